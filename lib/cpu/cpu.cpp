@@ -1,0 +1,69 @@
+#include <tsvd/lib/cpu/cpu.hpp>
+
+#include <optional>
+
+#include <tsvd/lib/cpu/parallel.hpp>
+#include <tsvd/lib/cpu/sweeps.hpp>
+
+namespace tsvd {
+namespace detail {
+namespace {
+
+/// Keeps the rows of A's long side, so that indices point into the short one and a fused pass has a small panel.
+template <Scalar T>
+class CpuSparse : public Map<T, Cpu> {
+ public:
+  CpuSparse(const Cpu& cpu, const Input<T>& A, const Facts& facts, Use use)
+      : Map<T, Cpu>(cpu, A.rows(), A.cols(), "spmm"), flipped_(use == Use::once ? A.transposed : A.rows() < A.cols()) {
+    const Input<T> S = flipped_ ? A.t() : A;
+    tiles_ = make_tiles(S, facts, use == Use::often, cpu.threads());
+    // With many threads, a gather from the transpose beats a scatter that few of them can join.
+    const Index useful = parts_for(static_cast<double>(A.nonzeros()), cpu.threads());
+    if (use == Use::often && useful > 3 * scatter_parts(tiles_, cpu.threads()) && S.rows() < (Index{1} << 32))
+      transpose_ = make_tiles(S.t(), facts, true, cpu.threads());
+  }
+
+  void multiply(bool adjoint, T alpha, const View<T, Cpu>& X, T beta, const View<T, Cpu>& Y) const override {
+    if (adjoint == flipped_) return sweep(Y.device(), Sweep::gather, tiles_, alpha, X.raw(), beta, Y.raw());
+    if (transpose_) return sweep(Y.device(), Sweep::gather, *transpose_, alpha, X.raw(), beta, Y.raw());
+    sweep(Y.device(), Sweep::scatter, tiles_, alpha, X.raw(), beta, Y.raw());
+  }
+
+  bool fuses(bool adjoint) const override { return adjoint == flipped_ && !transpose_; }
+
+  void multiply_twice(bool /*adjoint*/, T alpha, const View<T, Cpu>& X, T beta, const View<T, Cpu>& Z) const override {
+    sweep(Z.device(), Sweep::fused, tiles_, alpha, X.raw(), beta, Z.raw());
+  }
+
+ private:
+  bool flipped_;
+  Tiles tiles_;
+  std::optional<Tiles> transpose_;
+};
+
+}  // namespace
+}  // namespace detail
+
+Cpu::Cpu(int threads, double memory) {
+  detail::require(threads >= 0 && threads <= 4096, "threads must be from 1 to 4096, or 0 for the default, not {}",
+                  threads);
+  threads_ = threads > 0 ? threads : detail::default_threads();
+  pool_ = std::make_shared<detail::Pool>(detail::allocate_host, 16384, memory);
+  trace();
+}
+
+void Cpu::require_memory(double bytes, std::string_view what) const {
+  pool_->require_budget(bytes, what), detail::require_memory(bytes, what);
+}
+
+template <Scalar T>
+std::shared_ptr<detail::Map<T, Cpu>> Cpu::sparse(const Input<T>& A, const detail::Facts& facts, detail::Use use) const {
+  return std::make_shared<detail::CpuSparse<T>>(*this, A, facts, use);
+}
+
+template std::shared_ptr<detail::Map<float, Cpu>> Cpu::sparse(const Input<float>&, const detail::Facts&,
+                                                              detail::Use) const;
+template std::shared_ptr<detail::Map<double, Cpu>> Cpu::sparse(const Input<double>&, const detail::Facts&,
+                                                               detail::Use) const;
+
+}  // namespace tsvd

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string_view>
+
+#include <tsvd/lib/cpu/processor.hpp>
+#include <tsvd/lib/operator.hpp>
+#include <tsvd/lib/storage.hpp>
+
+namespace tsvd {
+
+/// SIMD kernels on OpenMP threads. Its memory is the host's, yet it is another type than `Host`, so that a program
+/// which mixes the two fails to compile on every machine and not only where there is a GPU.
+class Cpu : public detail::Processor {
+ public:
+  static constexpr std::string_view name = "cpu";
+
+  /// 0 threads means OpenMP's default. `memory` bounds the bytes in this context's matrices and scratch; 0 does not.
+  explicit Cpu(int threads = 0, double memory = 0);
+
+  /// Throws TooLarge, naming `what`, unless that many bytes are free.
+  void require_memory(double bytes, std::string_view what) const;
+
+  /// The products of a sparse matrix that has been inspected.
+  template <Scalar T>
+  std::shared_ptr<detail::Map<T, Cpu>> sparse(const Input<T>& A, const detail::Facts& facts, detail::Use use) const;
+
+  /// The number of vectors that makes good use of one pass over a dense matrix.
+  static constexpr Index dense_block = 8;
+};
+
+}  // namespace tsvd

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <algorithm>
+#include <exception>
+#include <functional>
+
+#include <tsvd/lib/block.hpp>
+
+namespace tsvd::detail {
+
+/// Runs job(0) ... job(parts - 1), a thread for each if OpenMP grants them, and rethrows the first part's exception.
+/// Work is cut by `parts` alone, so that the bits do not depend on the threads granted.
+void parallel(Index parts, const std::function<void(Index)>& job);
+
+/// The number of threads that OpenMP would use.
+int default_threads();
+
+/// How many threads that many entries are worth: waking one costs as much as touching some thousands.
+inline Index parts_for(double entries, int threads) {
+  return static_cast<Index>(std::clamp(entries / 16384, 1.0, static_cast<double>(threads)));
+}
+
+/// Runs job(part, first, count) on equal ranges of [0, size) that start at multiples of `grain`. Some may be empty.
+template <class Job>
+void parallel_ranges(Index parts, Index size, Index grain, const Job& job) {
+  if (parts == 1) return job(0, 0, size);
+  const Index share = round_up(ceil_div(size, parts), grain);
+  parallel(parts, [&](Index part) {
+    const Index first = std::min(size, part * share);
+    job(part, first, std::min(share, size - first));
+  });
+}
+
+}  // namespace tsvd::detail

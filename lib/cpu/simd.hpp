@@ -1,0 +1,67 @@
+// The serial inner loops. Each is compiled for several vector widths, and the widest that this CPU has is used.
+#pragma once
+
+#include <cstdint>
+
+#include <tsvd/lib/block.hpp>
+
+namespace tsvd::detail {
+
+template <class T>
+struct DenseKernels {
+  /// C = alpha A B + beta C. `ahead`, if not null, is fetched meanwhile: as many entries as A has.
+  void (*multiply)(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, const T* ahead);
+  /// C += alpha A' B; with `upper`, entries below the diagonal may be left out.
+  void (*add_inner)(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper);
+  /// Q = Q inv(U), U upper triangular.
+  void (*solve)(Block<T> U, Block<T> Q);
+  /// The largest magnitude; infinite if an entry is not finite.
+  T (*largest)(const T* x, Index count);
+  bool (*all_equal)(const T* x, Index count, T value);
+  bool (*all_float)(const T* x, Index count);
+};
+
+template <class Int>
+struct IndexKernels {
+  struct Range {
+    Index low, high, falls;  ///< falls: how many are not above the one before
+  };
+  Range (*range)(const Int* x, Index count);
+};
+
+/// Some rows of a sparse matrix, their entries one after the other.
+struct SparseTile {
+  Index first = 0, rows = 0;  ///< the rows of the matrix that it covers
+  Index count = 0;            ///< how many of them are listed; the others are empty
+  Index nonzeros = 0;
+  const std::uint32_t* lengths = nullptr;
+  const std::uint16_t* order = nullptr;  ///< each listed row's place in the tile
+  const void* indices = nullptr;
+  const void* values = nullptr;
+};
+
+/// Bytes for each stored index (2 or 4) and value (0 if all are 1, 4 or 8).
+struct SparseFormat {
+  int index_bytes = 4, value_bytes = 8;
+};
+
+/// Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA. `panel` has a row for each
+/// column of the matrix, and `local` one for each row of the tile.
+enum class Sweep {
+  gather,   ///< local = S panel
+  scatter,  ///< panel += S' local
+  fused,    ///< z += S' S x, with rows [x z] in the panel: the scatter finds the lines that the gather fetched
+};
+using SparseKernel = void (*)(const SparseTile& tile, double* panel, double* local);
+inline constexpr Index widest_panel = 16;
+
+template <class T>
+const DenseKernels<T>& dense_kernels();
+template <class Int>
+const IndexKernels<Int>& index_kernels();
+/// Of the instruction set in use, such as "AVX2".
+const char* simd_name();
+/// `width` is 2, 4, 8 or 16.
+SparseKernel sparse_kernel(Sweep sweep, SparseFormat format, Index width);
+
+}  // namespace tsvd::detail

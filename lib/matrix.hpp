@@ -1,0 +1,158 @@
+#pragma once
+
+#include <algorithm>
+#include <type_traits>
+#include <utility>
+
+#include <tsvd/lib/context.hpp>
+#include <tsvd/lib/error.hpp>
+
+namespace tsvd {
+namespace detail {
+
+/// Deriving from this lets argument-dependent lookup find the DSL, of which this layer knows only a few names.
+struct Operand {};
+
+}  // namespace detail
+
+/// A column-major window onto memory of device D. Like a span, a copy of a view is the same window, and a const view
+/// can be written through. Assigning to a view writes its entries; it never rebinds or resizes.
+template <Scalar T, Device D>
+class View : public detail::Operand {
+ public:
+  using scalar = T;
+  using placement = D;
+
+  /// Borrows the caller's memory: entry (i, j) is data[i + j*ld].
+  View(D device, T* data, Index rows, Index cols, Index ld, detail::Buffer owner = {})
+      : device_(std::move(device)), block_{data, rows, cols, std::max<Index>(ld, 1)}, owner_(std::move(owner)) {
+    detail::require(rows >= 0 && cols >= 0 && ld >= rows, "no {} x {} view has leading dimension {}", rows, cols, ld);
+  }
+  View(const View&) = default;
+  View(View&&) noexcept = default;
+  ~View() = default;
+
+  Index rows() const { return block_.rows; }
+  Index cols() const { return block_.cols; }
+  Index ld() const { return block_.ld; }
+  T* data() const { return block_.data; }
+  const D& device() const { return device_; }
+  const detail::Block<T>& raw() const { return block_; }
+
+  T& operator()(Index i, Index j = 0) const {
+    static_assert(D::addressable, "this device's entries cannot be read in place: call to_host first");
+    if (i < 0 || i >= rows() || j < 0 || j >= cols())
+      detail::fail("entry ({}, {}) is outside a {} x {} matrix", i, j, rows(), cols());
+    return block_(i, j);
+  }
+
+  /// The m x n block whose first entry is (i, j).
+  View block(Index i, Index j, Index m, Index n) const {
+    if (std::min({i, j, m, n}) < 0 || m > rows() - i || n > cols() - j)
+      detail::fail("a {} x {} block at ({}, {}) is outside a {} x {} matrix", m, n, i, j, rows(), cols());
+    return {device_, block_.part(i, j, m, n).data, m, n, ld(), owner_};
+  }
+  View middle_cols(Index j, Index n) const { return block(0, j, rows(), n); }
+  View left_cols(Index n) const { return middle_cols(0, n); }
+  View right_cols(Index n) const { return middle_cols(cols() - n, n); }
+  View col(Index j) const { return middle_cols(j, 1); }
+  View middle_rows(Index i, Index m) const { return block(i, 0, m, cols()); }
+  View top_rows(Index m) const { return middle_rows(0, m); }
+  View bottom_rows(Index m) const { return middle_rows(rows() - m, m); }
+
+  /// The adjoint, as an expression.
+  auto t() const { return adjoint(*this); }
+
+  // NOLINTBEGIN(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment): these write through
+  const View& operator=(const View& other) const { return assign(*this, T{0}, T{1}, other), *this; }
+  template <class E>
+  const View& operator=(E&& e) const {
+    return assign(*this, T{0}, T{1}, std::forward<E>(e)), *this;
+  }
+  // NOLINTEND(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment)
+  template <class E>
+  const View& operator+=(E&& e) const {
+    return assign(*this, T{1}, T{1}, std::forward<E>(e)), *this;
+  }
+  template <class E>
+  const View& operator-=(E&& e) const {
+    return assign(*this, T{1}, T{-1}, std::forward<E>(e)), *this;
+  }
+  const View& operator*=(T alpha) const { return assign(*this, T{0}, alpha, *this), *this; }
+
+ private:
+  template <Scalar, Device>
+  friend class Matrix;
+  D device_;
+  detail::Block<T> block_;
+  detail::Buffer owner_;  // so that a slice outlives its matrix safely
+};
+
+/// A view that owns its entries: a copy is deep, and assignment resizes it if the shapes differ.
+template <Scalar T, Device D>
+class Matrix : public View<T, D> {
+  using Base = View<T, D>;
+
+ public:
+  Matrix() requires std::default_initializable<D> : Matrix(D()) {}
+  /// The entries are not initialized.
+  explicit Matrix(const D& device, Index rows = 0, Index cols = 0) : Base(allocate(device, rows, cols)) {}
+  Matrix(const Matrix& other) : Matrix(static_cast<const Base&>(other)) {}
+  Matrix(Matrix&& other) noexcept : Base(other) { other.block_ = {}, other.owner_ = {}; }
+  ~Matrix() = default;
+
+  /// Evaluates an expression, or copies a view, in the context of its operands.
+  template <class E>
+  requires std::derived_from<std::remove_cvref_t<E>, detail::Operand> &&
+      (!std::derived_from<std::remove_cvref_t<E>, Matrix>)Matrix(E&& e)
+      : Matrix(context_of(e), e.rows(), e.cols()) {
+    Base::operator=(std::forward<E>(e));
+  }
+
+  Matrix& operator=(Matrix&& other) noexcept {
+    this->device_ = other.device_;
+    std::swap(this->block_, other.block_);
+    std::swap(this->owner_, other.owner_);
+    return *this;
+  }
+  Matrix& operator=(const Matrix& other) {  // NOLINT(bugprone-unhandled-self-assignment): the DSL handles overlap
+    *this = static_cast<const Base&>(other);
+    return *this;
+  }
+  template <class E>
+  requires(!std::same_as<std::remove_cvref_t<E>, Matrix>) Matrix& operator=(E&& e) {
+    if constexpr (requires { e.rows(); }) {
+      if (e.rows() != this->rows() || e.cols() != this->cols()) {
+        Matrix resized(this->device(), e.rows(), e.cols());  // apart, since e may read the old entries
+        resized.Base::operator=(std::forward<E>(e));
+        return *this = std::move(resized);
+      }
+    }
+    Base::operator=(std::forward<E>(e));
+    return *this;
+  }
+
+  /// The first n columns, without a copy. The memory of the others is not freed.
+  Matrix shrink(Index n) && {
+    this->block_ = this->left_cols(n).raw();
+    return std::move(*this);
+  }
+
+ private:
+  static Base allocate(const D& device, Index rows, Index cols) {
+    detail::require(rows >= 0 && cols >= 0, "a matrix cannot be {} x {}", rows, cols);
+    if (static_cast<double>(rows) * static_cast<double>(cols) > 1e17)
+      detail::fail<TooLarge>("a dense {} x {} matrix fits in no memory", rows, cols);
+    // Columns start on 16 bytes; long ones on cache lines, an odd number apart so that they share no cache set.
+    constexpr Index line = 64 / sizeof(T);
+    const Index ld = rows < 256 ? detail::round_up(rows, line / 4) : (detail::ceil_div(rows, line) | 1) * line;
+    const detail::Buffer buffer = rows > 0 && cols > 0 ? device.allocate(sizeof(T) * ld * cols) : nullptr;
+    return {device, static_cast<T*>(buffer.get()), rows, cols, ld, buffer};
+  }
+};
+
+template <class E>
+requires std::derived_from<std::remove_cvref_t<E>, detail::Operand> Matrix(E&&)
+->Matrix<typename std::remove_cvref_t<E>::scalar, typename std::remove_cvref_t<E>::placement>;
+
+}  // namespace tsvd

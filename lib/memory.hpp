@@ -1,0 +1,69 @@
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <functional>
+#include <map>
+#include <mutex>
+#include <string>
+#include <string_view>
+
+#include <tsvd/lib/context.hpp>
+
+namespace tsvd::detail {
+
+/// Aligned to a cache line, and in huge pages if large: first touches cost less than a tenth as much in those.
+Buffer allocate_host(std::size_t bytes);
+
+/// Bytes that this process can still take, by the least of the system's, its control group's and its own limits.
+double available_memory();
+
+double resident_memory();
+
+/// Throws TooLarge, naming `what`, unless that many bytes are available.
+void require_memory(double bytes, std::string_view what);
+
+/// "1.5 GB"
+std::string format_bytes(double bytes);
+
+/// Keeps freed buffers for the next request, so that a loop allocates in its first round only.
+class Pool : public std::enable_shared_from_this<Pool> {
+ public:
+  /// `source` throws TooLarge when memory is short. Requests are rounded up to at least `smallest` bytes.
+  /// With a budget, the pool never holds more.
+  Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget = 0);
+  Buffer take(std::size_t bytes, Trace* trace);
+  /// Frees the buffers that are not in use.
+  void trim();
+  /// Throws TooLarge, naming `what`, if that many bytes are beyond the budget.
+  void require_budget(double bytes, std::string_view what) const;
+
+ private:
+  std::function<Buffer(std::size_t)> source_;
+  std::size_t smallest_;
+  double budget_;
+  std::atomic<std::size_t> held_ = 0;
+  std::mutex mutex_;
+  std::multimap<std::size_t, Buffer> idle_;
+};
+
+/// An array that is not initialized, so that the threads that fill it are the first to touch it.
+template <class T>
+class Array {
+ public:
+  Array() = default;
+  explicit Array(Index size) : Array(allocate_host(sizeof(T) * size), size) {}
+  Array(Buffer buffer, Index size) : buffer_(std::move(buffer)), size_(size) {}
+  T* data() const { return static_cast<T*>(buffer_.get()); }
+  T* begin() const { return data(); }
+  T* end() const { return data() + size_; }
+  T& operator[](Index i) const { return data()[i]; }
+  Index size() const { return size_; }
+  const Buffer& buffer() const { return buffer_; }
+
+ private:
+  Buffer buffer_;
+  Index size_ = 0;
+};
+
+}  // namespace tsvd::detail

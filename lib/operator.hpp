@@ -1,0 +1,96 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string_view>
+
+#include <tsvd/lib/matrix.hpp>
+
+namespace tsvd {
+namespace detail {
+
+/// What stands behind an operator. X and Y never overlap, and have at least one column.
+template <Scalar T, Device D>
+struct Map {
+  Map(const D& device, Index m, Index n, std::string_view call)
+      : left(device), right(device), rows(m), cols(n), name(call) {}
+  virtual ~Map() = default;
+
+  /// Y = alpha op(A) X + beta Y
+  virtual void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const = 0;
+  /// Whether `multiply_twice` may be called.
+  virtual bool fuses(bool /*adjoint*/) const { return false; }
+  /// Z = alpha op(A)' op(A) X + beta Z, in one pass over A.
+  virtual void multiply_twice(bool /*adjoint*/, T /*alpha*/, const View<T, D>& /*X*/, T /*beta*/,
+                              const View<T, D>& /*Z*/) const {
+    fail<std::logic_error>("this operator has no fused product");
+  }
+
+  D left, right;                      ///< the contexts of matrices with a row for each row, and for each column, of A
+  Index rows, cols;                   ///< over all ranks
+  std::string_view name;              ///< of its product in the trace
+  Index entries = 0;                  ///< multiplications per vector
+  Index block = 4;                    ///< the number of vectors that makes good use of one pass
+  double largest = 1;                 ///< the size of the entries, to a few powers of ten
+  std::function<double()> frobenius;  ///< empty if A has no entries to read
+};
+
+}  // namespace detail
+
+/// A matrix known only by its products `A * Q` and `A.t() * Q`. Cheap to copy; copies share the matrix.
+template <Scalar T, Device D>
+class Operator : public detail::Operand {
+ public:
+  using scalar = T;
+  using placement = D;
+
+  /// The work done through an operator that counts.
+  struct Counts {
+    Index products = 0;  ///< vectors multiplied by A, plus those by A'
+    Index passes = 0;    ///< sweeps over A
+  };
+
+  explicit Operator(std::shared_ptr<const detail::Map<T, D>> map) : map_(std::move(map)) {}
+
+  Index rows() const { return transposed_ ? map_->cols : map_->rows; }
+  Index cols() const { return transposed_ ? map_->rows : map_->cols; }
+  Operator t() const {
+    Operator adjoint = *this;
+    adjoint.transposed_ = !transposed_;
+    return adjoint;
+  }
+
+  /// The context for small matrices.
+  const D& device() const { return map_->left.split() ? map_->right : map_->left; }
+  /// An uninitialized matrix of `count` vectors as long as a column of A: the shape of U.
+  Matrix<T, D> left_vectors(Index count) const {
+    const D& context = transposed_ ? map_->right : map_->left;
+    return Matrix<T, D>(context, context.split() ? context.ranks()->local_rows : rows(), count);
+  }
+  /// The same for a row of A: the shape of V.
+  Matrix<T, D> right_vectors(Index count) const { return t().left_vectors(count); }
+
+  /// 2^exponent A, with counts of its own.
+  Operator counting(int exponent = 0) const {
+    Operator scaled = *this;
+    scaled.exponent_ += exponent, scaled.counts_ = std::make_shared<Counts>();
+    return scaled;
+  }
+  Counts counts() const { return counts_ ? *counts_ : Counts{}; }
+
+  // For the DSL and for operators that wrap others.
+  const detail::Map<T, D>& map() const { return *map_; }
+  bool transposed() const { return transposed_; }
+  int exponent() const { return exponent_; }
+  void count_pass(Index products) const {
+    if (counts_) counts_->products += products, ++counts_->passes;
+  }
+
+ private:
+  std::shared_ptr<const detail::Map<T, D>> map_;
+  std::shared_ptr<Counts> counts_;
+  bool transposed_ = false;
+  int exponent_ = 0;
+};
+
+}  // namespace tsvd
