@@ -1,0 +1,123 @@
+// Assignment computes. `=`, `+=` and `-=` all become lower(Y, beta, e), which means Y = beta Y + e, and overloading
+// picks the rule. A rule is right for any overlap of Y with the operands; it takes a temporary only where it must.
+#pragma once
+
+#include <tsvd/dsl/ranks.hpp>
+
+namespace tsvd::detail {
+
+template <Scalar T, Device D, class E>
+void assign(const View<T, D>& Y, T beta, T alpha, E&& expression) {
+  static_assert(Expression<E>, "no rule: only matrices and expressions can be assigned; for 0 write zeros()");
+  auto e = node(std::forward<E>(expression));
+  check_types<View<T, D>, decltype(e)>();
+  if constexpr (requires { e.rows(); })
+    if (e.rows() != Y.rows() || e.cols() != Y.cols())
+      fail("cannot assign {} x {} to a {} x {} view", e.rows(), e.cols(), Y.rows(), Y.cols());
+  e.alpha *= alpha;
+  lower(Y, beta, e);
+  agree(Y);
+}
+
+/// An operand as a matrix in memory on `context`'s device: itself, its upload, or its value in a temporary.
+template <Device D, class E>
+Dense<typename E::scalar, D> in_memory(const D& context, const E& e) {
+  using T = typename E::scalar;
+  if constexpr (std::derived_from<E, Dense<T, D>>) {
+    return e;
+  } else if constexpr (std::derived_from<E, Dense<T, Uploaded>>) {
+    const Matrix<T, D> copy(replicated(context), e.view.rows(), e.view.cols());
+    upload(e.view, copy);
+    return {{e}, copy, e.transposed};
+  } else {
+    D where = replicated(context);
+    if constexpr (Device<typename E::placement>) where.join_as(e.context());
+    const Matrix<T, D> value = temporary<T>(where, e.rows(), e.cols());
+    lower(value, 0, e);
+    return {{}, value};
+  }
+}
+
+/// The same, neither transposed nor scaled.
+template <Device D, class E>
+View<typename E::scalar, D> plain(const D& context, const E& e) {
+  const auto X = in_memory(context, e);
+  if (!X.transposed && X.alpha == 1) return X.view;
+  const auto value = temporary<typename E::scalar>(X.context(), X.rows(), X.cols());
+  axpby(X.alpha, X.view, X.transposed, 0, value);
+  return value;
+}
+
+// Y = X, Y += 2*X.t(), Y = to_device(X)
+template <Scalar T, Device D, class Place>
+void lower(const View<T, D>& Y, double beta, const Dense<T, Place>& e) {
+  if constexpr (std::same_as<Place, Uploaded>)
+    if (beta == 0 && !e.transposed) return upload(e.view, Y), rescale(e.alpha, Y);
+  const Dense<T, D> X = in_memory(Y.device(), e);
+  if (X.view.raw() == Y.raw() && !X.transposed) return rescale(beta + X.alpha, Y);
+  if (!X.reads(Y.raw())) return axpby(X.alpha, X.view, X.transposed, beta, Y);
+  overwrite(Y, beta, X.alpha, false, [&](const View<T, D>& Z) { axpby(1, X.view, X.transposed, 0, Z); });
+}
+
+// Y = randn(rng), Y = zeros(), Y -= identity()
+template <Scalar T, Device D>
+void lower(const View<T, D>& Y, double beta, const Fill& e) {
+  overwrite(Y, beta, e.rng ? e.alpha : 1, true, [&](const View<T, D>& Z) {
+    if (!e.rng) return fill(e.alpha * e.value, e.alpha * e.diagonal, Z);
+    const bool split = Z.device().split();  // then each rank takes its own rows of the same draws
+    const Index first = split ? Z.device().ranks()->first_row : 0,
+                rows = split ? Z.device().ranks()->total_rows : Z.rows();
+    call("randn", Z, 0, 0, [&] { Z.device().randn({e.rng->seed, e.rng->drawn + first}, rows, Z.raw()); });
+    e.rng->drawn += rows * Z.cols();
+  });
+}
+
+// Y = L + R: one term and then the other, starting with the one that reads Y
+template <Scalar T, Device D, class L, class R>
+void lower(const View<T, D>& Y, double beta, Sum<L, R> e) {
+  e.left.alpha *= e.alpha, e.right.alpha *= e.alpha;
+  const auto in_turn = [](const View<T, D>& Z, double keep, const auto& first, const auto& second) {
+    if constexpr (std::derived_from<std::remove_cvref_t<decltype(first)>, Dense<T, D>>)
+      if (first.view.raw() == Z.raw() && !first.transposed) return lower(Z, keep + first.alpha, second);
+    lower(Z, keep, first);
+    lower(Z, 1, second);
+  };
+  if (!e.right.reads(Y.raw())) return in_turn(Y, beta, e.left, e.right);
+  if (!e.left.reads(Y.raw())) return in_turn(Y, beta, e.right, e.left);
+  overwrite(Y, beta, 1, false, [&](const View<T, D>& Z) { in_turn(Z, 0, e.left, e.right); });
+}
+
+// Y = diag(d)
+template <Scalar T, Device D, class E>
+void lower(const View<T, D>& Y, double beta, const Diagonal<E>& e) {
+  const View<T, D> d = plain(Y.device(), e.of);
+  overwrite(Y, beta, e.alpha, !overlap(d.raw(), Y.raw()), [&](const View<T, D>& Z) {
+    fill(0, 1, Z);
+    call("scale", Z, 0, d.rows(), [&] { Z.device().scale(d.raw(), false, e.inverse, Z.raw()); });
+  });
+}
+
+/// Y = one number for each column of X
+template <Scalar T, Device D>
+void reduce(Reduce how, const View<T, D>& X, const View<T, D>& Y) {
+  if (X.rows() == 0)
+    fill(0, 0, Y);
+  else
+    call("reduce", Y, flops(2, X.rows(), X.cols()), X.raw().size(), [&] { Y.device().reduce(how, X.raw(), Y.raw()); });
+  if (X.device().split()) reduce_over_ranks(how, Y);
+}
+
+// d = column_norms(X)
+template <Scalar T, Device D, class E>
+void lower(const View<T, D>& Y, double beta, const Reduced<E>& e) {
+  const View<T, D> X = plain(Y.device(), e.of);
+  overwrite(Y, beta, e.alpha, !overlap(X.raw(), Y.raw()), [&](const View<T, D>& Z) { reduce(e.how, X, Z); });
+}
+
+template <Scalar T, Device D, class E>
+requires Is<E, Inverse> || Is<E, Implicit>
+void lower(const View<T, D>& /*Y*/, double /*beta*/, const E& /*e*/) {
+  static_assert(sizeof(E) == 0, "no rule: an operator or an inverse is never formed; multiply a matrix by it");
+}
+
+}  // namespace tsvd::detail

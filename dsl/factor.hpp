@@ -1,0 +1,110 @@
+// Small factorizations. They run on the host, at once.
+#pragma once
+
+#include <tsvd/dsl/transfer.hpp>
+#include <tsvd/lib/host/lapack.hpp>
+
+namespace tsvd {
+namespace detail {
+
+/// A copy for LAPACK to overwrite.
+template <Expression E>
+auto host_copy(E&& e) {
+  static_assert(std::same_as<typename std::remove_cvref_t<E>::placement, Host>,
+                "small factorizations run on the host: call to_host");
+  return HostMatrix<typename std::remove_cvref_t<E>::scalar>(std::forward<E>(e));
+}
+
+}  // namespace detail
+
+/// The lower triangular L of W = L L'. It can stand wherever a host matrix can, and in `inv`.
+template <Scalar T>
+class Cholesky : public detail::Operand {
+ public:
+  using scalar = T;
+  using placement = Host;
+
+  Cholesky() = default;
+  explicit Cholesky(HostMatrix<T> W) : L_(std::move(W)) {
+    detail::require(rows() == cols(), "chol takes a square matrix, not {} x {}", rows(), cols());
+    detail::call("potrf", L_, detail::flops(rows(), rows(), rows()) / 3, 0, [&] {
+      if (!detail::potrf(L_.raw())) L_(0, 0) = 0;
+    });
+    detail::agree(L_);
+  }
+
+  /// False if W was not positive definite. To use the factor then is an error.
+  bool ok() const { return rows() == 0 || L_(0, 0) > 0; }
+  Index rows() const { return L_.rows(); }
+  Index cols() const { return L_.cols(); }
+  const Host& device() const { return L_.device(); }
+  T operator()(Index i, Index j) const { return L_(i, j); }
+
+  detail::Triangular<T, Host> triangular() const {
+    detail::require(ok(), "the Cholesky factorization failed: the matrix is not positive definite");
+    return {{{}, L_}};
+  }
+  auto t() const { return triangular().t(); }
+
+ private:
+  HostMatrix<T> L_;
+};
+
+template <detail::Expression E>
+auto chol(E&& W) {
+  return Cholesky(detail::host_copy(std::forward<E>(W)));
+}
+
+template <Scalar T>
+struct SmallSvd {
+  HostMatrix<T> U, s, V;
+};
+
+/// The thin B = U diag(s) V', with s a descending column.
+template <detail::Expression E>
+auto svd(E&& e) {
+  const auto B = detail::host_copy(std::forward<E>(e));
+  using M = std::remove_const_t<decltype(B)>;
+  const Index k = std::min(B.rows(), B.cols());
+  M U(B.device(), B.rows(), k), s(B.device(), k, 1), Vt(B.device(), k, B.cols());
+  // Golub and Van Loan's count for a square matrix with both sets of vectors.
+  detail::call("gesvd", U, 21 * detail::flops(B.rows(), B.cols(), k), B.raw().size(),
+               [&] { detail::gesvd(B.raw(), U.raw(), s.data(), Vt.raw()); });
+  detail::agree(U), detail::agree(s);
+  return SmallSvd<typename M::scalar>{std::move(U), std::move(s), Vt.t()};
+}
+
+template <Scalar T>
+struct SmallEigh {
+  HostMatrix<T> values, vectors;
+};
+
+/// The eigenpairs of a symmetric matrix, of which the lower triangle is read. The values are a descending column.
+template <detail::Expression E>
+auto eigh(E&& e) {
+  auto S = detail::host_copy(std::forward<E>(e));
+  detail::require(S.rows() == S.cols(), "eigh takes a square matrix, not {} x {}", S.rows(), S.cols());
+  decltype(S) values(S.device(), S.rows(), 1);
+  detail::call("syev", S, 9 * detail::flops(S.rows(), S.rows(), S.rows()), 0,
+               [&] { detail::syev(S.raw(), values.data()); });
+  detail::agree(S), detail::agree(values);
+  return SmallEigh<typename decltype(S)::scalar>{std::move(values), std::move(S)};
+}
+
+template <Scalar T>
+struct SmallQr {
+  HostMatrix<T> Q, R;
+};
+
+/// The thin Y = Q R. Q is orthonormal whatever Y's rank.
+template <detail::Expression E>
+auto qr(E&& e) {
+  auto Q = detail::host_copy(std::forward<E>(e));
+  detail::require(Q.rows() >= Q.cols(), "qr takes no more columns than rows, not {} x {}", Q.rows(), Q.cols());
+  decltype(Q) R(Q.device(), Q.cols(), Q.cols());
+  detail::call("geqr", Q, 4 * detail::flops(Q.rows(), Q.cols(), Q.cols()), 0, [&] { detail::geqr(Q.raw(), R.raw()); });
+  detail::agree(Q), detail::agree(R);
+  return SmallQr<typename decltype(Q)::scalar>{std::move(Q), std::move(R)};
+}
+
+}  // namespace tsvd

@@ -1,0 +1,184 @@
+// Expressions describe; they compute nothing. Each node has a scalar type, a placement and a factor `alpha`, and can
+// tell whether it reads some memory. Most have a shape, and a context in which their value would live.
+#pragma once
+
+#include <type_traits>
+
+#include <tsvd/lib/host/host.hpp>
+#include <tsvd/lib/operator.hpp>
+
+namespace tsvd::detail {
+
+/// The placement of to_device(X): on whichever device the statement runs, but never on the host.
+struct Uploaded {};
+/// The placement of randn, zeros and identity.
+struct Anywhere {};
+
+struct Node : Operand {
+  double alpha = 1;
+};
+
+template <Device D>
+D replicated(D context) {
+  context.replicate();
+  return context;
+}
+
+/// alpha X or alpha X'
+template <Scalar T, class Place>
+struct Dense : Node {
+  using scalar = T;
+  using placement = Place;
+  View<T, std::conditional_t<Device<Place>, Place, Host>> view;
+  bool transposed = false;
+
+  Index rows() const { return transposed ? view.cols() : view.rows(); }
+  Index cols() const { return transposed ? view.rows() : view.cols(); }
+  auto context() const { return transposed ? replicated(view.device()) : view.device(); }
+  bool reads(const Block<T>& memory) const { return Device<Place> && overlap(view.raw(), memory); }
+  Dense t() const { return {{*this}, view, !transposed}; }
+};
+
+/// A Cholesky factor or its adjoint. The view is lower triangular, zeros included, so it also serves as a Dense.
+template <Scalar T, class Place>
+struct Triangular : Dense<T, Place> {
+  Triangular t() const { return {Dense<T, Place>::t()}; }
+};
+
+/// A node of one operand that has its scalar type, placement and memory.
+template <class E>
+struct Unary : Node {
+  using scalar = typename E::scalar;
+  using placement = typename E::placement;
+  E of;
+  bool reads(const Block<scalar>& memory) const { return of.reads(memory); }
+  auto context() const { return replicated(of.context()); }
+};
+
+/// inv(L) or inv(L')
+template <class E>
+struct Inverse : Unary<E> {
+  Index rows() const { return this->of.rows(); }
+  Index cols() const { return rows(); }
+};
+
+/// diag(d) or its inverse, for a column d
+template <class E>
+struct Diagonal : Unary<E> {
+  bool inverse = false;
+  Index rows() const { return this->of.rows(); }
+  Index cols() const { return rows(); }
+};
+
+/// A column with one number for each column of the operand
+template <class E>
+struct Reduced : Unary<E> {
+  Reduce how = Reduce::norm;
+  Index rows() const { return this->of.cols(); }
+  Index cols() const { return 1; }
+};
+
+/// An operator
+template <Scalar T, Device D>
+struct Implicit : Node {
+  using scalar = T;
+  using placement = D;
+  Operator<T, D> A;
+
+  Index rows() const { return A.left_vectors(0).rows(); }
+  Index cols() const { return A.right_vectors(0).rows(); }
+  D context() const { return A.left_vectors(0).device(); }
+  bool reads(const Block<T>& /*memory*/) const { return false; }
+};
+
+/// Takes the shape of its destination: normal draws, or one value off the diagonal and another on it.
+struct Fill : Node {
+  using scalar = void;
+  using placement = Anywhere;
+  Rng* rng = nullptr;
+  double value = 0, diagonal = 0;
+
+  bool reads(const auto& /*memory*/) const { return false; }
+};
+
+template <class P, class Q>
+inline constexpr bool compatible = std::same_as<P, Q> || std::same_as<P, Anywhere> || std::same_as<Q, Anywhere> ||
+                                   (std::same_as<P, Uploaded> && !std::same_as<Q, Host>) ||
+                                   (std::same_as<Q, Uploaded> && !std::same_as<P, Host>);
+
+template <class L, class R>
+constexpr void check_types() {
+  static_assert(compatible<typename L::placement, typename R::placement>,
+                "operands are on different devices: call to_host or to_device");
+  static_assert(std::same_as<typename L::scalar, typename R::scalar> || std::is_void_v<typename R::scalar>,
+                "operands mix float and double: call cast on the host");
+}
+
+template <class L, class R>
+struct Binary : Node {
+  using scalar = typename L::scalar;
+  using placement = std::conditional_t<Device<typename L::placement> || !Device<typename R::placement>,
+                                       typename L::placement, typename R::placement>;
+  L left;
+  R right;
+
+  Index rows() const { return left.rows(); }
+  bool reads(const Block<scalar>& memory) const { return left.reads(memory) || right.reads(memory); }
+  auto context() const {
+    if constexpr (Device<typename L::placement>)
+      return left.context();
+    else
+      return replicated(right.context());
+  }
+};
+
+template <class L, class R>
+struct Product : Binary<L, R> {
+  Index cols() const { return this->right.cols(); }
+};
+
+template <class L, class R>
+struct Sum : Binary<L, R> {
+  Index cols() const { return this->left.cols(); }
+};
+
+template <class E>
+concept Expression = std::derived_from<std::remove_cvref_t<E>, Operand>;
+
+/// Whether E is, or derives from, an instance of the template.
+template <class E, template <class...> class Template>
+concept Is = requires(E e) {
+  []<class... Args>(const Template<Args...>&) {}(e);
+};
+
+/// Any operand as a node.
+template <Expression E>
+auto node(E&& e) {
+  using Plain = std::remove_cvref_t<E>;
+  if constexpr (std::derived_from<Plain, Node>) {
+    static_assert(!std::is_lvalue_reference_v<E>,
+                  "an expression kept in a variable would be evaluated late: assign it to a Matrix instead");
+    return Plain(std::forward<E>(e));
+  } else if constexpr (requires { e.map(); }) {
+    return Implicit<typename Plain::scalar, typename Plain::placement>{{}, e};
+  } else if constexpr (requires { e.triangular(); }) {
+    return e.triangular();
+  } else {
+    return Dense<typename Plain::scalar, typename Plain::placement>{{}, e};
+  }
+}
+
+template <Scalar T, Device D>
+Dense<T, D> adjoint(const View<T, D>& X) {
+  return {{}, X, true};
+}
+
+template <Expression E>
+auto context_of(const E& e) {
+  if constexpr (std::derived_from<E, Node>)
+    return e.context();
+  else
+    return e.device();
+}
+
+}  // namespace tsvd::detail

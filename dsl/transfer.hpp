@@ -1,0 +1,53 @@
+// The only ways between the host and a device.
+#pragma once
+
+#include <tsvd/dsl/algebra.hpp>
+#include <tsvd/dsl/product.hpp>
+
+namespace tsvd {
+
+/// Evaluates on the device if need be, copies to the host, and waits for the copy.
+template <detail::Expression E>
+auto to_host(E&& e) {
+  const auto x = detail::node(std::forward<E>(e));
+  using Place = typename decltype(x)::placement;
+  static_assert(Device<Place> && !std::same_as<Place, Host>, "to_host takes what is on a device");
+  auto copy = detail::download(detail::plain(x.context(), x));
+  detail::agree(copy);
+  return copy;
+}
+
+/// An operand that is copied to the device of the statement in which it stands. A Cholesky factor stays triangular.
+template <detail::Expression E>
+auto to_device(E&& e) {
+  const auto x = detail::node(std::forward<E>(e));
+  using X = std::remove_const_t<decltype(x)>;
+  using T = typename X::scalar;
+  static_assert(std::same_as<typename X::placement, Host>, "to_device takes what is on the host");
+  const auto value = detail::in_memory(x.context(), x);
+  detail::Dense<T, detail::Uploaded> pending{{value}, value.view, value.transposed};
+  if constexpr (detail::Is<X, detail::Triangular>)
+    return detail::Triangular<T, detail::Uploaded>{pending};
+  else
+    return pending;
+}
+
+/// The Frobenius norm. On a device it is to_host(column_norms(X)), combined on the host.
+template <detail::Expression E>
+auto norm(E&& e) {
+  Matrix norms = column_norms(std::forward<E>(e));
+  if constexpr (std::same_as<typename decltype(norms)::placement, Host>)
+    return Matrix(column_norms(norms))(0);
+  else
+    return norm(to_host(norms));
+}
+
+/// A copy of a host matrix in another precision.
+template <Scalar To, Scalar From>
+HostMatrix<To> cast(const HostView<From>& X) {
+  HostMatrix<To> Y(X.device(), X.rows(), X.cols());
+  for (Index j = 0; j < X.cols(); ++j) std::copy_n(X.raw().col(j), X.rows(), Y.raw().col(j));
+  return Y;
+}
+
+}  // namespace tsvd
