@@ -1,0 +1,36 @@
+#pragma once
+
+#include <tsvd/algorithms/gram_schmidt.hpp>
+
+namespace tsvd {
+
+/// Algorithm 5, CGS-CQR2. Q_in = P H + Q R, with Q orthonormal and orthogonal to the orthonormal P.
+template <Scalar T, Device D>
+Coefficients<T> cgs_cqr2(const View<T, D>& P, const View<T, D>& Q, Rng& rng) {
+  const Steps step(Q.device(), "CGS-CQR2");
+  const D small = detail::replicated(Q.device());
+  Matrix<T, D> H(small), Hbar(small), W(small);
+  Cholesky<T> L, Lbar;
+  Coefficients<T> out{HostMatrix<T>(Host::of(small)), HostMatrix<T>(Host::of(small))};
+
+  step("S1"), H = P.t() * Q;
+  step("S2"), Q -= P * H;
+  step("S3"), W = Q.t() * Q;
+  step("S4"), L = chol(to_host(W)), out.H = to_host(H);
+  if (detail::broke_down(L, out.H)) return gram_schmidt(P, Q, out.H, rng);
+  step("S5"), Q = Q * inv(to_device(L).t());
+  step("S6"), Hbar = P.t() * Q;
+  step("S7"), Q -= P * Hbar;
+  step("S8"), W = Q.t() * Q;
+  step("S9"), Lbar = chol(to_host(W));
+  if (detail::far_from_identity(Lbar)) {
+    const Coefficients<T> again = gram_schmidt(P, Q, to_host(Hbar), rng);
+    return {out.H + again.H * L.t(), again.R * L.t()};
+  }
+  step("S10"), Q = Q * inv(to_device(Lbar).t());
+  step("S11"), out.R = Lbar.t() * L.t();
+  step("S12"), out.H += to_host(Hbar) * L.t();
+  return out;
+}
+
+}  // namespace tsvd

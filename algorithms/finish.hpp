@@ -1,0 +1,87 @@
+// From converged vectors on the short side to triplets that are orthonormal, measured and signed.
+#pragma once
+
+#include <tsvd/algorithms/cgs_qr.hpp>
+#include <tsvd/algorithms/plan.hpp>
+#include <tsvd/algorithms/triplets.hpp>
+
+namespace tsvd::detail {
+
+/// Q_in = (Q Z) R with Q Z orthonormal. Converged columns are nearly orthogonal already: then one Cholesky is
+/// accurate, Q stays as it is, and Z joins the rotation that follows.
+template <Scalar T, Device D>
+std::pair<HostMatrix<>, HostMatrix<>> factor_lazily(const View<T, D>& Q, Rng& rng) {
+  const Cholesky L = chol(cast<double>(to_host(Q.t() * Q)));
+  HostMatrix<> Z(L.device(), Q.cols(), Q.cols());
+  Z = identity();
+  double skew = 0;
+  bool sound = L.ok();
+  for (Index j = 0; sound && j < Q.cols(); ++j) {
+    sound = std::pow(L(j, j), 2) > std::numeric_limits<T>::min() / std::pow(epsilon<T>, 2);
+    for (Index i = 0; i < j; ++i) skew += std::pow(L(j, i) / L(j, j), 2);
+  }
+  if (sound && skew < 0.01) return {Z * inv(L.t()), L.t()};
+  return {Z, cast<double>(cgs_qr(Q, 16, rng))};
+}
+
+/// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
+/// this takes A V = Q R and the SVD of R, and rotates both sides.
+template <Scalar T, Device D>
+Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  const HostMatrix<> Zv = factor_lazily(V, rng).first;
+  Matrix<T, D> U = A * V;
+  const auto [Zu, R] = factor_lazily(U, rng);
+  const auto [Ubar, s, Vbar] = svd(R * Zv);
+  U = U * to_device(cast<T>(HostMatrix<>(Zu * Ubar)));
+  V = V * to_device(cast<T>(HostMatrix<>(Zv * Vbar)));
+  return {std::move(U), cast<T>(s), std::move(V)};
+}
+
+/// max(|A v - sigma u|, |A'u - sigma v|) for each triplet, by real products, a few columns at a time.
+template <Scalar T, Device D>
+HostMatrix<> measure(const Operator<T, D>& A, const Triplets<T, D>& x) {
+  const Steps step(A.device(), "check");
+  const Index k = x.s.rows(), width = std::min(k, check_width(std::max(A.rows(), A.cols())));
+  HostMatrix<> residuals(x.s.device(), k, 1);
+  residuals = zeros();
+  const auto one_side = [&](const Operator<T, D>& op, const View<T, D>& V, const View<T, D>& U) {
+    const Matrix<T, D> scratch = op.left_vectors(width);
+    for (Index j = 0; j < k; j += width) {
+      const Index w = std::min(width, k - j);
+      const View<T, D> E = scratch.left_cols(w);
+      E = op * V.middle_cols(j, w) - U.middle_cols(j, w) * to_device(HostMatrix<T>(diag(x.s.middle_rows(j, w))));
+      const HostMatrix<T> norms = to_host(column_norms(E));
+      for (Index i = 0; i < w; ++i) residuals(j + i) = std::max<double>(norms(i), residuals(j + i));
+    }
+  };
+  one_side(A, x.V, x.U), one_side(A.t(), x.U, x.V);
+  return residuals;
+}
+
+/// The same two steps through A'A, so that U is never stored. With u = A v / sigma, one residual is zero and the
+/// other is |A'A v - sigma^2 v| / sigma. Only as accurate as the Gram method.
+template <Scalar T, Device D>
+std::pair<Triplets<T, D>, HostMatrix<>> finish_without_u(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  cgs_qr(V, 16, rng);
+  auto [s, Y] = eigh(to_host(V.t() * (A.t() * (A * V))));
+  V = V * to_device(Y);
+  HostMatrix<> residuals =
+      cast<double>(to_host(column_norms(V * diag(to_device(s)) - A.counting().t() * (A.counting() * V))));
+  for (Index i = 0; i < s.rows(); ++i) s(i) = std::sqrt(std::max<T>(s(i), 0)), residuals(i) /= s(i);
+  return {{A.left_vectors(0), std::move(s), std::move(V)}, std::move(residuals)};
+}
+
+/// Flips pairs so that in each v the first entry of at least half the largest magnitude is positive.
+template <Scalar T, Device D>
+void fix_signs(const View<T, D>& U, const View<T, D>& V) {
+  const Matrix<T, D> leading = 0.5 * column_maxima(V);
+  reduce(Reduce::leading, V, leading);
+  const HostMatrix<T> signs = to_host(leading);
+  for (Index i = 0; i < signs.rows(); ++i) signs(i) = signs(i) < 0 ? -1 : 1;
+  V = V * diag(to_device(signs));
+  if (U.cols() > 0) U = U * diag(to_device(signs));
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,137 @@
+// Operators for a stored matrix and for a pair of callbacks.
+#pragma once
+
+#include <cmath>
+#include <functional>
+
+#include <tsvd/dsl/dsl.hpp>
+#include <tsvd/lib/storage.hpp>
+
+namespace tsvd {
+namespace detail {
+
+/// S, or its transpose, in the device's memory.
+template <Scalar T, Device D>
+class DenseMap : public Map<T, D> {
+ public:
+  DenseMap(const View<T, D>& S, bool transposed)
+      : Map<T, D>(S.device(), transposed ? S.cols() : S.rows(), transposed ? S.rows() : S.cols(), "gemm"),
+        S_(S),
+        transposed_(transposed) {
+    this->entries = S.raw().size(), this->block = D::dense_block;
+  }
+  void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    if (S_.raw().size() == 0) return rescale(beta, Y);
+    Y.device().gemm(alpha, S_.raw(), adjoint != transposed_, X.raw(), false, beta, Y.raw());
+  }
+  bool fuses(bool /*adjoint*/) const override { return has_fused && S_.raw().size() > 0; }
+  void multiply_twice(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
+    if constexpr (has_fused) Z.device().gemm_twice(alpha, S_.raw(), adjoint != transposed_, X.raw(), beta, Z.raw());
+  }
+
+ private:
+  static constexpr bool has_fused = requires { &D::template gemm_twice<T>; };
+  View<T, D> S_;
+  bool transposed_;
+};
+
+template <Scalar T, Device D>
+class CallbackMap : public Map<T, D> {
+ public:
+  using Callback = std::function<void(const View<T, D>& X, const View<T, D>& Y)>;
+  CallbackMap(const D& device, Index m, Index n, Callback forward, Callback backward)
+      : Map<T, D>(device, m, n, "callback"), forward_(std::move(forward)), backward_(std::move(backward)) {
+    this->entries = 10 * (m + n);  // a guess
+  }
+  void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    overwrite(Y, beta, alpha, true, [&](const View<T, D>& Z) { (adjoint ? backward_ : forward_)(X, Z); });
+  }
+
+ private:
+  Callback forward_, backward_;
+};
+
+/// The size of an operator that has no entries to look at. Also checks y'(A x) = (A'y)'x, for a random x and y = A x.
+template <Scalar T, Device D>
+double probe(const Operator<T, D>& A) {
+  Rng rng{0x7e57};
+  Matrix<T, D> x = A.right_vectors(1), y = A.left_vectors(1);
+  const auto normalize = [](const View<T, D>& v) {
+    const Matrix length = column_norms(v);
+    const double size = to_host(length)(0);
+    require(std::isfinite(size), "the operator's product has an entry that is not finite");
+    if (size > 0) v = v * inv(diag(length));
+    return size;
+  };
+  x = randn(rng), normalize(x);
+  y = A * x;
+  const double forward = normalize(y);
+  if (forward == 0) y = randn(rng), normalize(y);
+  Matrix<T, D> z = A.t() * y;
+  const double backward = normalize(z), other = backward * to_host(z.t() * x)(0);
+  require(std::abs(forward - other) <= std::sqrt(epsilon<T>) * std::max(forward, backward),
+          "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", forward, other);
+  return backward;
+}
+
+template <Scalar T, Device D>
+std::shared_ptr<Map<T, D>> stored_map(const D& device, const Input<T>& A, const Facts& facts, Use use) {
+  std::shared_ptr<Map<T, D>> map;
+  if (A.sparse()) {
+    map = device.sparse(A, facts, use);
+  } else {
+    const auto* S = &std::get<Strided<T>>(A.stored);
+    const Input<T> lines = (S->col_stride == 1 || S->cols <= 1) && S->row_stride >= S->cols ? A : tidy(A);
+    S = &std::get<Strided<T>>(lines.stored);
+    // Its rows are the columns of a column-major matrix. Nothing writes through this view.
+    const HostView<T> columns({}, const_cast<T*>(S->values), S->cols, S->rows, S->row_stride,
+                              std::const_pointer_cast<void>(lines.owner));
+    if constexpr (D::addressable)
+      map = std::make_shared<DenseMap<T, D>>(View<T, D>(device, columns.data(), S->cols, S->rows, columns.ld(),
+                                                        std::const_pointer_cast<void>(lines.owner)),
+                                             !A.transposed);
+    else
+      map = std::make_shared<DenseMap<T, D>>(Matrix<T, D>(device) = to_device(columns), !A.transposed);
+  }
+  map->entries = A.nonzeros(), map->largest = facts.largest;
+  map->frobenius = [A, facts] { return frobenius(A, facts); };
+  return map;
+}
+
+}  // namespace detail
+
+/// A matrix in host memory as an operator on `device`, in place or as a copy, as suits the device.
+/// Refuses entries that are not finite and indices out of range.
+template <Scalar T, Device D>
+Operator<T, D> make_operator(const D& device, const Input<T>& A) {
+  return Operator<T, D>(detail::stored_map(device, A, detail::inspect(A, device.threads()), detail::Use::often));
+}
+
+/// A dense matrix that is on the device already. It is not copied.
+template <Scalar T, Device D>
+Operator<T, D> make_operator(const View<T, D>& A) {
+  const auto map = std::make_shared<detail::DenseMap<T, D>>(A, false);
+  const HostMatrix<T> maxima = to_host(column_maxima(A));
+  map->largest = 0;
+  for (Index j = 0; j < A.cols(); ++j) {
+    if (std::isinf(maxima(j))) {
+      const HostMatrix<T> column = to_host(A.col(j));
+      detail::inspect(dense(1, A.rows(), column.data(), A.rows(), Index{1}).t(), 1, j);  // names the entry
+    }
+    map->largest = std::max<double>(map->largest, maxima(j));
+  }
+  map->frobenius = [A] { return norm(A); };
+  return Operator<T, D>(map);
+}
+
+/// An m x n operator from its products: forward(X, Y) sets Y = A X, and backward(X, Y) sets Y = A'X, on views of any
+/// width. Each is called once here, to check that they are adjoint.
+template <Scalar T, Device D>
+Operator<T, D> make_operator(const D& device, Index m, Index n, typename detail::CallbackMap<T, D>::Callback forward,
+                             typename detail::CallbackMap<T, D>::Callback backward) {
+  const auto map = std::make_shared<detail::CallbackMap<T, D>>(device, m, n, std::move(forward), std::move(backward));
+  if (m > 0 && n > 0) map->largest = detail::probe(Operator<T, D>(map));
+  return Operator<T, D>(map);
+}
+
+}  // namespace tsvd

@@ -1,0 +1,122 @@
+// Operators for a matrix that is not all here: streamed a tile at a time, or split over ranks.
+#pragma once
+
+#include <tsvd/algorithms/operators.hpp>
+#include <tsvd/lib/stack.hpp>
+
+namespace tsvd::detail {
+
+/// Z = alpha S'S X + beta Z for a piece S of the rows, whether or not its map fuses the two products.
+template <Scalar T, Device D>
+void multiply_twice_anyhow(const Map<T, D>& S, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) {
+  if (S.fuses(false)) return S.multiply_twice(false, alpha, X, beta, Z);
+  const Matrix<T, D> Y(S.left, S.rows, X.cols());
+  S.multiply(false, 1, X, 0, Y), S.multiply(true, alpha, Y, beta, Z);
+}
+
+/// Each product loads every tile once. With the fused product, that is once for each Lanczos step.
+template <Scalar T, Device D>
+class StreamedMap : public Map<T, D> {
+ public:
+  StreamedMap(const D& device, const Stack<T>& S) : Map<T, D>(device, S.local_rows(), S.cols, "stream"), S_(S) {
+    this->entries = S.nonzeros, this->block = std::max<Index>(8, D::dense_block), this->largest = 0;
+
+    for (Index t = 0; t < S.tiles(); ++t) {
+      const Input<T> tile = S.transposed ? S.load(t).t() : S.load(t);  // as in A, for the messages
+      const Facts& facts = facts_.emplace_back(inspect(tile, device.threads(), S.first_row() + S.cuts[t]));
+      this->largest = std::max(this->largest, facts.largest);
+    }
+    this->frobenius = [this] {
+      double length = 0;
+      for (Index t = 0; t < S_.tiles(); ++t) length = std::hypot(length, detail::frobenius(S_.load(t), facts_[t]));
+      return length;
+    };
+  }
+
+  void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    each([&](const Map<T, D>& tile, Index first) {
+      if (adjoint)
+        tile.multiply(true, alpha, X.middle_rows(first, tile.rows), first == 0 ? beta : 1, Y);
+      else
+        tile.multiply(false, alpha, X, beta, Y.middle_rows(first, tile.rows));
+    });
+  }
+  bool fuses(bool adjoint) const override { return !adjoint; }
+  void multiply_twice(bool /*adjoint*/, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
+    each([&](const Map<T, D>& tile, Index first) {
+      multiply_twice_anyhow<T>(tile, alpha, X, first == 0 ? beta : 1, Z);
+    });
+  }
+
+ private:
+  template <class Job>
+  void each(const Job& job) const {
+    for (Index t = 0; t < S_.tiles(); ++t) job(*stored_map(this->left, S_.load(t), facts_[t], Use::once), S_.cuts[t]);
+  }
+
+  Stack<T> S_;
+  std::vector<Facts> facts_;
+};
+
+/// This rank's rows as part of the whole. Vectors on the long side are split like the rows; the short side is
+/// replicated, so only n x b sums travel.
+template <Scalar T, Device D>
+class SplitMap : public Map<T, D> {
+ public:
+  SplitMap(std::shared_ptr<Map<T, D>> local, const std::shared_ptr<const Ranks>& ranks)
+      : Map<T, D>(local->left, ranks->total_rows, local->cols, local->name), local_(std::move(local)) {
+    require(this->rows >= this->cols,
+            "it is the long side that must be split over the ranks, and {} rows are fewer than {} columns", this->rows,
+            this->cols);
+    this->left.join(ranks, true), this->right.join(ranks, false);
+    // Every rank must plan alike.
+    std::vector<double> most{local_->largest, static_cast<double>(local_->block), static_cast<double>(local_->entries)};
+    fold_over_ranks(ranks.get(), most, [](double a, double b) { return std::max(a, b); });
+    this->largest = most[0], this->block = static_cast<Index>(most[1]), this->entries = static_cast<Index>(most[2]);
+    this->frobenius = [this, ranks] {
+      std::vector<double> length{local_->frobenius()};
+      fold_over_ranks(ranks.get(), length, [](double a, double b) { return std::hypot(a, b); });
+      return length[0];
+    };
+  }
+
+  void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    if (adjoint)
+      summed(beta, Y, [&](T keep) { local_->multiply(true, alpha, X, keep, Y); });
+    else
+      together([&] { local_->rows > 0 ? local_->multiply(false, alpha, X, beta, Y) : void(); });
+  }
+  bool fuses(bool adjoint) const override { return !adjoint; }
+  void multiply_twice(bool /*adjoint*/, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
+    summed(beta, Z, [&](T keep) { multiply_twice_anyhow(*local_, alpha, X, keep, Z); });
+  }
+
+ private:
+  /// A streamed file can fail on one rank in any product.
+  void together(const std::function<void()>& job) const { collectively(this->right.ranks(), job); }
+
+  /// Y = beta Y + the sum of the ranks' parts, where add(keep) makes Y = keep Y + this rank's part.
+  template <class Add>
+  void summed(T beta, const View<T, D>& Y, const Add& add) const {
+    const T keep = this->right.ranks()->rank == 0 ? beta : 0;
+    together([&] { local_->rows > 0 ? add(keep) : rescale(keep, Y); });
+    sum_over_ranks(Y);
+  }
+
+  std::shared_ptr<Map<T, D>> local_;
+};
+
+template <Scalar T, Device D>
+Operator<T, D> stacked_operator(const D& device, const Stack<T>& S) {
+  std::shared_ptr<Map<T, D>> map;
+  collectively(S.ranks.get(), [&] {
+    if (S.tiles() > 1) return void(map = std::make_shared<StreamedMap<T, D>>(device, S));
+    const Input<T> tile = S.load(0);
+    map =
+        stored_map(device, tile, inspect(S.transposed ? tile.t() : tile, device.threads(), S.first_row()), Use::often);
+  });
+  if (S.ranks) map = std::make_shared<SplitMap<T, D>>(map, S.ranks);
+  return S.transposed ? Operator<T, D>(map).t() : Operator<T, D>(map);
+}
+
+}  // namespace tsvd::detail
