@@ -1,0 +1,75 @@
+cmake_minimum_required(VERSION 3.25)
+project(tsvd VERSION 0.1.0 DESCRIPTION "Fast truncated SVD of sparse and dense matrices" LANGUAGES C CXX)
+
+option(TSVD_IO "Build the file readers and writers, tsvd::io" ${PROJECT_IS_TOP_LEVEL})
+option(TSVD_CLI "Build the tsvd command" ${TSVD_IO})
+option(TSVD_CUDA "Build tsvd::cuda if the toolkit is found" ${PROJECT_IS_TOP_LEVEL})
+option(TSVD_MPI "Build tsvd::mpi if MPI is found" ${PROJECT_IS_TOP_LEVEL})
+option(TSVD_PYTHON "Build the Python module" OFF)
+option(TSVD_TESTS "Build the tests, examples and benchmarks" OFF)
+option(TSVD_WERROR "Treat warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;$<$<BOOL:${TSVD_WERROR}>:-Werror>>")
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-Wno-restrict>)  # GCC bug 105329: false alarms in std::string
+endif()
+add_compile_options("$<$<CONFIG:>:-O2>")  # a parent project that names no build type still gets fast kernels
+
+include(GNUInstallDirs)
+include(cmake/dependencies.cmake)
+
+# Headers sit beside their sources, and are included as <tsvd/dsl/product.hpp> here as when installed.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/tsvd)
+foreach(layer lib dsl algorithms front)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${layer} ${PROJECT_BINARY_DIR}/include/tsvd/${layer} SYMBOLIC)
+endforeach()
+
+function(tsvd_library name)
+  add_library(tsvd_${name} STATIC ${ARGN})
+  add_library(tsvd::${name} ALIAS tsvd_${name})
+  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name})
+endfunction()
+
+file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp algorithms/*.cpp)
+tsvd_library(tsvd ${sources} instances/cpu_solver.cpp)
+set_target_properties(tsvd_tsvd PROPERTIES OUTPUT_NAME tsvd)
+target_compile_features(tsvd_tsvd PUBLIC cxx_std_20)
+target_include_directories(tsvd_tsvd PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(tsvd_tsvd PUBLIC fmt::fmt PRIVATE tsvd::lapacke tsvd::highway OpenMP::OpenMP_CXX)
+# Register tiles need vectors of a size known at compile time, and these other targets add nothing.
+target_compile_definitions(tsvd_tsvd PRIVATE
+  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+
+set(installed tsvd_tsvd)
+
+if(TSVD_IO)
+  include(cmake/io-dependencies.cmake)
+  tsvd_find(fast_float fast_float/fast_float.h "" libfast-float-dev)
+  file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp front/*.cpp)
+  tsvd_library(io ${sources})
+  target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
+    PRIVATE tsvd::archive tsvd::zlib tsvd::matio $<BUILD_INTERFACE:tsvd::fast_float> ${CMAKE_DL_LIBS})
+  set_source_files_properties(front/job.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
+  list(APPEND installed tsvd_io)
+endif()
+
+if(TSVD_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI QUIET COMPONENTS CXX)
+  if(MPI_CXX_FOUND)
+    tsvd_library(mpi lib/mpi/ranks.cpp)
+    target_link_libraries(tsvd_mpi PUBLIC tsvd::tsvd MPI::MPI_CXX)
+    list(APPEND installed tsvd_mpi)
+  endif()
+endif()
+
+if(TSVD_CLI)
+  add_subdirectory(cli)
+endif()

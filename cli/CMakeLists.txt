@@ -1,0 +1,19 @@
+tsvd_find(cli11 CLI/CLI.hpp "" libcli11-dev)
+tsvd_find(json nlohmann/json.hpp "" nlohmann-json3-dev)
+
+add_library(tsvd_command OBJECT arguments.cpp command.cpp print.cpp)
+target_link_libraries(tsvd_command PUBLIC tsvd::io PRIVATE tsvd::cli11 tsvd::json)
+target_compile_definitions(tsvd_command PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(arguments.cpp print.cpp PROPERTIES COMPILE_OPTIONS -O1)  # slow to compile, and never hot
+
+function(tsvd_command name main)
+  add_executable(${name} ${main})
+  target_link_libraries(${name} PRIVATE tsvd_command ${ARGN})
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} INSTALL_RPATH_USE_LINK_PATH ON)
+  install(TARGETS ${name})
+endfunction()
+
+tsvd_command(tsvd main.cpp)
+if(TARGET tsvd::mpi)
+  tsvd_command(tsvd-mpi main_mpi.cpp tsvd::mpi)
+endif()

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+
+#include <tsvd/lib/io/read.hpp>
+
+namespace tsvd {
+
+/// `read`, which also makes the built-in matrices:
+///   builtin:dense-MxN   the paper's dense problem: values that fall 15 decades from 10 over N/2, and then are 1e-14
+///   builtin:chA-B-bD    the boundary map of dimension D of the A x B chessboard complex, such as ch7-9-b4
+Loaded load(const std::string& name, const ReadOptions& options = {});
+
+}  // namespace tsvd

@@ -1,0 +1,198 @@
+#include <tsvd/front/job.hpp>
+
+#include <dlfcn.h>
+
+#include <filesystem>
+#include <optional>
+
+#include <tsvd/algorithms/plan.hpp>
+#include <tsvd/front/builtin.hpp>
+#include <tsvd/lib/cpu/parallel.hpp>
+#include <tsvd/lib/io/rows.hpp>
+#include <tsvd/lib/io/text.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+/// NVIDIA's libraries take a tenth of a second and 200 MB to load, so they come in only where there is a driver.
+const CudaModule& cuda_module() {
+  const char* const chosen = std::getenv("TSVD_CUDA_MODULE");
+  require(chosen || dlopen("libcuda.so.1", RTLD_LAZY), "there is no GPU to use: NVIDIA's driver is not installed");
+  Dl_info self{};
+  dladdr(reinterpret_cast<void*>(&cuda_module), &self);
+  std::error_code ignored;
+  for (const std::filesystem::path& file :
+       {std::filesystem::path(self.dli_fname), std::filesystem::read_symlink("/proc/self/exe", ignored)})
+    for (const char* folder : {".", TSVD_MODULE_FOLDER}) {
+      const std::filesystem::path path = chosen ? chosen : file.parent_path() / folder / "libtsvd-cuda-module.so";
+      if (!std::filesystem::exists(path, ignored)) continue;
+      void* const library = dlopen(path.c_str(), RTLD_NOW);  // never closed: results hold its deleters
+      if (!library) fail("the CUDA back end does not load: {}", dlerror());
+      return *static_cast<const CudaModule*>(dlsym(library, "tsvd_cuda_module"));
+    }
+  fail("this tsvd was built without the CUDA back end");
+}
+
+int threads_of(const Job& job) { return job.options.threads > 0 ? job.options.threads : default_threads(); }
+
+/// Bytes for the bases, the result and the kernels' panels.
+double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job) {
+  const Plan plan({m, n, 0, 8, 0}, job.rank, job.options);
+  const auto [long_vectors, short_vectors] =
+      plan.vectors(job.options.method == Method::automatic ? Method::gram : job.options.method);
+  const Index threads = threads_of(job);
+  return flops(m / parts, long_vectors + (job.center ? 2 : 0), static_cast<Index>(scalar_bytes)) +
+         flops(n, short_vectors + 48 * threads, 8);
+}
+
+/// Whether to use the GPU.
+template <Scalar T>
+bool use_cuda(const Stack<T>& A, const Job& job) {
+  require(job.device == "auto" || job.device == "cpu" || job.device == "cuda",
+          "the device must be auto, cpu or cuda, not '{}'", job.device);
+  const Index rank = job.ranks ? job.ranks->rank : 0, m = std::max(A.total_rows(), A.cols),
+              n = std::min(A.total_rows(), A.cols);
+  if (job.device != "auto") return job.device == "cuda" && cuda_module().free_bytes(rank) >= 0;
+  const double needed = workspace(m, n, job.ranks ? job.ranks->size : 1, sizeof(T), job) +
+                        flops(A.nonzeros / A.tiles(), 1, sizeof(T) + 4);
+  try {
+    return 1.2 * needed < cuda_module().free_bytes(rank);
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+/// This rank's rows of a file: in tiles, unless they fit the budget whole. What the tiles take comes off the budget.
+template <Scalar T>
+Stack<T> stream(const RowFile& S, Job& job, double& budget) {
+  const Index rank = job.ranks ? job.ranks->rank : 0, size = job.ranks ? job.ranks->size : 1;
+  const Index first = S.share(rank, size), last = S.share(rank + 1, size);
+  check_request(S.rows, S.cols, sizeof(T), job.rank, job.options, size);
+  // Packing makes a second copy, and centring a third.
+  const double copies = 1 + (S.sparse() ? 1 : 0) + (job.center || job.scale ? 1 : 0),
+               entry = sizeof(T) + (S.sparse() ? 4 : 0);
+  const double whole = entry * static_cast<double>(S.entries_before(last) - S.entries_before(first)) +
+                       flops(S.sparse() ? 12 : 0, last - first, 1);
+  const double held = flops(8, S.offsets.size(), 1) +
+                      flops(job.center || job.scale ? 128 : 0, S.transposed != job.transpose ? S.rows : S.cols, 1) +
+                      6e6;
+  const double spare = budget - held - workspace(S.rows, S.cols, size, sizeof(T), job),
+               least = copies * std::max(1e6, entry * static_cast<double>(S.cols));
+  if (spare < least)
+    fail<TooLarge>(
+        "the memory budget is {} short: the basis, the result and one tile need {} beside the program's own {}",
+        format_bytes(least - spare), format_bytes(budget - spare + least), format_bytes(resident_memory()));
+  // A dense tile is best used while it is still in cache. A sparse one must be large enough to pay for its panels.
+  const int threads = threads_of(job);
+  const double best = threads * std::max(4e6, static_cast<double>(S.cols) * (S.sparse() ? 1000 : 200));
+  const bool fits = copies * whole <= spare;
+  const double tile = fits ? whole : std::min(best, spare / (2 * copies));
+  budget -= held + copies * tile;
+  return stack_rows<T>(S, first, last, fits ? 1e18 : tile, threads);
+}
+
+}  // namespace
+
+template <Scalar T>
+Outcome<T> run(Stack<T> A, const Job& job) {
+  const double started = now();
+  bool cuda = false;
+  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, 0);
+  collectively(A.ranks.get(), [&] {
+    check_request(A.rows_of_A(), A.cols_of_A(), sizeof(T), job.rank, job.options, job.ranks ? job.ranks->size : 1);
+    cuda = use_cuda(A, job);
+  });
+  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, cuda ? 0 : threads_of(job));
+  const auto on_device = [&]() -> Outcome<T> {
+    if (!cuda) return run_on(Cpu(job.options.threads, job.memory), A, job);
+    if constexpr (std::same_as<T, float>)
+      return cuda_module().run_single(A, job);
+    else
+      return cuda_module().run_double(A, job);
+  };
+  Outcome<T> outcome = on_device();
+  std::vector<double> nonzeros{static_cast<double>(A.nonzeros)};
+  fold_over_ranks(A.ranks.get(), nonzeros, std::plus<>());
+  outcome.rows = A.rows_of_A(), outcome.cols = A.cols_of_A(), outcome.nonzeros = static_cast<Index>(nonzeros[0]);
+  outcome.ranks = A.ranks, outcome.columns_split = A.transposed, outcome.solve_seconds = now() - started;
+  return outcome;
+}
+
+template <Scalar T>
+Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
+                    const std::function<void(Index, Index, const Labels&, Options&)>& ready) {
+  const double started = now();
+  const bool builtin = path.starts_with("builtin:"), on_disk = job.memory > 0 || job.ranks;
+  Stack<T> A;
+  Labels labels;
+  try {
+    collectively(job.ranks.get(), [&] {
+      require(!builtin || !on_disk,
+              "a built-in matrix is made whole in memory, so it cannot be streamed or split over ranks");
+      require(path != "-" || !job.ranks, "every rank opens the file, so it cannot be standard input");
+      if (on_disk) {
+        if (job.memory == 0) job.memory = 0.8 * available_memory();
+        const RowFile S = open_rows(path, how, job.memory / 2);
+        A = stream<T>(S, job, job.memory), labels = S.labels;
+      } else {
+        const Loaded loaded = load(path, how);
+        A = Stack<T>::of(loaded.matrix<T>()), labels = static_cast<const Labels&>(loaded);
+      }
+    });
+    if (job.transpose) A.transposed = !A.transposed, std::swap(labels.row_names, labels.col_names);
+    const Index rows = job.ranks ? job.ranks->holding(A.local_rows(), A.cols, 0)->total_rows : A.local_rows();
+    if (ready)
+      collectively(job.ranks.get(),
+                   [&] { ready(A.transposed ? A.cols : rows, A.transposed ? rows : A.cols, labels, job.options); });
+    const double read_seconds = now() - started;
+    Outcome<T> outcome = run(A, job);
+    outcome.labels = std::move(labels), outcome.read_seconds = read_seconds;
+    return outcome;
+  } catch (const TooLarge&) {
+    if (on_disk || builtin || job.device == "cuda" || !std::filesystem::is_regular_file(path)) throw;
+  }
+  A = {}, job.memory = std::max(1.0, 0.8 * available_memory());
+  return run_file<T>(path, how, job, ready);
+}
+
+template <Scalar T>
+void gather(Outcome<T>& outcome, bool centred) {
+  if (!outcome.ranks) return;
+  const Ranks& ranks = *outcome.ranks;
+  const auto whole = [&](const auto* part) {
+    std::vector<double> column(ranks.total_rows);
+    std::copy_n(part, ranks.local_rows, column.begin() + ranks.first_row);
+    ranks.sum(column.data(), ranks.total_rows);
+    return column;
+  };
+  Result<T, Cpu>& result = outcome.result;
+  Matrix<T, Cpu>& X = outcome.columns_split ? result.V : result.U;
+  Matrix<T, Cpu> all(Cpu(1), ranks.rank == 0 ? ranks.total_rows : 0, X.cols());
+  for (Index j = 0; j < X.cols(); ++j) std::copy_n(whole(X.raw().col(j)).begin(), all.rows(), all.raw().col(j));
+  X = std::move(all);
+  if (centred && outcome.columns_split)
+    result.mean = whole(result.mean.data()), result.scale = whole(result.scale.data());
+}
+
+double parse_size(const std::string& text) {
+  const std::size_t digits = std::min(text.find_last_of("0123456789.") + 1, text.size());
+  const std::string unit = lowercase(trim(std::string_view(text).substr(digits)));
+  const std::size_t power = unit.empty() || unit == "b" ? 0 : std::string_view("bkmgt").find(unit[0]);
+  const std::string rest = unit.empty() ? "" : unit.substr(1);
+  const std::optional<double> number = to_number(std::string_view(text).substr(0, digits));
+  require(
+      number && *number > 0 && std::isfinite(*number) && power <= 4 && (rest.empty() || rest == "b" || rest == "ib"),
+      "'{}' is no size; write one like 512M or 2GB", text);
+  return *number * std::pow(rest == "ib" ? 1024 : 1000, power);
+}
+
+template void gather(Outcome<float>&, bool);
+template void gather(Outcome<double>&, bool);
+template Outcome<float> run(Stack<float>, const Job&);
+template Outcome<double> run(Stack<double>, const Job&);
+template Outcome<float> run_file(const std::string&, const ReadOptions&, Job,
+                                 const std::function<void(Index, Index, const Labels&, Options&)>&);
+template Outcome<double> run_file(const std::string&, const ReadOptions&, Job,
+                                  const std::function<void(Index, Index, const Labels&, Options&)>&);
+
+}  // namespace tsvd::detail

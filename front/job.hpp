@@ -1,0 +1,72 @@
+// What the command and the Python module share: from a matrix anywhere to a result on the host, on a device that is
+// chosen at run time.
+#pragma once
+
+#include <tsvd/lib/io/read.hpp>
+#include <tsvd/tsvd.hpp>
+
+namespace tsvd::detail {
+
+struct Job {
+  Rank rank = 10;
+  Options options;  ///< `must_converge` is not read: the result says whether it did
+  std::string device = "auto";
+  bool center = false, scale = false, transpose = false, trace = false;
+  double memory = 0;  ///< the bytes that it may add to the process; 0 for no limit
+  std::shared_ptr<const Ranks> ranks;
+};
+
+template <Scalar T>
+struct Outcome {
+  Result<T, Cpu> result;  ///< with ranks, the long side has this rank's rows
+  std::string device, trace;
+  Labels labels = {};
+  Index rows = 0, cols = 0, nonzeros = 0;
+  double read_seconds = 0, solve_seconds = 0;
+  std::shared_ptr<const Ranks> ranks = {};
+  bool columns_split = false;
+};
+
+template <Scalar T, Device D>
+Outcome<T> run_on(D device, const Stack<T>& A, const Job& job) {
+  if (job.trace) device.trace().start();
+  const Scaling scaling = job.scale ? Scaling::unit_variance : Scaling::none;
+  Result<T, D> found = job.center || job.scale ? solve_centred(device, A, job.rank, job.options, scaling)
+                                               : solve(stacked_operator(device, A), job.rank, job.options);
+  if constexpr (std::same_as<D, Cpu>) {
+    device.trace().stop();
+    return {std::move(found), std::string(D::name), job.trace ? device.trace().table() : ""};
+  } else {
+    Result<T, Cpu> result(Cpu(job.options.threads));
+    result.U = to_device(to_host(found.U)), result.V = to_device(to_host(found.V)), result.s = found.s;
+    static_cast<Report&>(result) = found;
+    return {std::move(result), std::string(D::name), job.trace ? device.trace().table() : ""};
+  }
+}
+
+/// On the device that the job names. `job.transpose` is not read.
+template <Scalar T>
+Outcome<T> run(Stack<T> A, const Job& job);
+
+/// The same for a file or a built-in matrix, which is streamed if memory is short. `ready` is told A's shape and labels
+/// before the solve, and may change the options.
+template <Scalar T>
+Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
+                    const std::function<void(Index rows, Index cols, const Labels&, Options&)>& ready = {});
+
+/// Brings the long side from all ranks to rank 0, a column at a time.
+template <Scalar T>
+void gather(Outcome<T>& outcome, bool centred);
+
+/// "512M", "2GB" or "1.5GiB" in bytes.
+double parse_size(const std::string& text);
+
+/// What the CUDA module exports, as `tsvd_cuda_module`.
+struct CudaModule {
+  /// Throws, with the reason, if there is no GPU.
+  double (*free_bytes)(Index rank);
+  Outcome<float> (*run_single)(const Stack<float>&, const Job&);
+  Outcome<double> (*run_double)(const Stack<double>&, const Job&);
+};
+
+}  // namespace tsvd::detail

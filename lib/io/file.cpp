@@ -1,0 +1,102 @@
+#include <tsvd/lib/io/file.hpp>
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <filesystem>
+#include <random>
+#include <system_error>
+
+#include <tsvd/lib/error.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string reason() { return std::generic_category().message(errno); }
+
+/// Repeats a system call that a signal interrupted.
+template <class Call>
+Index patiently(const Call& call) {
+  for (;;)
+    if (const Index result = call(); result >= 0 || errno != EINTR) return result;
+}
+
+}  // namespace
+
+std::shared_ptr<File> File::open(const std::string& path) {
+  const int descriptor = path == "-" ? dup(STDIN_FILENO) : ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0) fail("{}: cannot open: {}", path, reason());
+  return std::make_shared<File>(descriptor, path == "-" ? "standard input" : path);
+}
+
+std::shared_ptr<File> File::temporary() {
+  const char* const chosen = std::getenv("TMPDIR");
+  const std::string folder = chosen && *chosen ? chosen : "/tmp";
+  std::string path = folder + "/tsvd-XXXXXX";
+  const int descriptor = mkstemp(path.data());
+  if (descriptor < 0) fail("cannot make a temporary file in {}: {}; set TMPDIR", folder, reason());
+  unlink(path.c_str());
+  return std::make_shared<File>(descriptor, "a temporary file in " + folder);
+}
+
+File::~File() { close(descriptor_); }
+
+Index File::size() const {
+  struct stat status {};
+  return fstat(descriptor_, &status) == 0 && S_ISREG(status.st_mode) ? status.st_size : -1;
+}
+
+Index File::read(void* to, Index bytes) const {
+  const Index got = patiently([&] { return ::read(descriptor_, to, bytes); });
+  if (got < 0) fail("{}: cannot read: {}", name_, reason());
+  return got;
+}
+
+void File::read_at(Index offset, void* to, Index bytes) const {
+  for (Index done = 0; done < bytes;) {
+    const Index got =
+        patiently([&] { return pread(descriptor_, static_cast<char*>(to) + done, bytes - done, offset + done); });
+    if (got < 0) fail("{}: cannot read: {}", name_, reason());
+    if (got == 0) fail("{}: the file was cut short: it has {} bytes, and {} are needed", name_, size(), offset + bytes);
+    done += got;
+  }
+}
+
+void File::read_ahead(Index offset, Index bytes) const {
+  posix_fadvise(descriptor_, offset, bytes, POSIX_FADV_WILLNEED);
+}
+
+void File::write_at(Index offset, const void* from, Index bytes) const {
+  for (Index done = 0; done < bytes;) {
+    const Index put = patiently(
+        [&] { return pwrite(descriptor_, static_cast<const char*>(from) + done, bytes - done, offset + done); });
+    if (put <= 0) fail<std::runtime_error>("cannot write {}: {}", name_, reason());
+    done += put;
+  }
+}
+
+Replacement::Replacement(const std::string& path) {
+  std::error_code ignored;
+  const fs::file_status old = fs::status(path, ignored);
+  require(!fs::exists(old) || fs::is_regular_file(old), "cannot write {}: it is not a regular file", path);
+  require(!fs::exists(old) || access(path.c_str(), W_OK) == 0, "cannot write {}: it is read-only", path);
+  path_ = fs::exists(old) ? fs::canonical(path).string() : path;  // a link stays a link
+  draft_ = fs::path(path_).replace_filename(fmt::format(".tsvd-{:08x}.part", std::random_device()())).string();
+  const int descriptor = open(draft_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  if (descriptor < 0) fail("cannot write {}: {}", path, reason());
+  file_ = std::make_unique<File>(descriptor, path);
+  if (fs::exists(old)) fs::permissions(draft_, old.permissions(), ignored);
+}
+
+Replacement::~Replacement() { unlink(draft_.c_str()); }
+
+void Replacement::commit() {
+  if (fsync(file_->descriptor()) != 0 || rename(draft_.c_str(), path_.c_str()) != 0)
+    fail<std::runtime_error>("cannot write {}: {}", path_, reason());
+}
+
+}  // namespace tsvd::detail
