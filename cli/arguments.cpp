@@ -77,6 +77,8 @@ std::optional<Arguments> parse(int argc, const char* const* argv, bool speaks) {
 
   group = "Resources";
   option("--device", job.device, "NAME", "auto (default), cpu or cuda")->check(CLI::IsMember({"auto", "cpu", "cuda"}));
+  option("--gpu-transpose", job.gpu_transpose, "HOW", "auto (default), stored or implicit, for a sparse matrix")
+      ->check(CLI::IsMember({"auto", "stored", "implicit"}));
   option("--threads", options.threads, "N", "default: all cores")->check(at_least(1));
   auto* budget = option("--memory", memory, "SIZE", "stay within this, such as 2G, by streaming the matrix");
 

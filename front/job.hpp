@@ -11,6 +11,7 @@ struct Job {
   Rank rank = 10;
   Options options;  ///< `must_converge` is not read: the result says whether it did
   std::string device = "auto";
+  std::string gpu_transpose = "auto";  ///< or "stored" or "implicit"
   bool center = false, scale = false, transpose = false, trace = false;
   double memory = 0;  ///< the bytes that it may add to the process; 0 for no limit
   std::shared_ptr<const Ranks> ranks;

@@ -1,0 +1,44 @@
+# tsvd::cuda and the module that the command loads, if there is a CUDA 12 or later toolkit that accepts this compiler.
+find_package(CUDAToolkit 12 QUIET)
+if(CUDAToolkit_FOUND AND NOT CMAKE_CUDA_COMPILER)
+  execute_process(COMMAND ${CUDAToolkit_NVCC_EXECUTABLE} -ccbin ${CMAKE_CXX_COMPILER} -std=c++20 -x cu -c /dev/null
+                          -o ${PROJECT_BINARY_DIR}/nvcc-check.o RESULT_VARIABLE refused OUTPUT_QUIET ERROR_QUIET)
+  if(NOT refused)
+    set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE} CACHE FILEPATH "The CUDA compiler")
+    set(CMAKE_CUDA_HOST_COMPILER ${CMAKE_CXX_COMPILER})
+  endif()
+endif()
+if(NOT CUDAToolkit_FOUND OR NOT CMAKE_CUDA_COMPILER)
+  message(STATUS "tsvd: no usable CUDA toolkit, so the CUDA back end is left out")
+  return()
+endif()
+
+if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
+  set(CMAKE_CUDA_ARCHITECTURES 80-real 90)  # 90 also embeds PTX, for later cards
+endif()
+enable_language(CUDA)
+set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)  # CMake knows this from 3.25.2
+set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
+
+# All but Thrust is plain C++. The tests link these same objects against a stand-in.
+add_library(tsvd_cuda_core OBJECT lib/cuda/state.cpp lib/cuda/sparse.cpp instances/cuda_solver.cpp)
+add_library(tsvd_cuda_dense OBJECT lib/cuda/dense.cpp)
+foreach(part core dense)
+  target_link_libraries(tsvd_cuda_${part} PUBLIC tsvd::tsvd)
+  target_include_directories(tsvd_cuda_${part} SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+endforeach()
+
+tsvd_library(cuda lib/cuda/thrust.cu $<TARGET_OBJECTS:tsvd_cuda_core> $<TARGET_OBJECTS:tsvd_cuda_dense>)
+set_target_properties(tsvd_cuda PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY None)
+target_link_libraries(tsvd_cuda PUBLIC tsvd::tsvd CUDA::cudart CUDA::cublas CUDA::cusparse CUDA::curand)
+list(APPEND installed tsvd_cuda)
+
+if(TSVD_IO)
+  add_library(tsvd_cuda_entry OBJECT instances/cuda_module.cpp)
+  target_link_libraries(tsvd_cuda_entry PRIVATE tsvd::tsvd)
+  add_library(tsvd-cuda-module MODULE $<TARGET_OBJECTS:tsvd_cuda_entry>)
+  target_link_libraries(tsvd-cuda-module PRIVATE tsvd::cuda)
+  target_link_options(tsvd-cuda-module PRIVATE LINKER:--no-undefined)
+  set_target_properties(tsvd-cuda-module PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON CUDA_RUNTIME_LIBRARY None)
+  install(TARGETS tsvd-cuda-module DESTINATION ${CMAKE_INSTALL_LIBDIR}/tsvd)
+endif()

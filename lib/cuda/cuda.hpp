@@ -1,0 +1,88 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include <tsvd/lib/operator.hpp>
+#include <tsvd/lib/storage.hpp>
+
+struct CUstream_st;
+
+namespace tsvd {
+namespace detail {
+struct CudaState;
+}
+
+struct CudaOptions {
+  /// How products with a sparse matrix's transpose run.
+  enum class Transpose {
+    automatic,  ///< stored, if a second copy leaves half the free memory
+    stored,     ///< from a second copy: faster, and the same bits each run
+    implicit,   ///< by cuSPARSE, from the one copy
+  };
+  Transpose transpose = Transpose::automatic;
+  /// The caller's cudaStream_t, which must outlive every matrix of this context. By default it makes its own.
+  std::optional<CUstream_st*> stream = {};
+  int threads = 0;  ///< for the work on the host
+};
+
+/// cuBLAS, cuSPARSE, cuRAND and Thrust on one stream of the current GPU. Use a context from one thread at a time.
+class Cuda : public detail::Context {
+ public:
+  static constexpr std::string_view name = "cuda";
+  static constexpr bool addressable = false;
+  static constexpr Index dense_block = 16;
+
+  /// Throws InputError if there is no GPU.
+  explicit Cuda(const CudaOptions& options = {});
+  /// The number of GPUs: 0 without a driver.
+  static int count();
+  /// Makes one of them the calling thread's current GPU, and returns its free bytes.
+  static double select(int gpu);
+
+  /// Waits for the stream. Results that stay on the device are ordered on it, and need no wait there.
+  void synchronize() const;
+
+  /// CSR arrays that are in device memory already, as an operator. They are not copied, and their indices are not
+  /// checked. They must start on 16 bytes, with offsets from 0 and no duplicates.
+  template <Scalar T, class Int>
+  Operator<T, Cuda> csr(Index rows, Index cols, Index nonzeros, const Int* offsets, const Int* indices,
+                        const T* values) const;
+
+  // The Device concept.
+  int threads() const;
+  detail::Buffer allocate(std::size_t bytes) const;
+  void trim() const;
+  void require_memory(double bytes, std::string_view what) const;
+  template <Scalar T>
+  std::shared_ptr<detail::Map<T, Cuda>> sparse(const Input<T>& A, const detail::Facts& facts, detail::Use use) const;
+  template <class T>
+  void upload(detail::Block<T> from, detail::Block<T> to) const;
+  template <class T>
+  void download(detail::Block<T> from, detail::Block<T> to) const;
+  template <class T>
+  void fill(T value, T diagonal, detail::Block<T> X) const;
+  template <class T>
+  void randn(Rng rng, Index stride, detail::Block<T> X) const;
+  template <class T>
+  void axpby(T alpha, detail::Block<T> X, bool transposed, T beta, detail::Block<T> Y) const;
+  template <class T>
+  void scale(detail::Block<T> d, bool rows, bool inverse, detail::Block<T> Y) const;
+  template <class T>
+  void reduce(detail::Reduce how, detail::Block<T> X, detail::Block<T> out) const;
+  template <class T>
+  void gemm(T alpha, detail::Block<T> A, bool ta, detail::Block<T> B, bool tb, T beta, detail::Block<T> C) const;
+  template <class T>
+  void syrk(T alpha, detail::Block<T> Q, detail::Block<T> W) const;
+  template <class T>
+  void trsm(detail::Block<T> L, bool transposed, detail::Block<T> Q) const;
+  template <class T>
+  void rotate(detail::Block<T> Q, detail::Block<T> U) const;
+
+  const detail::CudaState& state() const { return *state_; }
+
+ private:
+  std::shared_ptr<detail::CudaState> state_;
+};
+
+}  // namespace tsvd

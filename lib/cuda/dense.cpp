@@ -1,0 +1,137 @@
+// Dense kernels: cuBLAS, cuRAND, copies, and the entry-wise ones of thrust.cu.
+#include <tsvd/lib/cuda/state.hpp>
+#include <tsvd/lib/cuda/thrust.hpp>
+
+namespace tsvd {
+
+using detail::Block;
+using detail::check;
+using detail::pick;
+
+namespace {
+
+cublasOperation_t op(bool transposed) { return transposed ? CUBLAS_OP_T : CUBLAS_OP_N; }
+
+template <class T>
+void copy(const Block<T>& from, const Block<T>& to, cudaMemcpyKind kind, cudaStream_t stream) {
+  const std::size_t bytes = sizeof(T) * from.rows, from_pitch = sizeof(T) * from.ld, to_pitch = sizeof(T) * to.ld;
+  if (from.cols > 1 && std::max(from_pitch, to_pitch) < std::size_t{1} << 31)  // the limit on a pitch
+    return check(cudaMemcpy2DAsync(to.data, to_pitch, from.data, from_pitch, bytes, from.cols, kind, stream));
+  for (Index j = 0; j < from.cols; ++j) check(cudaMemcpyAsync(to.col(j), from.col(j), bytes, kind, stream));
+}
+
+}  // namespace
+
+template <class T>
+void Cuda::upload(Block<T> from, Block<T> to) const {
+  copy(from, to, cudaMemcpyHostToDevice, state_->stream.get());
+  synchronize();  // the source may be freed next
+}
+
+template <class T>
+void Cuda::download(Block<T> from, Block<T> to) const {
+  copy(from, to, cudaMemcpyDeviceToHost, state_->stream.get());
+  synchronize();  // the host reads it next
+}
+
+template <class T>
+void Cuda::fill(T value, T diagonal, Block<T> X) const {
+  detail::Entrywise<T>{state_->stream.get()}.fill(value, diagonal, X);
+}
+
+template <class T>
+void Cuda::randn(Rng rng, Index /*stride*/, Block<T> X) const {
+  // Each call has a sequence of its own. Reseeding does not rewind, and normal draws come in pairs.
+  curandGenerator_st* const generator = state_->generator.get();
+  check(curandSetPseudoRandomGeneratorSeed(generator, rng.seed * 0x9e3779b97f4a7c15 + rng.drawn));
+  check(curandSetGeneratorOffset(generator, 0));
+  const auto [draws, memory] = state_->scratch<T>(X.rows, X.cols, active_trace());
+  check(pick<T>(curandGenerateNormal, curandGenerateNormalDouble)(generator, draws.data, detail::round_up(X.size(), 2),
+                                                                  0, 1));
+  copy(draws, X, cudaMemcpyDeviceToDevice, state_->stream.get());
+}
+
+template <class T>
+void Cuda::axpby(T alpha, Block<T> X, bool transposed, T beta, Block<T> Y) const {
+  check(pick<T>(cublasSgeam_64, cublasDgeam_64)(state_->blas.get(), op(transposed), CUBLAS_OP_N, Y.rows, Y.cols, &alpha,
+                                                X.data, X.ld, &beta, Y.data, Y.ld, Y.data, Y.ld));
+}
+
+template <class T>
+void Cuda::scale(Block<T> d, bool rows, bool inverse, Block<T> Y) const {
+  detail::Entrywise<T>{state_->stream.get()}.scale(d.data, rows, inverse, Y);
+}
+
+template <class T>
+void Cuda::reduce(detail::Reduce how, Block<T> X, Block<T> out) const {
+  // A tree, which needs no atomics and gives the same bits each run.
+  const detail::Entrywise<T> kernels{state_->stream.get()};
+  detail::Buffer level;
+  while (X.rows > kernels.fan_in) {
+    const auto [shorter, memory] = state_->scratch<T>(detail::ceil_div(X.rows, kernels.fan_in), X.cols, active_trace());
+    kernels.reduce(how, out.data, X, shorter);
+    X = shorter, level = memory;
+  }
+  kernels.reduce(how, out.data, X, {out.data, 1, X.cols, 1});
+}
+
+template <class T>
+void Cuda::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) const {
+  const Index k = ta ? A.rows : A.cols;
+  check(pick<T>(cublasSgemm_64, cublasDgemm_64)(state_->blas.get(), op(ta), op(tb), C.rows, C.cols, k, &alpha, A.data,
+                                                A.ld, B.data, B.ld, &beta, C.data, C.ld));
+}
+
+template <class T>
+void Cuda::syrk(T alpha, Block<T> Q, Block<T> W) const {
+  const T zero = 0;
+  check(pick<T>(cublasSsyrk_64, cublasDsyrk_64)(state_->blas.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, W.rows, Q.rows,
+                                                &alpha, Q.data, Q.ld, &zero, W.data, W.ld));
+  detail::Entrywise<T>{state_->stream.get()}.mirror(W);
+}
+
+template <class T>
+void Cuda::trsm(Block<T> L, bool transposed, Block<T> Q) const {
+  const T one = 1;
+  check(pick<T>(cublasStrsm_64, cublasDtrsm_64)(state_->blas.get(), CUBLAS_SIDE_RIGHT, CUBLAS_FILL_MODE_LOWER,
+                                                op(transposed), CUBLAS_DIAG_NON_UNIT, Q.rows, Q.cols, &one, L.data,
+                                                L.ld, Q.data, Q.ld));
+}
+
+template <class T>
+void Cuda::rotate(Block<T> Q, Block<T> U) const {
+  // The scratch is sized by Q, so that restarts that keep more or fewer vectors reuse it.
+  const Index height = std::min(Q.rows, detail::round_up(detail::ceil_div(Index{1} << 24, Q.cols), 32));
+  const auto [tile, memory] = state_->scratch<T>(height, Q.cols, active_trace());
+  for (Index i = 0; i < Q.rows; i += height) {
+    const Block<T> rotated = tile.part(0, 0, std::min(height, Q.rows - i), U.cols);
+    gemm<T>(1, Q.row_range(i, rotated.rows), false, U, false, 0, rotated);
+    copy(rotated, Q.row_range(i, rotated.rows), cudaMemcpyDeviceToDevice, state_->stream.get());
+  }
+}
+
+template void Cuda::upload(Block<float>, Block<float>) const;
+template void Cuda::download(Block<float>, Block<float>) const;
+template void Cuda::fill(float, float, Block<float>) const;
+template void Cuda::randn(Rng, Index, Block<float>) const;
+template void Cuda::axpby(float, Block<float>, bool, float, Block<float>) const;
+template void Cuda::scale(Block<float>, bool, bool, Block<float>) const;
+template void Cuda::reduce(detail::Reduce, Block<float>, Block<float>) const;
+template void Cuda::gemm(float, Block<float>, bool, Block<float>, bool, float, Block<float>) const;
+template void Cuda::syrk(float, Block<float>, Block<float>) const;
+template void Cuda::trsm(Block<float>, bool, Block<float>) const;
+template void Cuda::rotate(Block<float>, Block<float>) const;
+
+template void Cuda::upload(Block<double>, Block<double>) const;
+template void Cuda::download(Block<double>, Block<double>) const;
+template void Cuda::fill(double, double, Block<double>) const;
+template void Cuda::randn(Rng, Index, Block<double>) const;
+template void Cuda::axpby(double, Block<double>, bool, double, Block<double>) const;
+template void Cuda::scale(Block<double>, bool, bool, Block<double>) const;
+template void Cuda::reduce(detail::Reduce, Block<double>, Block<double>) const;
+template void Cuda::gemm(double, Block<double>, bool, Block<double>, bool, double, Block<double>) const;
+template void Cuda::syrk(double, Block<double>, Block<double>) const;
+template void Cuda::trsm(Block<double>, bool, Block<double>) const;
+template void Cuda::rotate(Block<double>, Block<double>) const;
+
+}  // namespace tsvd

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <tsvd/lib/block.hpp>
+
+struct CUstream_st;
+
+namespace tsvd::detail {
+
+/// The kernels that cuBLAS lacks. Each is one thrust::for_each: it allocates nothing, and does not wait.
+template <class T>
+struct Entrywise {
+  static constexpr Index fan_in = 64;
+  CUstream_st* stream;
+
+  void fill(T value, T diagonal, Block<T> X) const;
+  void scale(const T* d, bool rows, bool inverse, Block<T> Y) const;
+  /// Copies the lower triangle to the upper.
+  void mirror(Block<T> W) const;
+  /// Reduces up to `fan_in` entries of a column of X to each entry of Y. `bars` are those of Reduce::leading.
+  void reduce(Reduce how, const T* bars, Block<T> X, Block<T> Y) const;
+};
+
+}  // namespace tsvd::detail
