@@ -1,0 +1,44 @@
+tsvd_find(doctest doctest/doctest.h "" doctest-dev)
+find_package(Eigen3 QUIET NO_MODULE GLOBAL)
+tsvd_require(Eigen3_FOUND Eigen libeigen3-dev)
+
+# Tests are compiled for a short build. What is slow in them, the oracle and the stand-in, is optimized.
+add_library(support OBJECT support/main.cpp support/oracle.cpp support/solvers.cpp)
+target_include_directories(support PUBLIC .)
+target_link_libraries(support PUBLIC tsvd::tsvd tsvd::doctest Eigen3::Eigen)
+target_compile_definitions(support PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS EIGEN_DONT_PARALLELIZE $<$<TARGET_EXISTS:tsvd::cuda>:TSVD_TEST_CUDA>)
+set_source_files_properties(support/main.cpp support/solvers.cpp PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(support/oracle.cpp PROPERTIES COMPILE_OPTIONS -O2)
+
+file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} lib/*.cpp dsl/*.cpp algorithms/*.cpp)
+list(REMOVE_ITEM sources dsl/must_not_compile.cpp)
+add_library(suite OBJECT ${sources})
+target_link_libraries(suite PUBLIC support tsvd::highway OpenMP::OpenMP_CXX)
+target_compile_options(suite PRIVATE -O0)
+
+add_executable(tsvd-tests)
+target_link_libraries(tsvd-tests PRIVATE suite support)
+if(TARGET tsvd::cuda)
+  add_subdirectory(cuda)
+  target_compile_options(cuda_suite PRIVATE -O0)
+  list(APPEND sources cuda/backend.cpp cuda/standin.cpp)
+endif()
+foreach(source IN LISTS sources)
+  string(REPLACE .cpp "" name ${source})
+  add_test(NAME ${name} COMMAND tsvd-tests --source-file=*tests/${source})
+  set_tests_properties(${name} PROPERTIES LABELS unit FAIL_REGULAR_EXPRESSION "test cases: +0 ")
+endforeach()
+
+add_library(compiles OBJECT dsl/must_not_compile.cpp)
+target_link_libraries(compiles PRIVATE tsvd::tsvd)
+target_compile_options(compiles PRIVATE -O0)
+set(case 0)
+foreach(message "call to_host or to_device" "call to_host or to_device" "call to_host or to_device"
+                "run on the host: call to_host" "would be evaluated late" "inv takes the result of chol"
+                "multiplies from the left only" "mix float and double")
+  math(EXPR case "${case} + 1")
+  add_test(NAME dsl/must_not_compile/${case} COMMAND_EXPAND_LISTS
+    COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 -fsyntax-only -DCASE=${case}
+            "-I$<JOIN:$<TARGET_PROPERTY:compiles,INCLUDE_DIRECTORIES>,;-I>" ${CMAKE_CURRENT_SOURCE_DIR}/dsl/must_not_compile.cpp)
+  set_tests_properties(dsl/must_not_compile/${case} PROPERTIES PASS_REGULAR_EXPRESSION "${message}")
+endforeach()

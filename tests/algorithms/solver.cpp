@@ -1,0 +1,157 @@
+// What a caller can ask of a solve, beside the triplets.
+#include <thread>
+
+#include "support/devices.hpp"
+#include "support/solvers.hpp"
+
+using namespace test;
+using namespace tsvd;
+
+namespace {
+
+MatrixXd slow_decay() { return sparse_gaussian(400, 250, 0.1); }
+
+}  // namespace
+
+TEST_CASE("the result unpacks, and non-convergence throws with the best result attached") {
+  const MatrixXd a = slow_decay();
+  const Input<double> A = stored<double>(a, Layout::csr);
+  const auto [U, s, V] = svd(A, 4);
+  CHECK(s[3] == doctest::Approx(singular_values(a)[3]).epsilon(1e-10));
+  CHECK(distance(times(a, get(V)).col(3), s[3] * get(U).col(3)) < 1e-12);
+  try {
+    svd(A, 4, {.basis = 12, .max_restarts = 0});
+    FAIL("it should have thrown");
+  } catch (const NotConverged<double, Cpu>& error) {
+    CHECK(error.partial->s.size() == 4);
+    CHECK(error.partial->residuals[3] > 1e-8);
+  }
+}
+
+TEST_CASE("auto goes on with Golub-Kahan where A'A falls short; a named method is never swapped") {
+  const MatrixXd A = rotated(200, 150, {1, 1e-3, 1e-6, 5e-7, 2e-7, 1e-7, 9e-8, 8e-8, 7e-8, 6e-8, 5e-8, 4e-8});
+  const Solver& solve = solvers()[0];
+  const Answer automatic = solve(A, Layout::by_rows, 4), gram = solve(A, Layout::by_rows, 4, {.method = Method::gram});
+  CHECK((automatic.converged && automatic.method == Method::lanczos));
+  CHECK((!gram.converged && gram.method == Method::gram));
+  CHECK(gram.hint.find("lanczos") != std::string::npos);
+}
+
+TEST_CASE_TEMPLATE("a pair of callbacks is an operator", Where, DEVICES) {
+  using T = typename Where::Scalar;
+  const Where on;
+  const MatrixXd a = rotated(50, 70, {5, 4, 3, 1, 0.5});
+  const auto M = on.put(a);
+  int calls_left = 1 << 30;
+  const auto forward = [&](const auto& X, const auto& Y) {
+    if (--calls_left < 0) throw std::domain_error("from the callback");
+    Y = M * X;
+  };
+  const auto A = make_operator<T>(on.device, 50, 70, forward, [&](const auto& X, const auto& Y) { Y = M.t() * X; });
+  for (const Method method : all_methods) CHECK(svd(A, 3, {.method = method}).s[2] == doctest::Approx(3));
+  CHECK(svd(M, 3).s[2] == doctest::Approx(3));
+  CHECK_THROWS_WITH_AS(
+      make_operator<T>(on.device, 50, 70, forward, [&](const auto& X, const auto& Y) { Y = 1.01 * M.t() * X; }),
+      doctest::Contains("not adjoint"), InputError);
+  CHECK_THROWS_WITH(svd(A, energy(0.5)), doctest::Contains("entries"));
+  calls_left = 1;
+  CHECK_THROWS_AS(svd(A, 3), std::domain_error);
+}
+
+TEST_CASE_TEMPLATE("nothing is allocated after the first cycle", Where, DEVICES) {
+  Where on;
+  const auto A = on.as_operator(slow_decay(), Layout::csr);
+  for (const Method method : {Method::gram, Method::lanczos}) {
+    std::vector<Index> allocations;  // by the end of each cycle
+    Options options{.method = method, .block = 4, .basis = 20};
+    options.watch = [&](const Progress& progress) {
+      const auto& events = on.device.trace().events();
+      allocations.resize(progress.cycle + 1);
+      allocations.back() =
+          std::count_if(events.begin(), events.end(), [](const Event& e) { return e.kind == Event::Kind::allocation; });
+    };
+    on.record([&] { svd(A, 4, options); });
+    REQUIRE(allocations.size() > 4);
+    CHECK(allocations.back() == allocations[1]);  // the first cycle ends with its restart
+  }
+}
+
+TEST_CASE("a cancelled solve returns sound triplets") {
+  const MatrixXd A = slow_decay();
+  for (const Solver& solve : solvers())
+    for (const Method method : all_methods) {
+      const Answer answer = solve(A, Layout::csr, 20, {.method = method, .cancel = [] { return true; }});
+      CHECK(answer.hint == "the solve was cancelled");
+      verify(A, answer, VectorXd(20));
+    }
+}
+
+TEST_CASE("the start block, b = 1, the stopping rule and the history") {
+  const MatrixXd A = slow_decay();
+  const Solver& solve = solvers()[0];
+  const Answer usual = solve(A, Layout::csr, 3, {.method = Method::gram});
+  CHECK(solve(A, Layout::csr, 3, {.method = Method::gram, .start = on_host(usual.V)}).products < usual.products / 8);
+  const Answer single = solve(A, Layout::csr, 3, {.method = Method::gram, .block = 1});
+  verify(A, single, usual.s);
+  CHECK(single.products < usual.products);
+
+  Index seen = 0;
+  Options loose{.method = Method::gram,
+                .allowed = [](double, double sigma_1, double) { return 1e-3 * sigma_1; },
+                .watch = [&](const Progress&) { ++seen; }};
+  const Answer rough = solve(A, Layout::csr, 3, loose);
+  CHECK((rough.converged && rough.products < usual.products && rough.residuals[2] > 1e-8));
+  CHECK(seen == std::ssize(rough.history));
+  CHECK(rough.history.back().values[2] == doctest::Approx(rough.s[2]));
+  CHECK_THROWS_WITH(solve(A, Layout::csr, 3, {.method = Method::randomized, .restart = restarts::thick}),
+                    doctest::Contains("has no restart"));
+  CHECK_THROWS_WITH(solve(A, Layout::csr, 3, {.restart = [](const Cycle& cycle) { return keep(cycle.ritz); }}),
+                    doctest::Contains("no room"));
+}
+
+TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
+  const MatrixXd A = slow_decay();
+  const Solver& solve = solvers()[0];
+  const Answer old = solve(A, Layout::csr, 6);
+  const MatrixXd nearby = 10 * A + 1e-5 * gaussian(400, 250, 9);
+  const Answer warm = solve(nearby, Layout::csr, 6, {.guess = on_host(old.V)});
+  verify(nearby, warm, singular_values(nearby).head(6));
+  CHECK(warm.products < 0.8 * static_cast<double>(old.products));
+
+  // A new top triplet, orthogonal to the old ones, which stay exact.
+  VectorXd u = gaussian(400, 1, 5), v = gaussian(250, 1, 6);
+  u -= times(old.U, times(old.U.transpose(), u)), v -= times(old.V, times(old.V.transpose(), v));
+  const MatrixXd changed = A + 1.05 * old.s[0] * times(u.normalized(), v.normalized().transpose());
+  for (const Method method : all_methods)
+    verify(changed, solve(changed, Layout::csr, 6, {.method = method, .guess = on_host(old.V)}),
+           singular_values(changed).head(6));
+}
+
+TEST_CASE("values only") {
+  for (const MatrixXd& A : {slow_decay(), MatrixXd(slow_decay().transpose()), rotated(60, 40, {1, 1e-9})})
+    for (const Solver& solve : solvers()) {
+      const Answer full = solve(A, Layout::csr, 3), values = solve(A, Layout::csr, 3, {.values_only = true});
+      CHECK((values.converged && values.U.cols() == 0));
+      CHECK(distance(values.s, full.s) < full.tol * full.s[0]);
+      CHECK(distance(values.V.col(0), full.V.col(0)) < 100 * full.tol);
+    }
+}
+
+TEST_CASE("solves from several threads, and from inside an OpenMP region, give the same bits") {
+  const auto A = CpuDouble{Cpu(2)}.as_operator(sparse_gaussian(3000, 200, 0.1), Layout::csr);
+  const MatrixXd expected = get(svd(A, 5).U);
+  std::vector<MatrixXd> found(6);
+  {
+    std::vector<std::jthread> threads;
+    for (int i = 0; i < 3; ++i) threads.emplace_back([&, i] { found[i] = get(svd(A, 5).U); });
+  }
+#pragma omp parallel for num_threads(3)
+  for (int i = 3; i < 6; ++i) found[i] = get(svd(A, 5).U);
+  for (const MatrixXd& U : found) CHECK(distance(U, expected) == 0);
+}
+
+TEST_CASE("a basis that cannot fit is refused with its size") {
+  const auto nothing = [](const auto&, const auto& Y) { Y = zeros(); };
+  CHECK_THROWS_WITH_AS(svd(make_operator<double>(Cpu(), 2'000'000, 1'000'000, nothing, nothing), 500'000),
+                       doctest::Contains("TB of memory"), TooLarge);
+}

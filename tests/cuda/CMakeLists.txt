@@ -1,0 +1,40 @@
+# The suite on NVIDIA's libraries. It links everywhere, and `make gpu-check` runs it.
+add_executable(tsvd-gpu-tests)
+target_link_libraries(tsvd-gpu-tests PRIVATE suite support tsvd::cuda)
+set_target_properties(tsvd-gpu-tests PROPERTIES CUDA_RUNTIME_LIBRARY None)
+
+file(GLOB sources CONFIGURE_DEPENDS ../standin/*.cpp)
+add_library(standin OBJECT ${sources})
+target_include_directories(standin BEFORE PUBLIC ../standin)
+target_include_directories(standin SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} PRIVATE ${CUDAToolkit_INCLUDE_DIRS}/cccl)
+target_compile_definitions(standin PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+target_link_libraries(standin PUBLIC tsvd::tsvd)
+
+add_library(cuda_suite OBJECT audit.cpp backend.cpp standin.cpp)
+target_link_libraries(cuda_suite PRIVATE support standin)
+target_link_libraries(tsvd-tests PRIVATE cuda_suite standin tsvd_cuda_core tsvd_cuda_dense)
+
+if(TARGET tsvd_cuda_entry)  # so that the command's and Python's --device cuda can be tested
+  add_library(standin-module MODULE $<TARGET_OBJECTS:tsvd_cuda_entry>)
+  target_link_libraries(standin-module PRIVATE standin tsvd_cuda_core tsvd_cuda_dense)
+endif()
+
+# The stand-in bites: the back end with one slip in it must fail a test that it otherwise passes.
+set(source ${PROJECT_SOURCE_DIR}/lib/cuda/dense.cpp)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
+file(READ ${source} sound)
+function(mutant name from to)
+  string(REPLACE "${from}" "${to}" broken "${sound}")
+  if(broken STREQUAL sound)
+    message(FATAL_ERROR "the mutant ${name} no longer applies")
+  endif()
+  file(CONFIGURE OUTPUT ${name}.cpp CONTENT "${broken}" @ONLY)
+  add_executable(${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
+  target_compile_options(${name} PRIVATE -O0)
+  target_link_libraries(${name} PRIVATE cuda_suite support standin tsvd_cuda_core)
+  add_test(NAME cuda/${name} COMMAND ${name} "--test-case=a projection*")
+  set_tests_properties(cuda/${name} PROPERTIES WILL_FAIL ON)
+endfunction()
+mutant(swapped-transpose "op(ta), op(tb)" "op(tb), op(ta)")
+mutant(wrong-leading-dimension "C.data, C.ld" "C.data, C.rows")
+mutant(missing-synchronization "synchronize();  // the host reads" "// the host reads")

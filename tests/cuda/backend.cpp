@@ -1,0 +1,106 @@
+// What the CUDA back end asks of NVIDIA's libraries. These tests need the stand-in.
+#include "standin.hpp"
+#include "support/devices.hpp"
+
+using namespace test;
+using namespace tsvd;
+using standin::controls;
+
+namespace {
+
+std::string calls_of(const std::function<void()>& job) {
+  controls().calls.clear(), controls().logging = true;
+  job();
+  controls().logging = false;
+  std::string all;
+  for (const std::string& call : controls().calls) all.append(all.empty() ? "" : " ").append(call);
+  return all;
+}
+
+Index occurrences(const char* call) { return std::count(controls().calls.begin(), controls().calls.end(), call); }
+
+}  // namespace
+
+TEST_CASE("a projection is two gemm, with no allocation and no transfer") {
+  const CudaDouble on;
+  const MatrixXd p = orthonormal(31, 7), q = gaussian(31, 3, 2);
+  auto P = on.put(p), Q = on.put(q), H = on.put(MatrixXd::Zero(7, 3));
+  CHECK(calls_of([&] {
+          H = P.t() * Q;
+          Q -= P * H;
+        }) == "gemm gemm");
+  CHECK(distance(get(Q), q - times(p, times(p.transpose(), q))) < 1e-14);
+}
+
+TEST_CASE("the transpose is stored if it fits or is asked for, and plans are made once for each width") {
+  const MatrixXd a = gaussian(900, 500), x = gaussian(900, 4);
+  using enum CudaOptions::Transpose;
+  for (const auto how : {automatic, stored, implicit})
+    for (const bool tight : {false, true})
+      for (const Layout layout : {Layout::csr, Layout::csr64}) {
+        if (tight && how == stored) continue;
+        controls().memory = tight ? 14'000'000 : 1 << 30;
+        const CudaDouble on{Cuda({.transpose = how})};
+        const auto X = on.put(x);
+        calls_of([&] {
+          const auto A = on.as_operator(a, layout);
+          for (int i = 0; i < 3; ++i) CHECK(distance(get(Matrix(A.t() * X)), times(a.transpose(), x)) < 1e-11);
+        });
+        CHECK(occurrences("cusparseSpMM") == 3);
+        CHECK(occurrences("cusparseSpMM_bufferSize") == 1);
+        CHECK(occurrences("cusparseSpMM_preprocess") == (how == implicit || tight ? 0 : 1));
+      }
+  controls().memory = standin::Controls().memory;
+}
+
+TEST_CASE("an embedding program lends its stream and its arrays") {
+  cudaStream_t stream = nullptr;
+  cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
+  const int offsets[] = {0, 1, 3}, indices[] = {0, 0, 1};
+  const double values[] = {3, 4, 5}, full[] = {3, 4, 0, 5};
+  std::vector<void*> arrays;
+  const auto on_device = [&]<class T, std::size_t n>(const T(&items)[n]) {
+    cudaMalloc(&arrays.emplace_back(), sizeof items);
+    cudaMemcpyAsync(arrays.back(), items, sizeof items, cudaMemcpyHostToDevice, stream);  // not waited for
+    return static_cast<T*>(arrays.back());
+  };
+  {
+    const Cuda cuda({.stream = stream});
+    const auto [U, s, V] =
+        svd(cuda.csr(2, 2, 3, on_device(offsets), on_device(indices), on_device(values)), energy(0.95));
+    CHECK(s.at(1) == doctest::Approx(std::sqrt(5)));
+    CHECK(standin::on_device(U.data()));
+    CHECK(svd(View<double, Cuda>(cuda, on_device(full), 2, 2, 2), 1).s[0] == doctest::Approx(std::sqrt(45)));
+  }
+  for (void* array : arrays) CHECK(cudaFree(array) == cudaSuccess);
+  CHECK(cudaStreamDestroy(stream) == cudaSuccess);
+}
+
+TEST_CASE("any allocation or creation may fail, and nothing leaks") {
+  const MatrixXd a = sparse_gaussian(60, 40, 0.2);
+  int failures = 0;
+  for (int n = 1; controls().fail_creation == 0; ++n) {
+    controls().fail_creation = n;
+    try {
+      CHECK(svd(CudaDouble().as_operator(a, Layout::csr), 2).s[1] == doctest::Approx(singular_values(a)[1]));
+    } catch (const std::exception&) {
+      ++failures;
+    }
+    REQUIRE(standin::live_objects() == 0);
+  }
+  controls().fail_creation = 0;
+  CHECK(failures > 10);
+}
+
+TEST_CASE("no GPU, too little memory and a sticky fault are clear errors") {
+  const MatrixXd a = gaussian(600, 400);
+  controls().gpus = 0;
+  CHECK_THROWS_WITH_AS(Cuda(), doctest::Contains("no GPU"), InputError);
+  controls().gpus = 1, controls().memory = 1'000'000;
+  CHECK_THROWS_WITH_AS(CudaDouble().as_operator(a, Layout::by_rows),
+                       doctest::Contains("(2097152 bytes), and 1 MB is free"), TooLarge);
+  controls().memory = standin::Controls().memory;
+  const Options faulty{.watch = [](const Progress&) { controls().sticky = cudaErrorIllegalAddress; }};
+  CHECK_THROWS_AS(svd(CudaDouble().as_operator(a, Layout::csr), 2, faulty), std::runtime_error);
+  controls().sticky = cudaSuccess;
+}

@@ -1,0 +1,161 @@
+// Each rule of the stand-in fires.
+#include <cublas_v2.h>
+#include <curand.h>
+#include <cusparse.h>
+#include <doctest/doctest.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <cmath>
+#include <csignal>
+#include <utility>
+
+#include "standin.hpp"
+
+using standin::controls;
+
+namespace {
+
+constexpr double one = 1, zero = 0;
+constexpr cublasOperation_t N = CUBLAS_OP_N;
+
+/// A stream, handles, and three arrays of 64 doubles.
+struct Bench {
+  cudaStream_t stream = nullptr;
+  cublasHandle_t blas = nullptr;
+  cusparseHandle_t sparse = nullptr;
+  double *a = fresh(), *b = fresh(), *c = fresh();
+
+  Bench() {
+    cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), cublasCreate(&blas), cusparseCreate(&sparse);
+    cublasSetStream(blas, stream), cublasSetPointerMode(blas, CUBLAS_POINTER_MODE_HOST);
+    cusparseSetStream(sparse, stream), cusparseSetPointerMode(sparse, CUSPARSE_POINTER_MODE_HOST);
+  }
+  Bench(const Bench&) = delete;
+  Bench& operator=(const Bench&) = delete;
+  ~Bench() {
+    cudaStreamDestroy(stream), cublasDestroy(blas), cusparseDestroy(sparse), cudaFree(a), cudaFree(b), cudaFree(c);
+  }
+
+  static double* fresh() {
+    void* data = nullptr;
+    return cudaMalloc(&data, 512), static_cast<double*>(data);
+  }
+  template <class T>
+  void put(void* to, const std::vector<T>& items) const {
+    cudaMemcpyAsync(to, items.data(), sizeof(T) * items.size(), cudaMemcpyHostToDevice, stream),
+        cudaStreamSynchronize(stream);
+  }
+  double get(const double* from) const {
+    double value = 0;
+    return cudaMemcpyAsync(&value, from, 8, cudaMemcpyDeviceToHost, stream), cudaStreamSynchronize(stream), value;
+  }
+};
+
+void fires(int status, const std::string& rule) {
+  CAPTURE(rule);
+  CHECK(status != 0);
+  const std::vector<std::string> violations = std::exchange(controls().violations, {});
+  REQUIRE(violations.size() == 1);
+  CHECK_MESSAGE(violations[0].find(rule) != std::string::npos, violations[0]);
+}
+
+}  // namespace
+
+TEST_CASE_FIXTURE(Bench, "the host faults on device memory") {
+  const pid_t child = fork();
+  if (child == 0) std::signal(SIGSEGV, [](int) { _exit(42); }), _exit(*static_cast<volatile double*>(a) > 0 ? 1 : 0);
+  int status = 0;
+  waitpid(child, &status, 0);
+  CHECK(WEXITSTATUS(status) == 42);
+}
+
+TEST_CASE_FIXTURE(Bench, "fresh memory is poisoned, and cuBLAS writes only what it should") {
+  CHECK(std::isnan(get(a)));
+  put<double>(a, {1, 2, 3, 4});
+  cublasDsyrk_64(blas, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, 2, 2, &one, a, 2, &zero, c, 2);
+  CHECK(get(c + 1) == 11);
+  CHECK(std::isnan(get(c + 2)));
+}
+
+TEST_CASE_FIXTURE(Bench, "work waits for a synchronization, but scalars do not") {
+  put<double>(a, {3});
+  double alpha = 2, result = 0;
+  cublasDgemm_64(blas, N, N, 1, 1, 1, &alpha, a, 1, a, 1, &zero, c, 1);
+  alpha = 100;
+  cudaMemcpyAsync(&result, c, 8, cudaMemcpyDeviceToHost, stream);
+  CHECK(result == 0);
+  fires(cudaFree(c), "queued work");
+  cudaStreamSynchronize(stream);
+  CHECK(result == 18);
+}
+
+TEST_CASE_FIXTURE(Bench, "dense arguments are checked") {
+  double here[4] = {};
+  fires(cublasDgemm_64(blas, N, N, 4, 4, 4, &one, a, 3, b, 4, &zero, c, 4), "leading dimension");
+  fires(cublasDgemm_64(blas, N, N, 4, 4, 4, &one, a, 21, b, 4, &zero, c, 4), "inside one live allocation");
+  fires(cublasDgemm_64(blas, N, N, 2, 2, 2, &one, here, 2, b, 2, &zero, c, 2), "inside one live allocation");
+  fires(cublasDgemm_64(blas, N, N, 2, 2, 2, &one, a, 2, c + 3, 2, &zero, c, 2), "overlaps");
+  fires(cublasDgemm_64(blas, N, N, 2, 2, 0, &one, a, 2, b, 2, &zero, c, 2), "empty shapes");
+  fires(cublasDgemm_64(blas, CUBLAS_OP_CONJG, N, 2, 2, 2, &one, a, 2, b, 2, &zero, c, 2), "unknown operation");
+  fires(cublasDgemm_64(blas, N, N, 2, 2, 2, a, a, 2, b, 2, &zero, c, 2), "scalars must be in host memory");
+  fires(cublasDgeam_64(blas, CUBLAS_OP_T, N, 2, 2, &one, c, 2, &zero, b, 2, c, 2), "overlaps");
+  fires(cudaMemcpyAsync(here, a, 8, cudaMemcpyHostToDevice, stream), "direction");
+  fires(cudaMemcpy2DAsync(a, 8, b, 8, 16, 2, cudaMemcpyDeviceToDevice, stream), "pitch");
+  cublasSetPointerMode(blas, CUBLAS_POINTER_MODE_DEVICE);
+  fires(cublasDgemm_64(blas, N, N, 2, 2, 2, &one, a, 2, b, 2, &zero, c, 2), "pointer mode");
+
+  curandGenerator_t generator = nullptr;
+  curandCreateGenerator(&generator, CURAND_RNG_PSEUDO_PHILOX4_32_10), curandSetStream(generator, stream);
+  fires(curandGenerateNormalDouble(generator, a, 3, 0, 1), "even count");
+  curandDestroyGenerator(generator);
+  fires(curandDestroyGenerator(generator), "not live");
+  double* const spare = fresh();
+  cudaFree(spare);
+  fires(cudaFree(spare), "not live");
+}
+
+TEST_CASE_FIXTURE(Bench, "sparse arguments are checked") {
+  cusparseSpMatDescr_t A = nullptr;
+  cusparseDnMatDescr_t B = nullptr, C = nullptr;
+  const auto create = [&](int64_t nonzeros, cusparseIndexType_t offsets) {
+    return cusparseCreateCsr(&A, 1, 1, nonzeros, a, a + 2, a + 4, offsets, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO,
+                             CUDA_R_64F);
+  };
+  const auto spmm = [&](auto routine, void* buffer, cusparseOperation_t op = CUSPARSE_OPERATION_NON_TRANSPOSE,
+                        cusparseSpMMAlg_t alg = CUSPARSE_SPMM_CSR_ALG3) {
+    return routine(sparse, op, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, A, B, &zero, C, CUDA_R_64F, alg, buffer);
+  };
+  fires(create(1, CUSPARSE_INDEX_64I), "one width");
+  fires(create(2, CUSPARSE_INDEX_32I), "more entries than places");
+  create(1, CUSPARSE_INDEX_32I);
+  cusparseCreateDnMat(&B, 1, 1, 1, b, CUDA_R_64F, CUSPARSE_ORDER_ROW),
+      cusparseCreateDnMat(&C, 1, 1, 1, b + 3, CUDA_R_64F, CUSPARSE_ORDER_ROW);
+  fires(spmm(cusparseSpMM, c), "16 bytes");
+  cusparseDnMatSetValues(C, b + 2);
+  fires(spmm(cusparseSpMM, c, CUSPARSE_OPERATION_TRANSPOSE), "cannot transpose");
+  fires(spmm(cusparseSpMM, c, CUSPARSE_OPERATION_NON_TRANSPOSE, CUSPARSE_SPMM_ALG_DEFAULT), "name the algorithm");
+  fires(spmm(cusparseSpMM, c + 40), "inside one live allocation");
+
+  put<int>(a, {0, 1, 0, 0, 1}), put<double>(a + 4, {2}), put<double>(b, {3});
+  spmm(cusparseSpMM, c);
+  fires(cudaStreamSynchronize(stream), "index is out of range");
+  put<int>(a + 2, {0}), spmm(cusparseSpMM_preprocess, c), spmm(cusparseSpMM, c);
+  CHECK(std::isnan(get(b + 2)));  // C is read although beta is 0
+  fires(spmm(cusparseSpMM, c + 2), "changed after preprocessing");
+  put<int>(c, {0}), spmm(cusparseSpMM, c);
+  fires(cudaStreamSynchronize(stream), "was touched");
+  cusparseDestroySpMat(A), cusparseDestroyDnMat(B), cusparseDestroyDnMat(C);
+}
+
+TEST_CASE_FIXTURE(Bench, "failures can be injected, and leaks are counted") {
+  const std::size_t before = standin::live_objects();
+  controls().fail_creation = 2;
+  double* const first = fresh();
+  CHECK(fresh() == nullptr);
+  CHECK(standin::live_objects() == before + 1);
+  controls().sticky = cudaErrorLaunchFailure;
+  CHECK(cudaStreamSynchronize(stream) == cudaErrorLaunchFailure);
+  CHECK(cudaFree(first) == cudaErrorLaunchFailure);
+  controls().sticky = cudaSuccess;
+}

@@ -1,0 +1,29 @@
+// Each CASE must fail to compile, with the message that CMakeLists.txt names. Without one, the file compiles.
+#include <tsvd/dsl/dsl.hpp>
+#include <tsvd/lib/cpu/cpu.hpp>
+
+using namespace tsvd;
+
+void statements(Matrix<double, Cpu>& Q, [[maybe_unused]] HostMatrix<>& H, [[maybe_unused]] Matrix<float, Cpu>& F,
+                [[maybe_unused]] const Operator<double, Cpu>& A) {
+#if CASE == 1
+  Q = Q * H;
+#elif CASE == 2
+  H = Q.t() * Q;
+#elif CASE == 3
+  H = H * to_device(H);
+#elif CASE == 4
+  chol(Q);
+#elif CASE == 5
+  auto late = Q.t() * Q;
+  Q = late;
+#elif CASE == 6
+  Q = Q * inv(Q);
+#elif CASE == 7
+  Q = A.t() * A * Q;
+#elif CASE == 8
+  Q += F;
+#else
+  Q = Q * to_device(H);
+#endif
+}

@@ -1,0 +1,139 @@
+// Every tuned kernel against Eigen, on awkward sizes and on each instruction set that this CPU has.
+#include <hwy/targets.h>
+
+#include <tsvd/lib/cpu/sweeps.hpp>
+
+#include "support/devices.hpp"
+
+using namespace test;
+using namespace tsvd;
+
+namespace {
+
+void on_each_target(const std::function<void()>& job) {
+  std::string last;
+  for (std::int64_t left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
+    hwy::SetSupportedTargetsForTest(left);
+    hwy::GetChosenTarget().Update(left);
+    const std::string name = detail::simd_name();
+    CAPTURE(name);
+    if (std::exchange(last, name) != name) job();
+  }
+  hwy::SetSupportedTargetsForTest(0);
+}
+
+struct Sizes {
+  Index m, k, n;
+};
+
+}  // namespace
+
+TEST_CASE_TEMPLATE("dense kernels", Where, CpuDouble, CpuFloat) {
+  on_each_target([] {
+    for (const Sizes size : std::vector<Sizes>{{1, 1, 1},
+                                               {7, 3, 2},
+                                               {49, 17, 9},
+                                               {1031, 37, 4},
+                                               {2500, 5, 13},
+                                               {515, 300, 31},
+                                               {9, 4200, 3},
+                                               {70001, 2, 2}}) {
+      const Index m = size.m, k = size.k, n = size.n;
+      INFO(m, " ", k, " ", n);
+      const Where on{Cpu(3)};
+      const MatrixXd a = gaussian(m, k, 1), b = gaussian(k, n, 2), c = gaussian(m, n, 3), at = a.transpose(),
+                     ab = times(a, b);
+      const double tolerance = 30 * Where::eps * static_cast<double>(m + k);
+      auto A = on.put(a), B = on.put(b), C = on.put(c), Y = on.put(c);
+      Y -= 2 * A * B;
+      CHECK(distance(get(Y), c - 2 * ab) < tolerance);
+      Y = on.put(at).t() * on.put(b.transpose()).t();
+      CHECK(distance(get(Y), ab) < tolerance);
+      Y = B, Y += A.t() * C;
+      CHECK(distance(get(Y), b + times(at, c)) < tolerance);
+      Y = C.t() * C;
+      CHECK(distance(get(Y), times(c.transpose(), c)) < tolerance);
+      for (const Layout layout : {Layout::by_rows, Layout::by_columns}) {
+        const auto S = on.as_operator(a, layout);
+        Y = S.t() * (S * B);
+        CHECK(distance(get(Y), times(at, ab)) < 10 * tolerance * std::sqrt(k));
+      }
+      if (n <= k) A.left_cols(n) = A * B, CHECK(distance(get(A.left_cols(n)), ab) < tolerance);
+      if (n >= m) continue;
+      const Cholesky L = chol(to_host(C.t() * C));
+      const MatrixXd l = get(Matrix(L));
+      Y = C * inv(to_device(L).t());
+      CHECK(distance(times(get(Y), l.transpose()), c) < 100 * Where::eps);
+      Y = C * inv(to_device(L));
+      CHECK(distance(times(get(Y), l), c) < 100 * Where::eps);
+    }
+  });
+}
+
+TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloat) {
+  using T = typename Where::Scalar;
+  const MatrixXd general = sparse_gaussian(2100, 70, 0.2), pattern = 3 * general.cwiseAbs().cwiseSign();
+  MatrixXd ragged = (8 * sparse_gaussian(3000, 90, 0.01)).array().round();
+  ragged.row(5).setOnes(), ragged.col(7).head(2000).setOnes();
+  const std::vector<MatrixXd> matrices{
+      general, pattern, ragged, sparse_gaussian(3, 66000, 0.3), gaussian(30000, 3), MatrixXd::Zero(5, 4)};
+  on_each_target([&] {
+    for (const MatrixXd& a : matrices)
+      for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled})
+        for (const Index width : {1, 3, 8, 19}) {
+          INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " width ", width);
+          const Where on{Cpu(2)};
+          const Input<T> A = stored<T>(a, layout);
+          const bool repack = layout != Layout::csr || width != 3;
+          const detail::Tiles S = detail::make_tiles(A, detail::inspect(A, 2), repack, 2);
+          const MatrixXd x = gaussian(a.cols(), width), ax = times(a, x), atax = times(a.transpose(), ax);
+          const auto X = on.put(x), Y = on.put(ax), Z = on.put(x);
+          const double tolerance = 300 * Where::eps * (1 + atax.cwiseAbs().maxCoeff());
+          detail::sweep<T>(on.device, detail::Sweep::scatter, S, 1, Y.raw(), 2, Z.raw());
+          CHECK(distance(get(Z), atax + 2 * x) < tolerance);
+          detail::sweep<T>(on.device, detail::Sweep::fused, S, -1, X.raw(), 0, Z.raw());
+          CHECK(distance(get(Z), -atax) < tolerance);
+          detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -1, Y.raw());
+          CHECK(distance(get(Y), ax) < 300 * Where::eps * (1 + ax.cwiseAbs().maxCoeff()));
+        }
+  });
+}
+
+TEST_CASE("with many threads, products come from a stored transpose and agree") {
+  const MatrixXd a = sparse_gaussian(9000, 5000, 0.003), x = gaussian(5000, 4);
+  CpuDouble on{Cpu(64)};
+  const auto A = on.as_operator(a, Layout::csr);
+  auto X = on.put(x);
+  CHECK(on.record([&] { X = A.t() * (A * X); }) == "temporary spmm spmm");
+  CHECK(distance(get(X), times(a.transpose(), times(a, x))) < 1e-11);
+}
+
+TEST_CASE("random draws are normal, and the same for any thread count") {
+  const auto draw = [](int threads, std::uint64_t seed) {
+    Rng rng{seed};
+    Matrix<double, Cpu> X(Cpu(threads), 50001, 3);
+    X = randn(rng);
+    return get(X);
+  };
+  const MatrixXd x = draw(1, 4);
+  CHECK(distance(x, draw(5, 4)) == 0);
+  CHECK(distance(x, draw(1, 5)) > 1);
+  CHECK(std::abs(x.mean()) < 0.01);
+  CHECK(skew(x / std::sqrt(50001)) < 0.03);
+  CHECK(x.array().pow(4).mean() == doctest::Approx(3).epsilon(0.05));
+}
+
+TEST_CASE("long sums do not drift in float") {
+  const CpuFloat on{Cpu(1)};
+  const auto X = on.put(MatrixXd::Constant(3'000'000, 1, 0.1));
+  CHECK(get(Matrix(X.t() * X))(0) == doctest::Approx(30000).epsilon(1e-5));
+  CHECK(get(Matrix(on.as_operator(get(X), Layout::csr).t() * X))(0) == doctest::Approx(30000).epsilon(1e-5));
+}
+
+TEST_CASE("malformed CSR is refused") {
+  const int rising[] = {0, 1, 2}, falling[] = {0, 2, 1}, inside[] = {0, 1}, outside[] = {0, 2};
+  const double values[] = {1, 2};
+  CHECK_THROWS_WITH_AS(svd(csr(2, 2, rising, outside, values), 1), "the sparse matrix has index 2, outside 0 to 1",
+                       InputError);
+  CHECK_THROWS_AS(svd(csr(2, 2, falling, inside, values), 1), InputError);
+}

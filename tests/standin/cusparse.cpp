@@ -1,0 +1,236 @@
+// cuSPARSE: CSR times dense, and the transpose.
+#include <cusparse.h>
+
+#include <algorithm>
+#include <cstring>
+#include <tuple>
+
+#include "standin.hpp"
+
+struct cusparseContext : standin::Handle {};
+struct cusparseDnMatDescr {
+  int64_t rows, cols, ld;
+  void* values;
+  cudaDataType type;
+  cusparseOrder_t order;
+};
+struct cusparseSpMatDescr {
+  int64_t rows, cols, nonzeros;
+  const void *offsets, *indices, *values;
+  bool wide;
+  cudaDataType type;
+  mutable std::tuple<const void*, int64_t, cusparseOperation_t> bound =
+      {};  // by preprocessing: buffer, width, operation
+};
+
+using namespace standin;
+
+namespace {
+
+using Sparse = cusparseSpMatDescr;
+using Dense = cusparseDnMatDescr;
+constexpr char preprocessed = 0x5a;
+
+cusparseStatus_t run(const char* name, const std::function<void()>& body, bool releases = false) {
+  constexpr cusparseStatus_t statuses[] = {CUSPARSE_STATUS_SUCCESS, CUSPARSE_STATUS_INVALID_VALUE,
+                                           CUSPARSE_STATUS_ALLOC_FAILED, CUSPARSE_STATUS_EXECUTION_FAILED};
+  return statuses[attempt(name, body, releases)];
+}
+
+std::size_t size_of(cudaDataType type) {
+  return rule(type == CUDA_R_32F || type == CUDA_R_64F, "unknown value type"), type == CUDA_R_32F ? 4 : 8;
+}
+
+std::vector<Extent> extents(const Sparse& A) {
+  const std::size_t index = A.wide ? 8 : 4;
+  return {{A.offsets, index * (A.rows + 1)}, {A.indices, index * A.nonzeros}, {A.values, size_of(A.type) * A.nonzeros}};
+}
+
+Extent extent_of(const Dense& X) {
+  const bool by_rows = X.order == CUSPARSE_ORDER_ROW;
+  return {X.values, size_of(X.type) * (by_rows ? X.cols : X.rows), static_cast<std::size_t>(by_rows ? X.rows : X.cols),
+          size_of(X.type) * X.ld};
+}
+
+/// Calls visit(i, j, p) on each entry, once the arrays have proved valid.
+template <class Visit>
+void for_each_entry(const Sparse& A, const Visit& visit) {
+  const auto at = [&](const void* array, int64_t p) -> int64_t {
+    return A.wide ? static_cast<const int64_t*>(array)[p] : static_cast<const int32_t*>(array)[p];
+  };
+  rule(at(A.offsets, 0) == 0 && at(A.offsets, A.rows) == A.nonzeros, "CSR offsets must run from 0 to nnz");
+  for (int64_t i = 0; i < A.rows; ++i) {
+    rule(at(A.offsets, i) <= at(A.offsets, i + 1) && at(A.offsets, i + 1) <= A.nonzeros, "CSR offsets fall");
+    for (int64_t p = at(A.offsets, i); p < at(A.offsets, i + 1); ++p)
+      rule(at(A.indices, p) >= 0 && at(A.indices, p) < A.cols, "a CSR index is out of range"),
+          visit(i, at(A.indices, p), p);
+  }
+}
+
+/// Checks the arguments that the three SpMM calls share, and returns the size of the buffer.
+std::size_t check_spmm(cusparseOperation_t opA, cusparseOperation_t opB, const Sparse& A, const Dense& B,
+                       const Dense& C, cudaDataType type, cusparseSpMMAlg_t alg) {
+  const bool turned = opA == CUSPARSE_OPERATION_TRANSPOSE;
+  rule((turned || opA == CUSPARSE_OPERATION_NON_TRANSPOSE) && opB == CUSPARSE_OPERATION_NON_TRANSPOSE,
+       "unknown operation");
+  rule(alg == CUSPARSE_SPMM_CSR_ALG1 || alg == CUSPARSE_SPMM_CSR_ALG2 || alg == CUSPARSE_SPMM_CSR_ALG3,
+       "name the algorithm");
+  rule(!turned || alg != CUSPARSE_SPMM_CSR_ALG3, "ALG3 cannot transpose");
+  rule(A.type == type && B.type == type && C.type == type && B.order == C.order, "types or layouts differ");
+  rule(B.rows == (turned ? A.rows : A.cols) && C.rows == (turned ? A.cols : A.rows) && B.cols == C.cols,
+       "the shapes do not match");
+  rule(C.rows > 0 && B.rows > 0 && B.cols > 0 && B.cols <= 1048560, "an empty or overwide product");
+  for (const void* array : std::initializer_list<const void*>{A.offsets, A.indices, A.values, B.values, C.values})
+    rule(reinterpret_cast<std::uintptr_t>(array) % 16 == 0, "arrays must start on 16 bytes");
+  return 256 + A.nonzeros + 64 * B.cols;
+}
+
+template <class T>
+void multiply(bool turned, T alpha, const Sparse& A, const Dense& B, T beta, const Dense& C) {
+  const auto at = [](const Dense& X, int64_t i, int64_t j) -> T& {
+    return static_cast<T*>(X.values)[X.order == CUSPARSE_ORDER_ROW ? i * X.ld + j : i + j * X.ld];
+  };
+  for (int64_t i = 0; i < C.rows; ++i)
+    for (int64_t c = 0; c < C.cols; ++c) at(C, i, c) *= beta;  // NaN stays, even for beta = 0
+  for_each_entry(A, [&](int64_t i, int64_t j, int64_t p) {
+    for (int64_t c = 0; c < C.cols; ++c)
+      at(C, turned ? j : i, c) += alpha * static_cast<const T*>(A.values)[p] * at(B, turned ? i : j, c);
+  });
+}
+
+}  // namespace
+
+const char* cusparseGetErrorString(cusparseStatus_t status) {
+  return cudaGetErrorString(status == CUSPARSE_STATUS_INVALID_VALUE ? cudaErrorInvalidValue : cudaErrorUnknown);
+}
+cusparseStatus_t cusparseCreate(cusparseHandle_t* handle) {
+  return run("cusparseCreate", [&] { *handle = create<cusparseContext>(); });
+}
+cusparseStatus_t cusparseDestroy(cusparseHandle_t handle) {
+  return run(
+      "cusparseDestroy", [&] { destroy(handle); }, true);
+}
+cusparseStatus_t cusparseSetStream(cusparseHandle_t handle, cudaStream_t streamId) {
+  return run("cusparseSetStream", [&] { live(handle).stream = streamId, handle->has_stream = true; });
+}
+cusparseStatus_t cusparseSetPointerMode(cusparseHandle_t handle, cusparsePointerMode_t mode) {
+  return run("cusparseSetPointerMode", [&] { live(handle).host_scalars = mode == CUSPARSE_POINTER_MODE_HOST; });
+}
+
+cusparseStatus_t cusparseCreateCsr(cusparseSpMatDescr_t* spMatDescr, int64_t rows, int64_t cols, int64_t nnz,
+                                   void* csrRowOffsets, void* csrColInd, void* csrValues,
+                                   cusparseIndexType_t csrRowOffsetsType, cusparseIndexType_t csrColIndType,
+                                   cusparseIndexBase_t idxBase, cudaDataType valueType) {
+  return run("cusparseCreateCsr", [&] {
+    const bool wide = csrColIndType == CUSPARSE_INDEX_64I;
+    rule(csrRowOffsetsType == csrColIndType && (wide || csrColIndType == CUSPARSE_INDEX_32I),
+         "offsets and indices must have one width");
+    rule(wide || std::max({rows, cols, nnz}) <= INT32_MAX, "too large for 32-bit indices");
+    rule(rows >= 0 && cols >= 0 && nnz >= 0 && nnz <= rows * cols && idxBase == CUSPARSE_INDEX_BASE_ZERO,
+         "more entries than places");
+    *spMatDescr = create<Sparse>({rows, cols, nnz, csrRowOffsets, csrColInd, csrValues, wide, valueType});
+  });
+}
+cusparseStatus_t cusparseDestroySpMat(cusparseConstSpMatDescr_t spMatDescr) {
+  return run(
+      "cusparseDestroySpMat", [&] { destroy(spMatDescr); }, true);
+}
+cusparseStatus_t cusparseCreateDnMat(cusparseDnMatDescr_t* dnMatDescr, int64_t rows, int64_t cols, int64_t ld,
+                                     void* values, cudaDataType valueType, cusparseOrder_t order) {
+  return run("cusparseCreateDnMat", [&] {
+    rule(ld >= (order == CUSPARSE_ORDER_ROW ? cols : rows), "a leading dimension is too small");
+    *dnMatDescr = create<Dense>({rows, cols, ld, values, valueType, order});
+  });
+}
+cusparseStatus_t cusparseDestroyDnMat(cusparseConstDnMatDescr_t dnMatDescr) {
+  return run(
+      "cusparseDestroyDnMat", [&] { destroy(dnMatDescr); }, true);
+}
+cusparseStatus_t cusparseDnMatSetValues(cusparseDnMatDescr_t dnMatDescr, void* values) {
+  return run("cusparseDnMatSetValues", [&] { live(dnMatDescr).values = values; });
+}
+
+cusparseStatus_t cusparseSpMM_bufferSize(cusparseHandle_t handle, cusparseOperation_t opA, cusparseOperation_t opB,
+                                         const void* /*alpha*/, cusparseConstSpMatDescr_t matA,
+                                         cusparseConstDnMatDescr_t matB, const void* /*beta*/,
+                                         cusparseDnMatDescr_t matC, cudaDataType computeType, cusparseSpMMAlg_t alg,
+                                         size_t* bufferSize) {
+  return run("cusparseSpMM_bufferSize", [&] {
+    require_live(handle), *bufferSize = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
+  });
+}
+
+cusparseStatus_t cusparseSpMM_preprocess(cusparseHandle_t handle, cusparseOperation_t opA, cusparseOperation_t opB,
+                                         const void* /*alpha*/, cusparseConstSpMatDescr_t matA,
+                                         cusparseConstDnMatDescr_t matB, const void* /*beta*/,
+                                         cusparseDnMatDescr_t matC, cudaDataType computeType, cusparseSpMMAlg_t alg,
+                                         void* externalBuffer) {
+  return run("cusparseSpMM_preprocess", [&] {
+    const std::size_t bytes = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
+    enqueue(live(handle).stream, {{externalBuffer, bytes}}, [=] { std::memset(externalBuffer, preprocessed, bytes); });
+    matA->bound = {externalBuffer, matB->cols, opA};
+  });
+}
+
+cusparseStatus_t cusparseSpMM(cusparseHandle_t handle, cusparseOperation_t opA, cusparseOperation_t opB,
+                              const void* alpha, cusparseConstSpMatDescr_t matA, cusparseConstDnMatDescr_t matB,
+                              const void* beta, cusparseDnMatDescr_t matC, cudaDataType computeType,
+                              cusparseSpMMAlg_t alg, void* externalBuffer) {
+  return run("cusparseSpMM", [&] {
+    const std::size_t bytes = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
+    const bool bound = std::get<0>(matA->bound) != nullptr;
+    rule(!bound || matA->bound == std::tuple(externalBuffer, matB->cols, opA),
+         "the buffer, width or operation changed after preprocessing");
+    rule(!overlap(extent_of(*matB), extent_of(*matC)), "the output overlaps an input");
+    std::vector<Extent> memory = extents(*matA);
+    memory.insert(memory.end(), {extent_of(*matB), extent_of(*matC), {externalBuffer, bytes}});
+    const auto queue = [&]<class T>(T) {
+      enqueue(live(handle).stream, memory,
+              [=, a = handle->scalar(static_cast<const T*>(alpha)), b = handle->scalar(static_cast<const T*>(beta)),
+               A = *matA, B = *matB, C = *matC] {
+                char* const buffer = static_cast<char*>(externalBuffer);
+                if (bound)
+                  rule(std::count(buffer, buffer + bytes, preprocessed) == static_cast<std::ptrdiff_t>(bytes),
+                       "the preprocessed buffer was touched");
+                else
+                  std::memset(buffer, 0xFF, bytes);
+                multiply(opA == CUSPARSE_OPERATION_TRANSPOSE, a, A, B, b, C);
+              });
+    };
+    computeType == CUDA_R_32F ? queue(0.0F) : queue(0.0);
+  });
+}
+
+cusparseStatus_t cusparseCsr2cscEx2_bufferSize(cusparseHandle_t handle, int /*m*/, int /*n*/, int nnz,
+                                               const void* /*csrVal*/, const int* /*csrRowPtr*/,
+                                               const int* /*csrColInd*/, void* /*cscVal*/, int* /*cscColPtr*/,
+                                               int* /*cscRowInd*/, cudaDataType /*valType*/,
+                                               cusparseAction_t /*copyValues*/, cusparseIndexBase_t /*idxBase*/,
+                                               cusparseCsr2CscAlg_t /*alg*/, size_t* bufferSize) {
+  return run("cusparseCsr2csc_bufferSize", [&] { require_live(handle), *bufferSize = 128 + std::size_t{8} * nnz; });
+}
+
+cusparseStatus_t cusparseCsr2cscEx2(cusparseHandle_t handle, int m, int n, int nnz, const void* csrVal,
+                                    const int* csrRowPtr, const int* csrColInd, void* cscVal, int* cscColPtr,
+                                    int* cscRowInd, cudaDataType valType, cusparseAction_t copyValues,
+                                    cusparseIndexBase_t idxBase, cusparseCsr2CscAlg_t alg, void* buffer) {
+  return run("cusparseCsr2csc", [&] {
+    rule(live(handle).has_stream && copyValues == CUSPARSE_ACTION_NUMERIC && idxBase == CUSPARSE_INDEX_BASE_ZERO &&
+             alg == CUSPARSE_CSR2CSC_ALG1,
+         "unknown option");
+    const Sparse A{m, n, nnz, csrRowPtr, csrColInd, csrVal, false, valType};
+    std::vector<Extent> memory = extents(A);
+    for (const Extent& e : extents({n, m, nnz, cscColPtr, cscRowInd, cscVal, false, valType})) memory.push_back(e);
+    memory.push_back({buffer, 128 + std::size_t{8} * nnz});
+    enqueue(handle->stream, memory, [=, size = size_of(valType)] {
+      std::vector<std::vector<std::pair<int, int64_t>>> columns(n);
+      for_each_entry(A, [&](int64_t i, int64_t j, int64_t p) { columns[j].emplace_back(i, p); });
+      int next = cscColPtr[0] = 0;
+      for (int j = 0; j < n; cscColPtr[++j] = next)
+        for (const auto& [i, p] : columns[j])
+          std::memcpy(static_cast<char*>(cscVal) + size * next, static_cast<const char*>(csrVal) + size * p, size),
+              cscRowInd[next++] = i;
+      std::memset(buffer, 0xFF, 128 + std::size_t{8} * nnz);
+    });
+  });
+}

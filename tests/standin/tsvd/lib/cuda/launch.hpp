@@ -1,0 +1,16 @@
+// Takes the place of the back end's header of this name: Thrust runs on the host, in its turn on the stream.
+#pragma once
+
+#include <thrust/execution_policy.h>
+
+#include "standin.hpp"
+
+namespace tsvd::detail {
+
+template <class Job>
+void launch(cudaStream_t stream, const Job& job) {
+  if (standin::attempt("thrust", [&] { standin::enqueue(stream, {}, [job] { job(thrust::host); }); }) != 0)
+    throw std::runtime_error("Thrust failed");
+}
+
+}  // namespace tsvd::detail
