@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include <tsvd/algorithms/drift.hpp>
 #include <tsvd/algorithms/extend.hpp>
 #include <tsvd/algorithms/projection.hpp>
 
@@ -51,7 +54,7 @@ class Factorization {
     next.right_cols(width - given) = randn(rng_);
     detail::extend(X_.left_cols(locked_), locked_, next, rng_);
     small_.M = HostMatrix<>(small_.M.device(), width, 0);
-    recent_ = 0;
+    recent_ = 0, turned_ = true;
   }
 
   /// Raises the capacity. Within a block of n it becomes n, so that a narrow block is always the last.
@@ -84,12 +87,22 @@ class Factorization {
   /// Makes ready to expand. Returns the number of columns before Xnext.
   Index open() {
     detail::require(!full(), "the factorization is full: restart it, or reserve more room");
-    return settle(), locked_ + size();
+    settle();
+    const Index s = locked_ + size(), first = std::exchange(turned_, false) ? 0 : s;
+    if (drift_) drift_->add(X_.middle_cols(first, s + small_.width() - first), rng_, first == 0);
+    return s;
   }
 
   /// Orthonormalizes the w columns after the first s into the next Xnext, and returns the coefficients.
   Coefficients<T> close(Index s, Index w, Index recent) {
     const Index room = std::min(w, A_.cols() - s);
+    const auto only_on_drift = [&](const Cholesky<T>& L) -> Index {
+      if (drift_->tolerable(X_.middle_cols(s, w), L)) return 0;
+      // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
+      const View<T, D> old = X_.left_cols(s - w), pair = X_.middle_cols(s - w, 2 * w);
+      return pair -= old * (old.t() * pair), w;
+    };
+    if (room == w && drift_) return detail::extend(X_.left_cols(s), recent, X_.middle_cols(s, w), rng_, only_on_drift);
     if (room == w) return detail::extend(X_.left_cols(s), recent, X_.middle_cols(s, w), rng_);
     // The space runs out: the columns for which there is no room lie in the span of those before.
     const auto [H, R] = detail::extend(X_.left_cols(s), s, X_.middle_cols(s, room), rng_);
@@ -105,6 +118,8 @@ class Factorization {
   Index b_, r_ = 0, locked_ = 0;
   Index recent_ = 0;  // how many of X's last columns are coupled to Xnext
   detail::Projection small_;
+  std::optional<detail::Drift<T, D>> drift_;
+  bool turned_ = true;  // whether the basis has changed since the last expansion
 
  private:
   /// Applies the changes of basis that locking and restarting have left.
@@ -114,7 +129,7 @@ class Factorization {
       if (Z.rows() > 0)
         basis.middle_cols(locked_, Z.cols()) = basis.middle_cols(locked_, Z.rows()) * to_device(cast<T>(Z));
     };
-    if (small_.Zx.rows() > 0) recent_ = size();
+    if (small_.Zx.rows() > 0) recent_ = size(), turned_ = true;
     rotate(X_, std::move(small_.Zx)), rotate(Y_, std::move(small_.Zy));
     locked_ += std::exchange(small_.newly_locked, 0);
   }
@@ -125,7 +140,11 @@ class Factorization {
 template <Scalar T, Device D>
 class Gram : public Factorization<T, D> {
  public:
-  Gram(const Operator<T, D>& A, Index b, Index r, Rng rng = {}) : Factorization<T, D>(A, b, r, rng, true) {}
+  /// With a `drift`, the basis is orthonormal only to about that, and most steps need no sweep over it.
+  Gram(const Operator<T, D>& A, Index b, Index r, Rng rng = {}, double drift = 0)
+      : Factorization<T, D>(A, b, r, rng, true) {
+    if (drift > 0) this->drift_.emplace(A.right_vectors(2), drift);
+  }
 
   /// Adds Xnext to X.
   void expand() {

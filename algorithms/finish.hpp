@@ -38,20 +38,29 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) 
   return {std::move(U), cast<T>(s), std::move(V)};
 }
 
+/// The norms of the columns of A V - U diag(s).
+template <Scalar T, Device D>
+Matrix<T, D> distances(const Operator<T, D>& A, const View<T, D>& V, const View<T, D>& U, const View<T, D>& s) {
+  if (!A.map().measures(A.transposed()) || A.exponent() != 0) return column_norms(A * V - U * Matrix<T, D>(diag(s)));
+  Matrix<T, D> norms(s.device(), s.rows(), 1);
+  call("distances", norms, flops(2, A.map().entries, V.cols()), A.map().entries + U.raw().size(),
+       [&] { A.map().distances(A.transposed(), V, U, s, norms); });
+  return norms;
+}
+
 /// max(|A v - sigma u|, |A'u - sigma v|) for each triplet, by real products, a few columns at a time.
 template <Scalar T, Device D>
 HostMatrix<> measure(const Operator<T, D>& A, const Triplets<T, D>& x) {
   const Steps step(A.device(), "check");
-  const Index k = x.s.rows(), width = std::min(k, check_width(std::max(A.rows(), A.cols())));
+  const Index k = x.s.rows();
   HostMatrix<> residuals(x.s.device(), k, 1);
-  residuals = zeros();
+  Matrix<T, D> s(A.device());
+  residuals = zeros(), s = to_device(x.s);
   const auto one_side = [&](const Operator<T, D>& op, const View<T, D>& V, const View<T, D>& U) {
-    const Matrix<T, D> scratch = op.left_vectors(width);
+    const Index width = check_width(op.map().measures(op.transposed()) && op.exponent() == 0 ? 0 : op.rows());
     for (Index j = 0; j < k; j += width) {
       const Index w = std::min(width, k - j);
-      const View<T, D> E = scratch.left_cols(w);
-      E = op * V.middle_cols(j, w) - U.middle_cols(j, w) * to_device(HostMatrix<T>(diag(x.s.middle_rows(j, w))));
-      const HostMatrix<T> norms = to_host(column_norms(E));
+      const HostMatrix<T> norms = to_host(distances(op, V.middle_cols(j, w), U.middle_cols(j, w), s.middle_rows(j, w)));
       for (Index i = 0; i < w; ++i) residuals(j + i) = std::max<double>(norms(i), residuals(j + i));
     }
   };

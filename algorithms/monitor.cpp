@@ -10,7 +10,7 @@ bool Monitor::test_due(Index size, Index locked) {
   ++steps_;
   if (size + locked < plan_.rank.k) return false;
   // A named method's counts are compared, so it does not run on to save a test.
-  const bool affordable = work_ >= test || plan_.options.method != Method::automatic;
+  const bool affordable = work_ >= 3 * test || plan_.options.method != Method::automatic;
   return work_ >= 20 * test || (steps_ >= next_test_ && affordable);
 }
 

@@ -51,10 +51,6 @@ void check(const Shape& shape, const Rank& rank, const Options& options) {
           "p runs the paper's algorithms as they are: give k, and no restart or start");
 }
 
-/// A wider block needs more products to converge, but fewer sweeps over A and the basis. Many wanted values hide the
-/// first cost, and make the basis the larger of the second.
-Index default_block(const Shape& shape, Index k) { return std::max<Index>(shape.block, k >= 32 ? 8 : 4); }
-
 }  // namespace
 
 void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
@@ -72,7 +68,7 @@ Plan::Plan(const Shape& shape_, const Rank& rank_, const Options& options_)
       tol(options.tol.value_or(shape.precision > 1e-10 ? 1e-4 : 1e-8)),
       b(std::max(options.block, options.start.cols())) {
   check(shape, rank, options);
-  b = std::min(b > 0 ? b : default_block(shape, rank.k), shape.n);
+  b = std::min(b > 0 ? b : shape.block, shape.n);
   if (!options.restart) options.restart = restarts::thick;
 }
 
@@ -80,7 +76,10 @@ Index Plan::basis(Index k, Method method) const {
   const Index asked = std::min(options.basis, shape.n);
   if (method == Method::randomized)
     return std::min(shape.n, asked > 0 ? std::max(asked, k) : round_up(k + std::max<Index>(k, 12), 8));
-  return std::min(shape.n, asked > 0 ? std::max(asked, k + 2 * b) : round_up(2 * k + 10 * b, b));
+  // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
+  const Index steps = shape.entries + 16 * shape.n < 300'000 ? 6 : 16;
+  return std::min(shape.n,
+                  asked > 0 ? std::max(asked, k + 2 * b) : round_up(k + k / 2 + std::max<Index>(steps * b, 24), b));
 }
 
 std::pair<Index, Index> Plan::paper_sizes() const {
@@ -104,6 +103,13 @@ Index check_width(Index rows) { return rows <= 500'000 ? 16 : (rows <= 1'000'000
 
 Index Plan::max_restarts(Method method) const {
   return options.max_restarts.value_or(method == Method::randomized ? 1000 : 10000);
+}
+
+double Plan::drift() const {
+  const double limit = std::min(tol, 1e-6) / 10;
+  return options.method == Method::automatic && !options.allowed && shape.n >= 2000 && limit > 1e3 * shape.precision
+             ? limit
+             : 0;
 }
 
 double Plan::allowed(double sigma, double sigma_1) const {

@@ -23,6 +23,8 @@ struct Plan {
   /// How many vectors a method holds at most, on the long side and on the short.
   std::pair<Index, Index> vectors(Method method) const;
   Index max_restarts(Method method) const;
+  /// How far from orthonormal the Gram basis may be; 0 for rounding.
+  double drift() const;
 
   /// The residual norm that the stopping rule allows.
   double allowed(double sigma, double sigma_1) const;

@@ -37,7 +37,7 @@ int threads_of(const Job& job) { return job.options.threads > 0 ? job.options.th
 
 /// Bytes for the bases, the result and the kernels' panels.
 double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job) {
-  const Plan plan({m, n, 0, 8, 0}, job.rank, job.options);
+  const Plan plan({m, n, m * 1000, 8, 0}, job.rank, job.options);
   const auto [long_vectors, short_vectors] =
       plan.vectors(job.options.method == Method::automatic ? Method::gram : job.options.method);
   const Index threads = threads_of(job);

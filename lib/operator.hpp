@@ -26,6 +26,14 @@ struct Map {
     fail<std::logic_error>("this operator has no fused product");
   }
 
+  /// Whether `distances` may be called.
+  virtual bool measures(bool /*adjoint*/) const { return false; }
+  /// The norms of the columns of op(A) X - U diag(s), without storing them. Their squares are in a double's range.
+  virtual void distances(bool /*adjoint*/, const View<T, D>& /*X*/, const View<T, D>& /*U*/, const View<T, D>& /*s*/,
+                         const View<T, D>& /*norms*/) const {
+    fail<std::logic_error>("this operator has no fused residual");
+  }
+
   D left, right;                      ///< the contexts of matrices with a row for each row, and for each column, of A
   Index rows, cols;                   ///< over all ranks
   std::string_view name;              ///< of its product in the trace

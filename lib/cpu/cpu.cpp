@@ -1,5 +1,6 @@
 #include <tsvd/lib/cpu/cpu.hpp>
 
+#include <cmath>
 #include <optional>
 
 #include <tsvd/lib/cpu/parallel.hpp>
@@ -17,6 +18,7 @@ class CpuSparse : public Map<T, Cpu> {
       : Map<T, Cpu>(cpu, A.rows(), A.cols(), "spmm"), flipped_(use == Use::once ? A.transposed : A.rows() < A.cols()) {
     const Input<T> S = flipped_ ? A.t() : A;
     tiles_ = make_tiles(S, facts, use == Use::often, cpu.threads());
+    if (tiles_.by_columns) this->block = 8;  // a row in L1 costs little more at twice the width
     // With many threads, a gather from the transpose beats a scatter that few of them can join.
     const Index useful = parts_for(static_cast<double>(A.nonzeros()), cpu.threads());
     if (use == Use::often && useful > 3 * scatter_parts(tiles_, cpu.threads()) && S.rows() < (Index{1} << 32))
@@ -27,6 +29,14 @@ class CpuSparse : public Map<T, Cpu> {
     if (adjoint == flipped_) return sweep(Y.device(), Sweep::gather, tiles_, alpha, X.raw(), beta, Y.raw());
     if (transpose_) return sweep(Y.device(), Sweep::gather, *transpose_, alpha, X.raw(), beta, Y.raw());
     sweep(Y.device(), Sweep::scatter, tiles_, alpha, X.raw(), beta, Y.raw());
+  }
+
+  bool measures(bool adjoint) const override { return adjoint == flipped_; }
+
+  void distances(bool /*adjoint*/, const View<T, Cpu>& X, const View<T, Cpu>& U, const View<T, Cpu>& s,
+                 const View<T, Cpu>& norms) const override {
+    const std::vector<double> squares = squared_distances(norms.device(), tiles_, X.raw(), U.raw(), s.data());
+    std::transform(squares.begin(), squares.end(), norms.data(), [](double x) { return static_cast<T>(std::sqrt(x)); });
   }
 
   bool fuses(bool adjoint) const override { return adjoint == flipped_ && !transpose_; }

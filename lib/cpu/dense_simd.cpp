@@ -20,14 +20,14 @@ constexpr int wide = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 8 : 4;
 /// M vectors of rows by N columns of C = alpha A B + beta C, from row i.
 template <int M, int N, class Tag, class T>
 HWY_INLINE void multiply_tile(Tag d, T alpha, const Block<T>& A, const Block<T>& B, T beta, const Block<T>& C, Index i,
-                              const T* fetch, Index fetch_ld) {
+                              const T* fetch) {
   constexpr Index lanes = hn::MaxLanes(Tag{});
   hn::Vec<Tag> sum[M][N];
 #pragma GCC unroll 32
   for (int e = 0; e < M * N; ++e) sum[e / N][e % N] = hn::Zero(d);
   const T *a = A.data + i, *b = B.data;
   const Index lda = A.ld, ldb = B.ld, ldc = C.ld;
-  for (Index p = A.cols; p > 0; --p, a += lda, ++b, fetch += fetch_ld) {
+  for (Index p = A.cols; p > 0; --p, a += lda, ++b, fetch += lda) {
     hn::Vec<Tag> column[M];
 #pragma GCC unroll 8
     for (int m = 0; m < M; ++m) {
@@ -53,29 +53,31 @@ HWY_INLINE void multiply_tile(Tag d, T alpha, const Block<T>& A, const Block<T>&
 
 /// All columns of C, N at a time while that many are left. Only the first group fetches ahead.
 template <int N, class T>
-void multiply_columns(T alpha, const Block<T>& A, Block<T> B, T beta, Block<T> C, const T* fetch, Index fetch_ld) {
+void multiply_columns(T alpha, const Block<T>& A, Block<T> B, T beta, Block<T> C, Ahead<T> ahead) {
   const hn::ScalableTag<T> d;
   const hn::CappedTag<T, 1> one;
   constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<T>{});
   for (; C.cols >= N; B = B.col_range(N, B.cols - N), C = C.col_range(N, C.cols - N)) {
     Index i = 0;
     for (; i + 3 * lanes <= C.rows; i += 3 * lanes)
-      multiply_tile<3, N>(d, alpha, A, B, beta, C, i, fetch + i, fetch_ld);
-    for (; i + lanes <= C.rows; i += lanes) multiply_tile<1, N>(d, alpha, A, B, beta, C, i, fetch + i, fetch_ld);
-    for (; i < C.rows; ++i) multiply_tile<1, N>(one, alpha, A, B, beta, C, i, fetch, 0);
-    fetch = A.data, fetch_ld = A.ld;
+      multiply_tile<3, N>(d, alpha, A, B, beta, C, i, ahead.data + (i >> ahead.shift));
+    for (; i + lanes <= C.rows; i += lanes)
+      multiply_tile<1, N>(d, alpha, A, B, beta, C, i, ahead.data + (i >> ahead.shift));
+    for (; i < C.rows; ++i) multiply_tile<1, N>(one, alpha, A, B, beta, C, i, ahead.data);
+    ahead = {A.data};
   }
-  if constexpr (N > 1) multiply_columns<N / 2>(alpha, A, B, beta, C, fetch, fetch_ld);
+  if constexpr (N > 1) multiply_columns<N / 2>(alpha, A, B, beta, C, ahead);
 }
 
 template <class T>
-void multiply(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, const T* ahead) {
-  multiply_columns<wide>(alpha, A, B, beta, C, ahead ? ahead : A.data, A.ld);
+void multiply(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Ahead<T> ahead) {
+  multiply_columns<wide>(alpha, A, B, beta, C, ahead.data ? ahead : Ahead<T>{A.data});
 }
 
 /// M x N entries of C += alpha A' B, from column p of A and column j of B.
 template <int M, int N, class T>
-HWY_INLINE void inner_tile(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j) {
+HWY_INLINE void inner_tile(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j,
+                           Ahead<T> ahead) {
   const hn::ScalableTag<T> d;
   constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<T>{});
   hn::Vec<decltype(d)> sum[M][N];
@@ -83,13 +85,14 @@ HWY_INLINE void inner_tile(T alpha, const Block<T>& A, const Block<T>& B, const 
   for (int e = 0; e < M * N; ++e) sum[e / N][e % N] = hn::Zero(d);
   const T *const a = A.col(p), *const b = B.col(j);
   const Index lda = A.ld, ldb = B.ld, rows = A.rows, whole = rows - rows % lanes;
-  const T* const fetch = p + 2 * M <= A.cols ? a + M * lda : a;  // the columns that come next
+  const T* const fetch =
+      ahead.data ? ahead.data + p * lda : a + (p + 2 * M <= A.cols ? M * lda : 0);  // or the next columns
   for (Index i = 0; i < whole; i += lanes) {
     hn::Vec<decltype(d)> column[M];
 #pragma GCC unroll 8
     for (int m = 0; m < M; ++m) {
       column[m] = hn::LoadU(d, a + m * lda + i);
-      __builtin_prefetch(fetch + m * lda + i, 0, 2);
+      __builtin_prefetch(fetch + m * lda + (i >> ahead.shift), 0, 2);
     }
 #pragma GCC unroll 8
     for (int n = 0; n < N; ++n) {
@@ -107,19 +110,19 @@ HWY_INLINE void inner_tile(T alpha, const Block<T>& A, const Block<T>& B, const 
 }
 
 template <int M, int N, class T>
-void inner_columns(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j) {
-  for (; j + N <= B.cols; j += N) inner_tile<M, N>(alpha, A, B, C, p, j);
-  if constexpr (N > 1) inner_columns<M, N / 2>(alpha, A, B, C, p, j);
+void inner_columns(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j, Ahead<T> ahead) {
+  for (; j + N <= B.cols; j += N) inner_tile<M, N>(alpha, A, B, C, p, j, ahead);
+  if constexpr (N > 1) inner_columns<M, N / 2>(alpha, A, B, C, p, j, ahead);
 }
 
 template <class T>
-void add_inner(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper) {
+void add_inner(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Ahead<T> ahead) {
   constexpr int tall = wide * 3 / 4;
   Index p = 0;
   const auto first = [&] { return upper ? p - p % 4 : 0; };
-  for (; p + tall <= A.cols; p += tall) inner_columns<tall, 4>(alpha, A, B, C, p, first());
-  for (; p + 2 <= A.cols; p += 2) inner_columns<2, 4>(alpha, A, B, C, p, first());
-  for (; p < A.cols; ++p) inner_columns<1, 4>(alpha, A, B, C, p, first());
+  for (; p + tall <= A.cols; p += tall) inner_columns<tall, 4>(alpha, A, B, C, p, first(), ahead);
+  for (; p + 2 <= A.cols; p += 2) inner_columns<2, 4>(alpha, A, B, C, p, first(), ahead);
+  for (; p < A.cols; ++p) inner_columns<1, 4>(alpha, A, B, C, p, first(), ahead);
 }
 
 /// Substitution, not a product with the inverse: Q U gives back the input to rounding however ill-conditioned U is.
@@ -128,11 +131,10 @@ void solve(Block<T> U, Block<T> Q) {
   for (Index first = 0; first < Q.cols; first += 4) {
     const Index count = std::min<Index>(4, Q.cols - first);
     if (first > 0)
-      multiply<T>(-1, Q.col_range(0, first), U.part(0, first, first, count), 1, Q.col_range(first, count), nullptr);
+      multiply<T>(-1, Q.col_range(0, first), U.part(0, first, first, count), 1, Q.col_range(first, count), {});
     for (Index j = 0; j < count; ++j) {
       const T scale = 1 / U(first + j, first + j);
-      multiply<T>(-scale, Q.col_range(first, j), U.part(first, first + j, j, 1), scale, Q.col_range(first + j, 1),
-                  nullptr);
+      multiply<T>(-scale, Q.col_range(first, j), U.part(first, first + j, j, 1), scale, Q.col_range(first + j, 1), {});
     }
   }
 }

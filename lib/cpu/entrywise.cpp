@@ -43,7 +43,7 @@ T norm(const Block<T>& x) {
   for (Index i = 0; i < x.rows; i += 2048) {
     const Block<T> part = x.row_range(i, std::min<Index>(2048, x.rows - i));
     T squares = 0;
-    dense_kernels<T>().add_inner(1, part, part, {&squares, 1, 1, 1}, false);
+    dense_kernels<T>().add_inner(1, part, part, {&squares, 1, 1, 1}, false, {});
     sum += squares;
   }
   if (std::isfinite(sum) && sum > std::sqrt(std::numeric_limits<T>::min())) return static_cast<T>(std::sqrt(sum));
@@ -106,7 +106,10 @@ void Processor::scale(Block<T> d, bool rows, bool inverse, Block<T> Y) const {
     if (rows) {
       for (Index i = first; i < last; ++i) y[i] = inverse ? y[i] / d.data[i] : y[i] * d.data[i];
     } else if (const T factor = d.data[j]; factor != 1) {
-      for (Index i = first; i < last; ++i) y[i] = inverse ? y[i] / factor : y[i] * factor;
+      if (inverse)
+        std::transform(y + first, y + last, y + first, [factor](T x) { return x / factor; });
+      else
+        std::transform(y + first, y + last, y + first, [factor](T x) { return x * factor; });
     }
   });
 }

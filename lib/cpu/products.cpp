@@ -57,7 +57,7 @@ void stream_product(T alpha, const Block<T>& A, const Block<T>& B, T beta, const
     for (Index p = 0; p < A.cols; p += depth) {
       const Index k = std::min(depth, A.cols - p);
       const T* const next = p + k < A.cols ? &A(i, p + k) : A.data + std::min(i + m, A.rows - m);
-      multiply(alpha, A.part(i, p, m, k), B.row_range(p, k), p == 0 ? beta : 1, C.row_range(i, m), next);
+      multiply(alpha, A.part(i, p, m, k), B.row_range(p, k), p == 0 ? beta : 1, C.row_range(i, m), {next});
     }
   }
 }
@@ -71,7 +71,7 @@ void packed_product(T alpha, const Block<T>& A, const Block<T>& B, T beta, const
     for (Index p = 0; p < A.cols; p += tile.cols) {
       const Index k = std::min(tile.cols, A.cols - p);
       copy(A.part(i, p, m, k), tile);
-      multiply(alpha, tile.part(0, 0, m, k), B.row_range(p, k), p == 0 ? beta : 1, C.row_range(i, m), nullptr);
+      multiply(alpha, tile.part(0, 0, m, k), B.row_range(p, k), p == 0 ? beta : 1, C.row_range(i, m), {});
     }
   }
 }
@@ -83,13 +83,14 @@ Index packed_height(Index rows, Index cols) {
 }
 
 /// C += alpha A' B on one thread. Each tile of rows is summed apart, which also keeps rounding errors small.
+/// The upper half of the block at `next`, if there is one, is fetched meanwhile.
 template <class T>
-void add_inner(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, bool upper) {
+void add_inner(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, bool upper, const T* next = nullptr) {
   const auto kernel = dense_kernels<T>().add_inner;
   const Index height = (B.cols <= 4 ? 8192 : 4096) / sizeof(T);
   for (Index i = 0; i < A.rows; i += height) {
     const Index m = std::min(height, A.rows - i);
-    kernel(alpha, A.row_range(i, m), B.row_range(i, m), C, upper);
+    kernel(alpha, A.row_range(i, m), B.row_range(i, m), C, upper, next ? Ahead<T>{next + i / 2, 1} : Ahead<T>{});
   }
 }
 
@@ -196,7 +197,7 @@ void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Blo
   const Index n = X.rows, m = ta ? A.cols : A.rows, parts = summing_parts(A, Z, threads_);
   const Index bytes = n * sizeof(T);
   const Index height =
-      ta ? 12 * std::clamp<Index>(16384 / bytes, 1, 20) : grain<T> * std::clamp<Index>(6144 / n, 10, 20);
+      ta ? 6 * std::clamp<Index>(24576 / bytes, 1, 40) : grain<T> * std::clamp<Index>(6144 / n, 10, 20);
   const Scratch<T> products(*this, parts, height, X.cols);
   const auto& kernels = dense_kernels<T>();
   sum_over<T>(*this, parts, m, 256 * height, beta, Z, [&](Index part, Index first, Index count, Block<T> sum) {
@@ -204,11 +205,13 @@ void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Blo
       const Block<T> Y = products[part].row_range(0, std::min(height, first + count - i));
       if (ta) {
         zero(Y);
-        add_inner(alpha, A.col_range(i, Y.rows), X, Y, false);
-        kernels.multiply(1, A.col_range(i, Y.rows), Y, 1, sum, A.col(std::min(i + height, m - Y.rows)));
+        const T* const next =
+            A.col(std::min(i + height, m - Y.rows));  // half with each product, so that memory never idles
+        add_inner(alpha, A.col_range(i, Y.rows), X, Y, false, next);
+        kernels.multiply(1, A.col_range(i, Y.rows), Y, 1, sum, {next + n / 2, 1});
       } else {
         stream_product<T>(alpha, A.row_range(i, Y.rows), X, 0, Y);
-        kernels.add_inner(1, A.row_range(i, Y.rows), Y, sum, false);
+        kernels.add_inner(1, A.row_range(i, Y.rows), Y, sum, false, {});
       }
     }
   });

@@ -7,12 +7,19 @@
 
 namespace tsvd::detail {
 
+/// Memory to fetch while a kernel works: with entry (i, j) of A, data[(i >> shift) + j*A.ld].
+template <class T>
+struct Ahead {
+  const T* data = nullptr;
+  int shift = 0;
+};
+
 template <class T>
 struct DenseKernels {
-  /// C = alpha A B + beta C. `ahead`, if not null, is fetched meanwhile: as many entries as A has.
-  void (*multiply)(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, const T* ahead);
+  /// C = alpha A B + beta C.
+  void (*multiply)(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Ahead<T> ahead);
   /// C += alpha A' B; with `upper`, entries below the diagonal may be left out.
-  void (*add_inner)(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper);
+  void (*add_inner)(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Ahead<T> ahead);
   /// Q = Q inv(U), U upper triangular.
   void (*solve)(Block<T> U, Block<T> Q);
   /// The largest magnitude; infinite if an entry is not finite.
@@ -35,20 +42,24 @@ struct SparseTile {
   Index count = 0;            ///< how many of them are listed; the others are empty
   Index nonzeros = 0;
   const std::uint32_t* lengths = nullptr;
-  const std::uint16_t* order = nullptr;  ///< each listed row's place in the tile
+  const std::uint32_t* order = nullptr;  ///< each listed row's place in the tile
   const void* indices = nullptr;
   const void* values = nullptr;
+  bool by_length = false;  ///< whether short rows are listed first, shortest first
 };
 
 /// Bytes for each stored index (2 or 4) and value (0 if all are 1, 4 or 8).
 struct SparseFormat {
   int index_bytes = 4, value_bytes = 8;
+  bool far =
+      false;  ///< the panel is beyond L2, so its rows are fetched ahead; only with 4-byte indices, padded for that
 };
+inline constexpr Index fetch_ahead = 24;
 
 /// Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA. `panel` has a row for each
 /// column of the matrix, and `local` one for each row of the tile.
 enum class Sweep {
-  gather,   ///< local = S panel
+  gather,   ///< local += S panel
   scatter,  ///< panel += S' local
   fused,    ///< z += S' S x, with rows [x z] in the panel: the scatter finds the lines that the gather fetched
 };
@@ -61,7 +72,7 @@ template <class Int>
 const IndexKernels<Int>& index_kernels();
 /// Of the instruction set in use, such as "AVX2".
 const char* simd_name();
-/// `width` is 2, 4, 8 or 16.
+/// `width` is 2, 4, 8, 12 or 16.
 SparseKernel sparse_kernel(Sweep sweep, SparseFormat format, Index width);
 
 }  // namespace tsvd::detail

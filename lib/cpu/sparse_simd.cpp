@@ -2,6 +2,7 @@
 // column term by term.
 #include <tsvd/lib/cpu/simd.hpp>
 
+#include <algorithm>
 #include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
@@ -16,7 +17,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 /// One row of a panel, in registers.
 template <int Width>
 struct Row {
-  using Tag = hn::CappedTag<double, Width>;
+  using Tag = hn::CappedTag<double, Width == 12 ? 4 : Width>;
   static constexpr int lanes = hn::MaxLanes(Tag{}), count = Width / lanes;
   hn::Vec<Tag> part[count];
 
@@ -51,62 +52,127 @@ struct Row {
   }
 };
 
-template <Sweep sweep, class Int, class Value, int Width>
-void run(const SparseTile& tile, double* HWY_RESTRICT panel, double* HWY_RESTRICT local) {
+/// The entries of a tile, and the panel that they index.
+template <class Int, class Value, int Width, Index stride>
+struct Entries {
   using R = Row<Width>;
-  constexpr Index stride = sweep == Sweep::fused ? 2 * Width : Width;
-  const auto* HWY_RESTRICT const indices = static_cast<const Int*>(tile.indices);
-  const auto* HWY_RESTRICT const values = static_cast<const Value*>(tile.values);
-  const std::uint32_t* const lengths = tile.lengths;
-  const std::uint16_t* const order = tile.order;
-  double* const z = panel + stride - Width;
-  for (Index r = 0, count = tile.count, begin = 0; r < count; ++r) {
-    const Index end = begin + lengths[r];
+  const Int* HWY_RESTRICT indices;
+  const Value* HWY_RESTRICT values;
+  double* HWY_RESTRICT panel;
+
+  template <bool far>
+  HWY_INLINE double* row(Index p) const {
+    if constexpr (far) {
+#pragma GCC unroll 4
+      for (Index line = 0; line < stride; line += 8)
+        __builtin_prefetch(panel + indices[p + fetch_ahead] * stride + line);
+    }
+    return panel + indices[p] * stride;
+  }
+
+  template <bool far>
+  HWY_INLINE R gather(Index p, Index end) const {
     R y = R::zero();
-    if constexpr (sweep == Sweep::scatter) {
-      y = R::load(local + Index{order[r]} * Width);
-    } else {
-      Index p = begin;
-      if (end - p >= 8) {  // several sums, since each waits for its last addition
-        R y1 = y, y2 = y, y3 = y;
-        for (; p + 4 <= end; p += 4) {
-          y = y.plus(R::load(panel + indices[p] * stride), values, p);
-          y1 = y1.plus(R::load(panel + indices[p + 1] * stride), values, p + 1);
-          y2 = y2.plus(R::load(panel + indices[p + 2] * stride), values, p + 2);
-          y3 = y3.plus(R::load(panel + indices[p + 3] * stride), values, p + 3);
-        }
-        y = y.plus(y1).plus(y2.plus(y3));
+    if (end - p >= 8) {  // several sums, since each waits for its last addition
+      constexpr int sums = R::count == 1 ? 4 : (R::count <= 4 ? 2 : 1);
+      R part[sums];
+      std::fill_n(part, sums, y);
+      for (; p + 4 <= end; p += 4) {
+#pragma GCC unroll 4
+        for (int e = 0; e < 4; ++e) part[e % sums] = part[e % sums].plus(R::load(row<far>(p + e)), values, p + e);
       }
-      for (; p < end; ++p) y = y.plus(R::load(panel + indices[p] * stride), values, p);
+      for (const R& sum : part) y = y.plus(sum);
     }
-    if constexpr (sweep == Sweep::gather) {
-      y.store(local + Index{order[r]} * Width);
-    } else {
-      for (Index p = begin; p < end; ++p) {
-        double* const to = z + indices[p] * stride;
-        R::load(to).plus(y, values, p).store(to);
+    for (; p < end; ++p) y = y.plus(R::load(row<far>(p)), values, p);
+    return y;
+  }
+
+  // The indices of a batch are all read before its first store, which would otherwise hold up the loads behind it.
+
+  template <bool far, int batch = 8>
+  HWY_INLINE void scatter(const R& y, Index p, Index end) const {
+    for (; p + batch <= end; p += batch) {
+      double* to[batch];
+#pragma GCC unroll 8
+      for (int e = 0; e < batch; ++e) to[e] = row<far>(p + e) + stride - Width;
+#pragma GCC unroll 8
+      for (int e = 0; e < batch; ++e) R::load(to[e]).plus(y, values, p + e).store(to[e]);
+      if constexpr (batch < 8) {
+        p += batch;
+        break;
       }
     }
-    begin = end;
+    if constexpr (batch > 1) scatter<far, batch / 2>(y, p, end);
+  }
+
+  /// The fused product of the rows from r that have this length, `together` at a time and without a loop inside.
+  template <int length, bool far, int together = std::max(1, 8 / length)>
+  HWY_INLINE void short_rows(const SparseTile& tile, Index& r, Index& p) const {
+    constexpr int batch = length * together;
+    for (; r + together <= tile.count && tile.lengths[r] == length && tile.lengths[r + together - 1] == length;
+         r += together, p += batch) {
+      double* rows[batch];
+#pragma GCC unroll 16
+      for (int e = 0; e < batch; ++e) rows[e] = row<far>(p + e);
+#pragma GCC unroll 8
+      for (int first = 0; first < batch; first += length) {
+        R y = R::zero();
+#pragma GCC unroll 16
+        for (int e = first; e < first + length; ++e) y = y.plus(R::load(rows[e]), values, p + e);
+#pragma GCC unroll 16
+        for (int e = first; e < first + length; ++e)
+          R::load(rows[e] + Width).plus(y, values, p + e).store(rows[e] + Width);
+      }
+    }
+    if constexpr (together > 1)
+      short_rows<length, far, 1>(tile, r, p);
+    else if constexpr (length < 12)
+      short_rows<length + 1, far>(tile, r, p);
+  }
+};
+
+template <Sweep sweep, class Int, class Value, int Width, bool far>
+void run(const SparseTile& shared, double* HWY_RESTRICT panel, double* HWY_RESTRICT local) {
+  using R = Row<Width>;
+  const SparseTile tile = shared;  // a copy, which stores cannot alias
+  const Entries<Int, Value, Width, sweep == Sweep::fused ? 2 * Width : Width> entries{
+      static_cast<const Int*>(tile.indices), static_cast<const Value*>(tile.values), panel};
+  Index r = 0, p = 0;
+  if constexpr (sweep == Sweep::fused && Width == 4)
+    if (tile.by_length) entries.template short_rows<1, far>(tile, r, p);
+  for (; r < tile.count; p += tile.lengths[r++]) {
+    const Index end = p + tile.lengths[r];
+    if constexpr (sweep == Sweep::fused) {
+      entries.template scatter<false>(entries.template gather<far>(p, end), p, end);
+    } else {
+      __builtin_prefetch(local + Index{tile.order[std::min(r + 6, tile.count - 1)]} * Width);
+      double* const own = local + Index{tile.order[r]} * Width;
+      if constexpr (sweep == Sweep::gather)
+        R::load(own).plus(entries.template gather<far>(p, end)).store(own);
+      else
+        entries.template scatter<far>(R::load(own), p, end);
+    }
   }
 }
 
-template <Sweep sweep, class Int, class Value>
+template <Sweep sweep, class Int, class Value, bool far>
 SparseKernel by_width(Index width) {
-  if (width <= 4) return width == 2 ? run<sweep, Int, Value, 2> : run<sweep, Int, Value, 4>;
-  return width == 8 ? run<sweep, Int, Value, 8> : run<sweep, Int, Value, 16>;
+  if (width <= 4) return width == 2 ? run<sweep, Int, Value, 2, far> : run<sweep, Int, Value, 4, far>;
+  if (width == 8) return run<sweep, Int, Value, 8, far>;
+  return width == 12 ? run<sweep, Int, Value, 12, far> : run<sweep, Int, Value, 16, far>;
 }
 
-template <Sweep sweep, class Int>
+template <Sweep sweep, class Int, bool far>
 SparseKernel by_value(int bytes, Index width) {
-  if (bytes == 0) return by_width<sweep, Int, void>(width);
-  return bytes == 4 ? by_width<sweep, Int, float>(width) : by_width<sweep, Int, double>(width);
+  if (bytes == 0) return by_width<sweep, Int, void, far>(width);
+  return bytes == 4 ? by_width<sweep, Int, float, far>(width) : by_width<sweep, Int, double, far>(width);
 }
 
 template <Sweep sweep>
 SparseKernel by_index(SparseFormat format, Index width) {
-  if (format.index_bytes == 2) return by_value<sweep, std::uint16_t>(format.value_bytes, width);
-  return by_value<sweep, std::uint32_t>(format.value_bytes, width);
+  if (format.far) return by_value<sweep, std::uint32_t, true>(format.value_bytes, width);
+  if (format.index_bytes == 2) return by_value<sweep, std::uint16_t, false>(format.value_bytes, width);
+  return by_value<sweep, std::uint32_t, false>(format.value_bytes, width);
 }
 
 const char* target_name() { return hwy::TargetName(HWY_TARGET); }

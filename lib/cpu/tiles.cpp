@@ -16,32 +16,33 @@ template <class Int, class Value>
 struct Packed {
   static constexpr bool valued = !std::is_same_v<Value, char>;
   Array<std::uint32_t> lengths;
-  Array<std::uint16_t> order;
+  Array<std::uint32_t> order;
   Array<Int> indices;
   Array<Value> values;
 
-  Packed(Tiles& out, Index nonzeros)
-      : lengths(out.rows), order(out.rows), indices(nonzeros + 8), values(valued ? nonzeros + 8 : 0) {
-    out.format = {sizeof(Int), valued ? sizeof(Value) : 0};
+  Packed(Tiles& out, Index lines, Index nonzeros)
+      : lengths(lines), order(lines), indices(nonzeros + fetch_ahead), values(valued ? nonzeros : 0) {
+    std::fill_n(indices.data() + nonzeros, fetch_ahead, 0);
+    out.format = {sizeof(Int), valued ? sizeof(Value) : 0, sizeof(Int) == 4};
     out.memory = {lengths.buffer(), order.buffer(), indices.buffer(), values.buffer()};
   }
 
-  /// Starts the tile of the rows from `first`, at most `rows` of them, whose entries go from `position`.
+  /// Starts the tile of the rows from `first`, at most `rows` of them or `all`, whose entries go from `position`.
   /// length(r) is that of its row r. Rows are listed by length; all longer than 62 count as alike.
   template <class Length>
-  SparseTile start(Index first, Index rows, Index position, const Length& length) const {
+  SparseTile start(Index first, Index rows, Index position, const Length& length, bool all = false) const {
     SparseTile tile{
-        first, 0, 0, 0, &lengths[first], &order[first], &indices[position], valued ? &values[position] : nullptr};
+        first, 0, 0, 0, &lengths[first], &order[first], &indices[position], valued ? &values[position] : nullptr, true};
     // Four counters for each length, since neighbours are often equally long and would wait on one.
     std::array<std::uint32_t, 256> next{};
     const auto bin = [&](Index r) { return std::min<Index>(length(r), 63) * 4 + r % 4; };
-    for (; tile.rows < std::min(rows, Tiles::height) && tile.nonzeros < most_nonzeros; ++tile.rows)
+    for (; tile.rows < rows && (all || (tile.rows < Tiles::height && tile.nonzeros < most_nonzeros)); ++tile.rows)
       tile.nonzeros += length(tile.rows), ++next[bin(tile.rows)];
     for (std::size_t b = 4; b < next.size(); ++b) tile.count += std::exchange(next[b], tile.count);
     for (Index r = 0; r < tile.rows; ++r) {
       if (length(r) == 0) continue;
       const Index place = first + next[bin(r)]++;
-      order[place] = static_cast<std::uint16_t>(r), lengths[place] = static_cast<std::uint32_t>(length(r));
+      order[place] = static_cast<std::uint32_t>(r), lengths[place] = static_cast<std::uint32_t>(length(r));
     }
     return tile;
   }
@@ -115,10 +116,56 @@ void pack_columns(const Csr<T, Int>& S, const Out& out, Index first, Index last,
   }
 }
 
+/// Packs the rows from `first` of S, or of sorted S's transpose, as tile number t, by columns.
+template <class T, class Int, class Out>
+SparseTile pack_turned(const Csr<T, Int>& S, bool transposed, const Out& out, Index t, Index first, Index rows) {
+  const Index cols = transposed ? S.rows : S.cols;
+  std::vector<Index> next(cols), starts(transposed ? cols : 0);
+  Index position = transposed ? 0 : S.offsets[first] - S.offsets[0];
+  for (Index j = 0; j < std::ssize(starts); ++j) {
+    const Int *const line = S.indices + S.offsets[j], *const end = S.indices + S.offsets[j + 1],
+                     *const start = std::lower_bound(line, end, first);
+    starts[j] = start - S.indices,
+    next[j] = std::lower_bound(start, start + std::min(rows, end - start), first + rows) - start,
+    position += start - line;
+  }
+  if (!transposed)
+    std::for_each(S.indices + S.offsets[first], S.indices + S.offsets[first + rows], [&](Index j) { ++next[j]; });
+  SparseTile tile = out.start(
+      t * cols, cols, position, [&](Index j) { return next[j]; }, true);
+  for (Index c = 0; c < tile.count; position += tile.lengths[c++]) {
+    const Index j = tile.order[c];
+    next[j] = position;
+    for (Index e = 0; transposed && e < tile.lengths[c]; ++e)
+      out.set(position + e, S.indices[starts[j] + e] - first, S.values[starts[j] + e]);
+  }
+  for (Index i = 0; !transposed && i < rows; ++i)
+    for (Index p = S.offsets[first + i], end = S.offsets[first + i + 1]; p < end; ++p)
+      out.set(next[S.indices[p]]++, i, S.values[p]);
+  return tile.first = first, tile.rows = rows, tile;
+}
+
+/// The rows in a tile that is stored by columns, or 0 where that does not pay: if the panel nearly fits L1 as it is,
+/// or a column would have few entries in a tile.
+Index turned_height(const Tiles& S, int threads) {
+  const double density =
+      static_cast<double>(S.nonzeros) / static_cast<double>(S.rows + 1) / static_cast<double>(S.cols + 1);
+  const Index height = density > 0.03 ? Tiles::height / 2 : Tiles::height;
+  return S.cols > 2048 && density > 0.01 && S.rows >= 2 * height * threads ? height : 0;
+}
+
 template <class Narrow, class Value, class T, class Int>
 void pack(const Csr<T, Int>& S, bool transposed, int threads, Tiles& result) {
-  const Packed<Narrow, Value> out(result, result.nonzeros);
   Index parts = parts_for(static_cast<double>(result.nonzeros), threads);
+  if (const Index height = turned_height(result, threads)) {
+    result.by_columns = true, result.tiles.resize(ceil_div(result.rows, height));
+    const Packed<std::uint16_t, Value> out(result, std::ssize(result.tiles) * result.cols, result.nonzeros);
+    return parallel_ranges(parts, std::ssize(result.tiles), 1, [&](Index, Index first, Index count) {
+      for (Index t = first; t < first + count; ++t)
+        result.tiles[t] = pack_turned(S, transposed, out, t, t * height, std::min(height, result.rows - t * height));
+    });
+  }
+  const Packed<Narrow, Value> out(result, result.rows, result.nonzeros);
   if (transposed) parts = std::min(parts, std::max<Index>(2, result.nonzeros / (S.rows + 1)));  // each has its cursors
   std::vector<std::vector<SparseTile>> tiles(parts);
   parallel_ranges(parts, result.rows, 1, [&](Index part, Index first, Index count) {
@@ -130,7 +177,7 @@ void pack(const Csr<T, Int>& S, bool transposed, int threads, Tiles& result) {
 template <class T>
 void borrow(const Csr<T, std::int32_t>& S, Tiles& result) {
   const Array<std::uint32_t> lengths(S.rows);
-  const Array<std::uint16_t> order(Tiles::height);
+  const Array<std::uint32_t> order(Tiles::height);
   std::iota(order.begin(), order.end(), 0);
   result.format = {4, sizeof(T)};
   result.memory = {lengths.buffer(), order.buffer()};
@@ -152,7 +199,7 @@ Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads
     const Input<T> sorted = by_rows(A);
     return make_tiles(sorted, inspect(sorted, threads), repack, threads);
   }
-  Tiles result{A.rows(), A.cols(), A.nonzeros(), {}, 1, {}, {}};
+  Tiles result{A.rows(), A.cols(), A.nonzeros(), {}, 1, false, {}, {}};
   if (const auto* S = std::get_if<Csr<T, std::int32_t>>(&A.stored); S && !repack && !A.transposed) {
     borrow(*S, result);
     result.memory.push_back(A.owner);

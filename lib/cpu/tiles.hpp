@@ -14,6 +14,9 @@ struct Tiles {
   Index rows = 0, cols = 0, nonzeros = 0;
   SparseFormat format;
   double factor = 1;
+  /// Whether each tile lists its columns instead of its rows. Where rows are long, that turns scattered accesses to a
+  /// panel in L2 or L3 into accesses to the tile's own rows, which are in L1.
+  bool by_columns = false;
   std::vector<SparseTile> tiles;
   std::vector<std::shared_ptr<const void>> memory;
 };

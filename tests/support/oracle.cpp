@@ -34,7 +34,6 @@ MatrixXd rotated(Index m, Index n, const std::vector<double>& values, unsigned s
   return times(times(orthonormal(m, r, seed), diagonal(r, r, values)), orthonormal(n, r, seed + 77).transpose());
 }
 
-// Eigen 3.4.0's divide and conquer gives wrong values for some matrices with many equal ones.
 VectorXd singular_values(const MatrixXd& A) {
   const MatrixXd R = A.rows() >= A.cols() ? r_factor(A) : r_factor(A.transpose());
   return Eigen::JacobiSVD<MatrixXd, Eigen::NoQRPreconditioner>(R).singularValues();

@@ -63,7 +63,7 @@ void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values) {
                         [half = v.cwiseAbs().maxCoeff() / 2](double x) { return std::abs(x) >= half; }) > 0);
     if (!answer.converged) continue;
     CHECK(rho <= std::max(answer.tol * sigma, floor) + floor / 2);
-    CHECK(std::abs(sigma - values[i] / top) <= answer.tol + floor);
+    CHECK(std::abs(sigma - values[i] / top) <= answer.tol + floor + 1e-13);  // the oracle rounds too
   }
 }
 

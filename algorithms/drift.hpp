@@ -1,0 +1,33 @@
+#pragma once
+
+#include <tsvd/dsl/dsl.hpp>
+
+namespace tsvd::detail {
+
+/// Watches a basis P lose orthogonality, at the cost of a few vectors: S = P Omega for a random Omega, so that S'Q has
+/// about the size of P'Q.
+template <Scalar T, Device D>
+class Drift {
+ public:
+  Drift(Matrix<T, D> sketch, double limit) : S_(std::move(sketch)), limit_(limit) {}
+
+  /// Takes in columns that have joined P, or with `anew` all of P.
+  void add(const View<T, D>& columns, Rng& rng, bool anew) {
+    Matrix<T, D> Omega(S_.device(), columns.cols(), S_.cols());
+    Omega = randn(rng);
+    S_ = (anew ? 0 : 1) * S_ + columns * Omega;
+  }
+
+  /// Whether Q, which one Cholesky pass with L has left, is orthonormal and orthogonal to P within the limit.
+  bool tolerable(const View<T, D>& Q, const Cholesky<T>& L) const {
+    HostMatrix<T> inverse(L.device(), L.rows(), L.rows());
+    inverse = identity(), inverse = inverse * inv(L.t());
+    return epsilon<T> * std::pow(norm(L) * norm(inverse), 2) <= limit_ && norm(S_.t() * Q) <= limit_;
+  }
+
+ private:
+  Matrix<T, D> S_;
+  double limit_;
+};
+
+}  // namespace tsvd::detail
