@@ -79,7 +79,11 @@ def report(results: dict[str, Runs], peers: list[str]) -> str:
         memory = f"{runs['tsvd'][0]['megabytes']:.0f} / {runs[winner][0]['megabytes']:.0f}"
         rows.append([name, ALL[name][1], *(cell(runs, who) for who in ["tsvd", *peers]), lead(runs), memory])
     text = table(["workload", "k", "tsvd", *peers, "lead", "peak MB, tsvd / fastest"], rows)
-    for title, group, against in [("nine", NINE, PEERS), ("nine", NINE, ["arpack", "propack"]), ("others", OTHERS, PEERS)]:
+    for title, group, against in [
+        ("nine", NINE, PEERS),
+        ("nine", NINE, ["arpack", "propack"]),
+        ("others", OTHERS, PEERS),
+    ]:
         if leads := [lead(runs, against) for name, runs in results.items() if name in group]:
             text += f"\n{title} over {', '.join(against)}: geometric mean {geometric_mean(leads):.2f}, least {min(leads):.2f}"
     return text + "\n"

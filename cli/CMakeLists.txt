@@ -6,6 +6,10 @@ target_link_libraries(tsvd_command PUBLIC tsvd::io PRIVATE tsvd::cli11 tsvd::jso
 target_compile_definitions(tsvd_command PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
 set_source_files_properties(arguments.cpp print.cpp PROPERTIES COMPILE_OPTIONS -O1)  # slow to compile, and never hot
 
+if(SKBUILD)  # a wheel has the command inside its extension module
+  return()
+endif()
+
 function(tsvd_command name main)
   add_executable(${name} ${main})
   target_link_libraries(${name} PRIVATE tsvd_command ${ARGN})

@@ -58,15 +58,13 @@ Input<double> chessboard(int rows, int cols, int dimension) {
 
 }  // namespace
 
-Loaded load(const std::string& name, const ReadOptions& options) {
-  if (!name.starts_with("builtin:")) return read(name, options);
+Input<double> detail::builtin(const std::string& name, int threads) {
   int a = 0, b = 0, d = 0;
   char more = 0;
-  if (std::sscanf(name.c_str(), "builtin:dense-%9dx%9d%c", &a, &b, &more) == 2)
-    return {{}, dense_problem(a, b, options.threads)};
+  if (std::sscanf(name.c_str(), "builtin:dense-%9dx%9d%c", &a, &b, &more) == 2) return dense_problem(a, b, threads);
   require(std::sscanf(name.c_str(), "builtin:ch%9d-%9d-b%9d%c", &a, &b, &d, &more) == 3,
           "{} is not built in; there are builtin:dense-MxN and builtin:chA-B-bD, such as builtin:ch7-9-b4", name);
-  return {{}, chessboard(a, b, d)};
+  return chessboard(a, b, d);
 }
 
 }  // namespace tsvd

@@ -50,6 +50,8 @@ template <Scalar T>
 bool use_cuda(const Stack<T>& A, const Job& job) {
   require(job.device == "auto" || job.device == "cpu" || job.device == "cuda",
           "the device must be auto, cpu or cuda, not '{}'", job.device);
+  require(job.gpu_transpose == "auto" || job.gpu_transpose == "stored" || job.gpu_transpose == "implicit",
+          "the GPU's transpose must be auto, stored or implicit");
   const Index rank = job.ranks ? job.ranks->rank : 0, m = std::max(A.total_rows(), A.cols),
               n = std::min(A.total_rows(), A.cols);
   if (job.device != "auto") return job.device == "cuda" && cuda_module().free_bytes(rank) >= 0;
@@ -156,6 +158,15 @@ Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
 }
 
 template <Scalar T>
+Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, Job job) {
+  const DiskArray values{File::open(path), offset, {'f', sizeof(T), false, false, {}}};
+  const RowFile S =
+      long_side_first({stored_rows(A), A.transposed ? A.rows() : A.cols(), A.transposed, values}, job.memory / 2);
+  const Stack<T> tiles = stream<T>(S, job, job.memory);
+  return run(tiles, job);
+}
+
+template <Scalar T>
 void gather(Outcome<T>& outcome, bool centred) {
   if (!outcome.ranks) return;
   const Ranks& ranks = *outcome.ranks;
@@ -186,6 +197,8 @@ double parse_size(const std::string& text) {
   return *number * std::pow(rest == "ib" ? 1024 : 1000, power);
 }
 
+template Outcome<float> run_mapped(const std::string&, Index, const Input<float>&, Job);
+template Outcome<double> run_mapped(const std::string&, Index, const Input<double>&, Job);
 template void gather(Outcome<float>&, bool);
 template void gather(Outcome<double>&, bool);
 template Outcome<float> run(Stack<float>, const Job&);

@@ -38,8 +38,8 @@ Outcome<T> run_on(D device, const Stack<T>& A, const Job& job) {
     device.trace().stop();
     return {std::move(found), std::string(D::name), job.trace ? device.trace().table() : ""};
   } else {
-    Result<T, Cpu> result(Cpu(job.options.threads));
-    result.U = to_device(to_host(found.U)), result.V = to_device(to_host(found.V)), result.s = found.s;
+    Result<T, Cpu> result(Cpu(job.options.threads));  // not by to_host, which ranks on CPUs would have to join
+    result.U = to_device(download(found.U)), result.V = to_device(download(found.V)), result.s = found.s;
     static_cast<Report&>(result) = found;
     return {std::move(result), std::string(D::name), job.trace ? device.trace().table() : ""};
   }
@@ -54,6 +54,10 @@ Outcome<T> run(Stack<T> A, const Job& job);
 template <Scalar T>
 Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
                     const std::function<void(Index rows, Index cols, const Labels&, Options&)>& ready = {});
+
+/// The same for a dense A that is a map of a file, from that offset. It is streamed from the file, not touched.
+template <Scalar T>
+Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, Job job);
 
 /// Brings the long side from all ranks to rank 0, a column at a time.
 template <Scalar T>

@@ -42,3 +42,16 @@ foreach(message "call to_host or to_device" "call to_host or to_device" "call to
             "-I$<JOIN:$<TARGET_PROPERTY:compiles,INCLUDE_DIRECTORIES>,;-I>" ${CMAKE_CURRENT_SOURCE_DIR}/dsl/must_not_compile.cpp)
   set_tests_properties(dsl/must_not_compile/${case} PROPERTIES PASS_REGULAR_EXPRESSION "${message}")
 endforeach()
+
+# The command is tested with NumPy and SciPy as the other party. Debian's Python has them, whichever one is on the path.
+find_program(TSVD_PYTEST NAMES pytest-3 pytest HINTS /usr/bin)
+tsvd_require(TSVD_PYTEST pytest "python3-pytest python3-scipy")
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/*.py project/*.py)
+foreach(script IN LISTS scripts)
+  string(REGEX REPLACE "test_|\\.py" "" name ${script})
+  add_test(NAME ${name} COMMAND ${TSVD_PYTEST} -q ${script} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "TSVD_BUILD=${PROJECT_BINARY_DIR};PYTHONDONTWRITEBYTECODE=1")
+endforeach()
+if(NOT EXISTS "$ENV{TSVD_DATA}/real")
+  message(STATUS "tsvd: TSVD_DATA names no folder of real matrices, so the tests that need them will skip")
+endif()

@@ -15,9 +15,9 @@ void parallel(Index parts, const std::function<void(Index)>& job);
 /// The number of threads that OpenMP would use.
 int default_threads();
 
-/// How many threads that many entries are worth: waking one costs as much as touching some thousands.
+/// How many threads that many entries are worth: waking one costs as much as touching tens of thousands.
 inline Index parts_for(double entries, int threads) {
-  return static_cast<Index>(std::clamp(entries / 16384, 1.0, static_cast<double>(threads)));
+  return static_cast<Index>(std::clamp(entries / 32768, 1.0, static_cast<double>(threads)));
 }
 
 /// Runs job(part, first, count) on equal ranges of [0, size) that start at multiples of `grain`. Some may be empty.

@@ -146,12 +146,12 @@ SparseTile pack_turned(const Csr<T, Int>& S, bool transposed, const Out& out, In
 }
 
 /// The rows in a tile that is stored by columns, or 0 where that does not pay: if the panel nearly fits L1 as it is,
-/// or a column would have few entries in a tile.
+/// the matrix is small, or a column would have few entries in a tile.
 Index turned_height(const Tiles& S, int threads) {
   const double density =
       static_cast<double>(S.nonzeros) / static_cast<double>(S.rows + 1) / static_cast<double>(S.cols + 1);
   const Index height = density > 0.03 ? Tiles::height / 2 : Tiles::height;
-  return S.cols > 2048 && density > 0.01 && S.rows >= 2 * height * threads ? height : 0;
+  return S.cols > 2048 && S.nonzeros > 400'000 && density > 0.01 && S.rows >= 2 * height * threads ? height : 0;
 }
 
 template <class Narrow, class Value, class T, class Int>
@@ -216,7 +216,8 @@ Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads
             (facts.narrow ? pack<Narrow, float>(S, A.transposed, threads, result)
                           : pack<Narrow, T>(S, A.transposed, threads, result));
           };
-          A.cols() <= 65536 ? with(std::uint16_t{}) : with(std::uint32_t{});
+          // Beyond this the panel leaves L2, and fetching ahead gains more than narrow indices do.
+          A.cols() <= 24576 ? with(std::uint16_t{}) : with(std::uint32_t{});
         }
       },
       A.stored);

@@ -17,15 +17,32 @@ using Variable = std::unique_ptr<matvar_t, void (*)(matvar_t*)>;
 std::mutex matio_mutex;
 std::string complaint;
 
+/// matio reads zeros beyond the end of a version 5 file, so the variables' sizes are checked against the file's first.
+void require_whole(const File& file, const Source& source) {
+  std::uint16_t version_and_order[2] = {};
+  file.read_at(124, version_and_order, 4);
+  const bool swapped = version_and_order[1] != ('M' << 8 | 'I');
+  if (version_and_order[0] != (swapped ? 1 : 256)) return;
+  for (Index at = 128; at < file.size();) {
+    std::uint32_t type_and_size[2] = {};
+    if (at + 8 <= file.size()) file.read_at(at, type_and_size, 8);
+    at += 8 + Index{swapped ? __builtin_bswap32(type_and_size[1]) : type_and_size[1]};
+    if (at > file.size())
+      source.refuse(0, "cut short: a variable ends at byte {}, and the file has {}", at, file.size());
+  }
+}
+
 /// HDF5 opens by name only, so a copy that has none gets one while it is opened.
 std::shared_ptr<mat_t> open_mat(Source& source) {
   if (source.file && source.file->name() != "standard input")
-    return {Mat_Open(source.file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
+    return require_whole(*source.file, source),
+           std::shared_ptr<mat_t>{Mat_Open(source.file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
   std::string path = std::filesystem::temp_directory_path() / "tsvd-XXXXXX";
   File copy(mkstemp(path.data()), path);
   const std::unique_ptr<const char, int (*)(const char*)> named(path.c_str(), unlink);
   std::vector<char> buffer(1 << 20);
   while (const Index got = source.read(buffer.data(), std::ssize(buffer))) copy.append(buffer.data(), got);
+  require_whole(copy, source);
   return {Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close};
 }
 

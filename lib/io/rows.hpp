@@ -50,6 +50,9 @@ struct RowFile {
 /// anything else goes through temporary files, in about `budget` bytes of memory.
 RowFile open_rows(const std::string& path, const ReadOptions& options, double budget);
 
+/// S itself, or if its rows are the short side, a temporary copy by columns.
+RowFile long_side_first(RowFile S, double budget);
+
 /// Rows [first, last) in tiles of about that many bytes. Each load asks the system for the tiles that follow.
 template <Scalar T>
 Stack<T> stack_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads);

@@ -220,6 +220,10 @@ RowFile open_rows(const std::string& path, const ReadOptions& options, double bu
   budget = std::min(budget, 4e9);  // more gains nothing, and a band's indices stay within 32 bits
   RowFile S;
   locate(source, options.variable, [&](Format format, Source& bytes) { S = rows_of(format, bytes, options, budget); });
+  return long_side_first(std::move(S), budget);
+}
+
+RowFile long_side_first(RowFile S, double budget) {
   if (S.rows >= S.cols) return S;
   RowFile other = turned(S, budget);
   return other.labels = std::move(S.labels), other;

@@ -105,6 +105,13 @@ class Table {
         std::max_element(widths.rbegin(), widths.rend(), [](auto a, auto b) { return a.second < b.second; })->first -
         margin_;
 
+    // A column that a header names is one, even if all its cells are empty.
+    const Index last_size = std::ssize(split(records.back()->text, delimiter_));
+    for (const Record* record : records)
+      if (const Cells cells = split(record->text, delimiter_);
+          std::ssize(cells) == last_size && count(cells, Cell::text, margin_ + 1) == last_size - margin_ - 1)
+        width_ = std::max(width_, last_size - margin_);
+
     // Leading columns hold names if most of the later rows have text there.
     std::vector<Cells> body;
     for (const Record* record : records)

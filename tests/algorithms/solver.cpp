@@ -127,6 +127,17 @@ TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
            singular_values(changed).head(6));
 }
 
+TEST_CASE("letting the basis drift changes neither the answer nor the products") {
+  for (const double spike : {0.0, 30.0}) {
+    MatrixXd A = sparse_gaussian(2500, 2100, 0.003);
+    A.topLeftCorner(20, 20).array() += spike;
+    const Answer plain = solvers()[0](A, Layout::csr, 12, {.method = Method::gram}),
+                 drifting = solvers()[0](A, Layout::csr, 12);
+    verify(A, drifting, plain.s);
+    CHECK((drifting.converged && drifting.method == Method::gram && drifting.products <= plain.products + 40));
+  }
+}
+
 TEST_CASE("values only") {
   for (const MatrixXd& A : {slow_decay(), MatrixXd(slow_decay().transpose()), rotated(60, 40, {1, 1e-9})})
     for (const Solver& solve : solvers()) {

@@ -75,12 +75,19 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
   const MatrixXd general = sparse_gaussian(2100, 70, 0.2), pattern = 3 * general.cwiseAbs().cwiseSign();
   MatrixXd ragged = (8 * sparse_gaussian(3000, 90, 0.01)).array().round();
   ragged.row(5).setOnes(), ragged.col(7).head(2000).setOnes();
-  const std::vector<MatrixXd> matrices{
-      general, pattern, ragged, sparse_gaussian(3, 66000, 0.3), gaussian(30000, 3), MatrixXd::Zero(5, 4)};
+  const std::vector<MatrixXd> matrices{general,
+                                       pattern,
+                                       ragged,
+                                       sparse_gaussian(3, 66000, 0.3),
+                                       gaussian(30000, 3),
+                                       sparse_gaussian(2100, 2060, 0.1),
+                                       MatrixXd::Zero(5, 4)};
   on_each_target([&] {
     for (const MatrixXd& a : matrices)
       for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled})
-        for (const Index width : {1, 3, 8, 19}) {
+        for (const Index width : {1, 3, 8, 11, 19}) {
+          if (a.size() > 1'000'000 && (layout > Layout::csc || width % 8 != 3))
+            continue;  // the one that is stored by columns
           INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " width ", width);
           const Where on{Cpu(2)};
           const Input<T> A = stored<T>(a, layout);
@@ -93,6 +100,9 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
           CHECK(distance(get(Z), atax + 2 * x) < tolerance);
           detail::sweep<T>(on.device, detail::Sweep::fused, S, -1, X.raw(), 0, Z.raw());
           CHECK(distance(get(Z), -atax) < tolerance);
+          const auto ones = on.put(MatrixXd::Constant(width, 1, 3));
+          CHECK(detail::squared_distances<T>(on.device, S, X.raw(), Y.raw(), ones.data()).back() ==
+                doctest::Approx(4 * ax.rightCols(1).squaredNorm()));
           detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -1, Y.raw());
           CHECK(distance(get(Y), ax) < 300 * Where::eps * (1 + ax.cwiseAbs().maxCoeff()));
         }
@@ -100,12 +110,19 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
 }
 
 TEST_CASE("with many threads, products come from a stored transpose and agree") {
-  const MatrixXd a = sparse_gaussian(9000, 5000, 0.003), x = gaussian(5000, 4);
+  constexpr Index n = 100'000;
+  const MatrixXd d = gaussian(n, 4, 2), x = gaussian(n, 4);
+  const auto each = [&](const auto& visit) {
+    for (Index e = 0; e < 4 * n; ++e) visit(e / 4, e * 7919 % n, d(e));
+  };
+  MatrixXd y = MatrixXd::Zero(n, 4), z = y;
+  each([&](Index i, Index j, double value) { y.row(i) += value * x.row(j); });
+  each([&](Index i, Index j, double value) { z.row(j) += value * y.row(i); });
   CpuDouble on{Cpu(64)};
-  const auto A = on.as_operator(a, Layout::csr);
+  const auto A = make_operator(on.device, detail::assemble<double>(n, n, 4 * n, each));
   auto X = on.put(x);
   CHECK(on.record([&] { X = A.t() * (A * X); }) == "temporary spmm spmm");
-  CHECK(distance(get(X), times(a.transpose(), times(a, x))) < 1e-11);
+  CHECK(distance(get(X), z) < 1e-11);
 }
 
 TEST_CASE("random draws are normal, and the same for any thread count") {

@@ -1,0 +1,67 @@
+# A thin front for CMake.
+BUILD ?= build
+CMAKE_FLAGS ?=
+VENV := $(BUILD)/venv
+export TSVD_BUILD := $(abspath $(BUILD))
+export PYTHONDONTWRITEBYTECODE := 1
+ifdef TSVD_DATA
+override TSVD_DATA := $(abspath $(TSVD_DATA))
+export TSVD_DATA
+endif
+
+BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev liblapacke-dev libopenblas-openmp-dev libarchive-dev \
+  zlib1g-dev libmatio-dev libfast-float-dev libcli11-dev nlohmann-json3-dev
+TEST_PACKAGES := doctest-dev libeigen3-dev python3-pytest python3-scipy time
+configure = cmake -S . -B $(BUILD) -G Ninja $(CMAKE_FLAGS)
+
+.PHONY: all demo test test-python bench paper gpu-check gpu-pack packages test-packages
+
+all: packages
+	$(configure)
+	cmake --build $(BUILD)
+
+demo: packages
+	$(configure)
+	cmake --build $(BUILD) --target tsvd
+	$(BUILD)/tsvd builtin:ch7-9-b4 -k 10 --device cpu
+
+test: test-packages
+	$(configure) -DTSVD_TESTS=ON
+	cmake --build $(BUILD)
+	ctest --test-dir $(BUILD) --parallel $$(nproc) --output-on-failure
+
+test-python: packages $(VENV)
+	$(configure) -DTSVD_PYTHON=ON -DPython_EXECUTABLE=$(abspath $(VENV))/bin/python
+	cmake --build $(BUILD) --target _core
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/pytest -q tests/python
+
+bench: test-packages $(VENV)
+	@cmake/packages.sh r-cran-irlba r-cran-rspectra
+	$(VENV)/bin/pip install --quiet primme
+	$(configure) -DTSVD_TESTS=ON
+	cmake --build $(BUILD) --target tsvd bench-kernels
+	$(VENV)/bin/python bench/run.py
+	$(VENV)/bin/python bench/details.py
+	$(BUILD)/bench/bench-kernels
+
+paper: all $(VENV)
+	$(VENV)/bin/python bench/paper.py $(ARGS)
+
+gpu-pack: test-packages
+	$(configure) -DTSVD_TESTS=ON
+	@cmake --build $(BUILD) --target gpu-timings tsvd-gpu-tests || { echo "this needs the CUDA toolkit"; false; }
+	bench/gpu/pack.sh $(BUILD) $(BUILD)/gpu-check
+
+gpu-check: gpu-pack
+	$(BUILD)/gpu-check/check.sh
+
+packages:
+	@cmake/packages.sh $(BUILD_PACKAGES)
+
+test-packages:
+	@cmake/packages.sh $(BUILD_PACKAGES) $(TEST_PACKAGES)
+
+$(VENV):
+	@cmake/packages.sh python3-venv python3-dev
+	/usr/bin/python3 -m venv $@
+	$@/bin/pip install --quiet numpy scipy scikit-learn matplotlib pytest nanobind ruff mypy build auditwheel || { rm -r $@; false; }

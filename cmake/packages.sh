@@ -1,0 +1,16 @@
+#!/bin/sh
+# Installs those of the named Debian or Ubuntu packages that are missing, and says so.
+set -eu
+if ! command -v dpkg-query >/dev/null; then
+  echo "This is not Debian or Ubuntu. If the build fails, install your system's versions of: $*"
+  exit 0
+fi
+missing=
+for package; do
+  dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+echo "Installing with apt-get:$missing"
+[ "$(id -u)" = 0 ] && sudo= || sudo=sudo
+$sudo apt-get update -qq
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null

@@ -1,0 +1,15 @@
+// The top triplets of a sparse matrix in your own arrays.
+#include <tsvd/tsvd.hpp>
+
+int main() {
+  // [3 0 0; 4 5 0] as CSR
+  const int offsets[] = {0, 1, 3}, indices[] = {0, 0, 1};
+  const double values[] = {3, 4, 5};
+  const auto A = tsvd::csr(2, 3, offsets, indices, values);
+
+  auto [U, s, V] = tsvd::svd(A, 2);
+  fmt::print("sigma = {:.6f}, {:.6f}; v1 starts with {:.6f}\n", s[0], s[1], V(0, 0));
+
+  const auto result = tsvd::svd(A, tsvd::energy(0.8), {.tol = 1e-12, .method = tsvd::Method::lanczos});
+  fmt::print("{} value holds 80%, residual {:.0e}\n", result.s.size(), result.residuals[0]);
+}

@@ -1,0 +1,16 @@
+// Each rank brings its own rows: mpirun -n 3 mpi. Rank 1 has none.
+#include <tsvd/mpi.hpp>
+
+int main(int argc, char** argv) {
+  int provided = 0, rank = 0;
+  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  const tsvd::Index rows = rank == 1 ? 0 : 50, cols = 8;
+  const std::vector<double> ones(rows * cols, 1);
+  const auto own_rows = tsvd::dense(rows, cols, ones.data(), cols, 1);
+
+  const auto A = tsvd::mpi::make_operator(MPI_COMM_WORLD, tsvd::Cpu(1), own_rows);
+  const auto [U, s, V] = tsvd::svd(A, 2);  // U has this rank's rows
+  if (rank == 0) fmt::print("{} rows, {} of them here; sigma_1 = {:.6f}\n", A.rows(), U.rows(), s[0]);
+  MPI_Finalize();
+}

@@ -1,0 +1,20 @@
+// A new restart strategy beside the stock ones: strategy [FILE]. Writes compare.csv and compare.svg.
+#include <tsvd/io.hpp>
+
+using namespace tsvd;
+
+// Thick restart that cuts at the widest gap, so that no cluster is split.
+Restart widest_gap(const Cycle& cycle) {
+  const auto gap = [&](Index count) { return cycle.values(count - 1) - cycle.values(count); };
+  Index best = cycle.wanted;
+  for (Index count = best; count < cycle.basis / 2; ++count)
+    if (gap(count) > gap(best)) best = count;
+  return keep(cycle.ritz.left_cols(best));
+}
+
+int main(int argc, char** argv) {
+  const std::string file = argc > 1 ? argv[1] : "builtin:dense-2000x1500";
+  const auto A = make_operator(Cpu(), load(file).matrix());
+  compare({{file, A}}, stock_strategies_and({{"widest gap", widest_gap}}), 10,
+          {.options = {.method = Method::gram, .block = 4, .basis = 32}});
+}

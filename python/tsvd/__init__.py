@@ -1,0 +1,26 @@
+"""The top singular triplets of large sparse and dense matrices: ``U, s, Vt = tsvd.svd(A, 10)``."""
+
+from typing import TYPE_CHECKING, Any
+
+from . import _core
+from ._inputs import load
+from ._results import Cycle, NotConverged, Progress, Restart, Result, keep, start_from
+from ._svd import svd
+from ._svds import svds
+
+if TYPE_CHECKING:
+    from ._estimators import PCA as PCA
+    from ._estimators import TruncatedSVD as TruncatedSVD
+
+__version__ = _core.version
+__all__ = ["Cycle", "NotConverged", "Progress", "Restart", "Result", "keep", "load", "start_from", "svd", "svds"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in ("PCA", "TruncatedSVD"):
+        raise AttributeError(f"module 'tsvd' has no attribute {name!r}")
+    try:
+        from . import _estimators
+    except ModuleNotFoundError as error:
+        raise ImportError(f"tsvd.{name} needs scikit-learn: pip install scikit-learn") from error
+    return getattr(_estimators, name)

@@ -1,0 +1,104 @@
+"""Matrices in the forms that the extension module takes, copied only where they must be."""
+
+import mmap
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from . import _core
+from ._results import Array
+
+Path = str | os.PathLike[str]
+
+
+def load(path: Path, variable: str | None = None, *, names: bool = False) -> Any:
+    """Read any file that the command reads, as a NumPy array or a SciPy sparse array.
+
+    ``variable`` chooses among several matrices. With ``names``, return ``A, row_names, col_names``.
+    What was taken as a table's header or names is said on standard error.
+    """
+    a, rows, cols, note = _core.load(os.fspath(path), variable or "")
+    if note:
+        print(f"tsvd: {note}", file=sys.stderr)
+    if isinstance(a, tuple):
+        a = (sp.csr_array if a[0] == "csr" else sp.csc_array)(a[2], shape=a[1])
+    return (a, rows, cols) if names else a
+
+
+def is_operator(a: object) -> bool:
+    return hasattr(a, "matvec") and hasattr(a, "shape")
+
+
+def working_type(given: Any, precision: str | None) -> type:
+    kind = np.dtype(given).kind
+    if kind == "c":
+        raise ValueError("complex matrices are not supported")
+    if kind not in "biuf":
+        raise ValueError(f"`A` must be of numeric data type, not {given}")
+    if precision not in (None, "single", "double"):
+        raise ValueError(f"precision must be 'single' or 'double', not {precision!r}")
+    single = precision == "single" if precision else kind == "f" and np.dtype(given).itemsize <= 4
+    return np.float32 if single else np.float64
+
+
+def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
+    # The type changes first, since converting adds up duplicates.
+    if a.format == "coo":
+        a = sp.coo_array((a.data.astype(dtype, copy=False), (a.row, a.col)), shape=a.shape)
+    if a.format not in ("csr", "csc"):
+        a = a.tocsr() if a.shape[0] >= a.shape[1] else a.tocsc()
+    index = np.int32 if a.indices.dtype == a.indptr.dtype == np.int32 else np.int64
+    arrays = (np.require(x, kind, "CA") for x, kind in [(a.data, dtype), (a.indices, index), (a.indptr, index)])
+    return a.format, a.shape, tuple(arrays)
+
+
+def product(multiply: Callable[[Array], Any], rows: int, dtype: type) -> Callable[[Array], Array]:
+    def checked(x: Array) -> Array:
+        y = np.asarray(multiply(np.array(x, order="C")))
+        working_type(y.dtype, None)
+        if y.shape != (rows, x.shape[1]):
+            raise ValueError(f"the operator's product has shape {y.shape}, not {(rows, x.shape[1])}")
+        return np.require(y, dtype, "A")
+
+    return checked
+
+
+def mapped(a: Any) -> tuple[str, int] | None:
+    """The file and the offset of a contiguous view of a memmap that shows what the file holds."""
+    root = a
+    while isinstance(root, np.ndarray) and not isinstance(root.base, mmap.mmap):
+        root = root.base
+    if not isinstance(root, np.memmap) or root.mode == "c" or not root.filename or not a.flags.forc:
+        return None
+    return os.fspath(root.filename), root.offset + a.ctypes.data - root.ctypes.data
+
+
+def describe(a: Any, precision: str | None, variable: str | None, streamed: bool) -> tuple[object, bool]:
+    """The matrix for the extension module, and whether it is in single precision."""
+    if isinstance(a, (str, os.PathLike)):
+        return ("path", os.fspath(a), variable or ""), working_type(float, precision) is np.float32
+    if is_operator(a):
+        a = aslinearoperator(a)
+    elif not sp.issparse(a):
+        if np.ma.is_masked(a):
+            raise ValueError("`A` has masked entries")
+        a = np.asarray(a)
+    if len(a.shape) != 2:
+        raise ValueError(f"`A` must have 2 dimensions, not {len(a.shape)}")
+    dtype = working_type(a.dtype, precision)
+    place = mapped(a) if isinstance(a, np.ndarray) else None
+    form: object
+    if streamed and place and a.dtype == dtype:
+        form = "memmap", *place, a
+    elif streamed:
+        raise ValueError("`memory` needs a path, or a contiguous numpy.memmap in the working precision")
+    elif is_operator(a):
+        form = "operator", a.shape, (product(a.matmat, a.shape[0], dtype), product(a.rmatmat, a.shape[1], dtype))
+    else:
+        form = compressed(a, dtype) if sp.issparse(a) else np.require(a, dtype, "A")
+    return form, dtype is np.float32

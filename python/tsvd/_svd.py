@@ -1,0 +1,111 @@
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._inputs import describe
+from ._results import Cycle, NotConverged, Progress, Restart, Result
+
+
+def columns(x: ArrayLike | None) -> Any:
+    return None if x is None else np.column_stack([np.asarray(x, dtype=float)])
+
+
+def hook(strategy: Callable[[Cycle], Restart]) -> Callable[..., Restart]:
+    def call(*fields: Any) -> Restart:
+        cycle = Cycle(*fields)
+        move = strategy(Cycle(**{**vars(cycle), "values": cycle.values[:, 0], "residuals": cycle.residuals[:, 0]}))
+        if not isinstance(move, Restart):
+            raise TypeError("a restart strategy must return tsvd.keep(Y) or tsvd.start_from(Y)")
+        return move
+
+    return call
+
+
+def svd(
+    A: Any,
+    k: int | None = None,
+    *,
+    energy: float | None = None,
+    threshold: float | None = None,
+    tol: float | None = None,
+    center: bool = False,
+    scale: bool = False,
+    values_only: bool = False,
+    method: Literal["auto", "lanczos", "gram", "randomized"] = "auto",
+    restart: str | Callable[[Cycle], Restart] | None = None,
+    block: int | None = None,
+    basis: int | None = None,
+    cycles: int | None = None,
+    max_restarts: int | None = None,
+    seed: int = 0,
+    start: ArrayLike | None = None,
+    guess: Result | ArrayLike | None = None,
+    allowed: Callable[[float, float, float], float] | None = None,
+    watch: Callable[[Progress], object] | None = None,
+    must_converge: bool = True,
+    trace: bool = False,
+    device: Literal["auto", "cpu", "cuda"] = "auto",
+    gpu_transpose: Literal["auto", "stored", "implicit"] = "auto",
+    precision: Literal["single", "double"] | None = None,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    variable: str | None = None,
+) -> Result:
+    """The top singular triplets of A, descending: ``U, s, Vt = svd(A, 10)``.
+
+    Parameters
+    ----------
+    A : array, sparse array or matrix, LinearOperator, or path
+        Real, and never changed. float32 stays float32, unless ``precision`` says otherwise; a path is solved in double.
+    k, energy, threshold
+        One of them: k triplets (10 by default); the fewest that hold this share of the squared Frobenius norm; or
+        all above this value.
+    tol
+        The relative residual: 1e-8, or 1e-4 in single precision. 0 asks for all that rounding allows.
+    center, scale
+        Centre the columns, as PCA does; or also divide them by their sample deviations. Sparse A stays sparse.
+    values_only
+        Do not store U.
+    method, restart, block, basis, max_restarts, seed
+        The factorization; "explicit", "thick", "dynamic", "harmonic" or a function of a `Cycle`; b; r; the work limit.
+    cycles
+        Run the paper's LancSVD or RandSVD for exactly p cycles, whatever the residuals.
+    start, guess
+        The exact first block, with min(m, n) rows; or an earlier result, or such vectors, to save products.
+    allowed, watch
+        ``allowed(sigma, sigma_1, tol)`` is the residual norm at which to stop. ``watch`` sees each convergence test.
+    trace
+        Fill the result's ``trace`` with time, flops and transfers by step.
+    memory
+        Bytes, or a size like "2G", that the solve may add to the process. A path or numpy.memmap is then streamed.
+    variable
+        Which matrix, if the path's file has several.
+
+    Raises
+    ------
+    ValueError, MemoryError
+        For bad input, or a problem that cannot fit.
+    NotConverged
+        With the best result attached, unless ``must_converge`` is false.
+    """
+    args = dict(locals())
+    if sum(x is not None for x in (k, energy, threshold)) > 1:
+        raise ValueError("give only one of k, energy and threshold")
+    if isinstance(guess, Result):
+        guess = guess.U if len(guess.U) < guess.Vt.shape[1] else guess.Vt.T
+    args.update(
+        start=columns(start),
+        guess=columns(guess),
+        memory=None if memory is None else str(memory),
+        restart=hook(restart) if callable(restart) else restart,
+        watch=None if watch is None else lambda fields: watch(Progress(**fields)),
+        **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace")},
+    )
+    found = _core.solve(*describe(A, precision, variable, memory is not None), args)
+    result = Result(**{**found, "history": [Progress(**test) for test in found["history"]]})
+    if must_converge and not cycles and not result.converged:
+        raise NotConverged(result)
+    return result

@@ -1,0 +1,114 @@
+"""SciPy's svds, on tsvd's solver."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ._inputs import is_operator, working_type
+from ._results import NotConverged
+from ._svd import svd
+
+
+def whole(value: Any, low: float, high: float, message: str) -> int:
+    """Like SciPy, this lets int() raise for what is no number at all."""
+    if int(value) != value or not low <= value <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def seed_from(source: Any) -> int:
+    if source is None:
+        return 0
+    if source is np.random or isinstance(source, np.random.RandomState):
+        return int(source.randint(2**31))
+    return int(np.random.default_rng(source).integers(2**63))
+
+
+def svds(
+    A: Any,
+    k: int = 6,
+    ncv: int | None = None,
+    tol: float = 0,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    maxiter: int | None = None,
+    return_singular_vectors: bool | str = True,
+    solver: str = "arpack",
+    rng: Any = None,
+    options: Any = None,
+    *,
+    random_state: Any = None,
+) -> Any:
+    """A drop-in for `scipy.sparse.linalg.svds`: ``u, s, vh``, with s ascending.
+
+    As in SciPy, the relative residual is ``tol**2``, here at most 1e-6, and 0 means full precision. ``maxiter`` limits
+    the cycles, and ``ncv`` is the size of the basis.
+    ``v0``, or else ``rng`` or ``random_state``, fixes the random start; without any, it is the
+    same each time.
+    ``solver`` changes only which k are allowed. Complex input and ``which='SM'`` are refused.
+    """
+    if isinstance(A, str):
+        raise TypeError("`A`: type not understood; to read a file use tsvd.load or tsvd.svd.")
+    if not sp.issparse(A) and not is_operator(A):
+        A = np.asarray(A)
+        A = np.atleast_2d(A) if A.ndim < 2 else A
+    if len(A.shape) != 2:
+        raise ValueError("`A`: array must have ndim <= 2.")
+    if min(A.shape) == 0:
+        raise ValueError("`A` must not be empty.")
+    working_type(getattr(A, "dtype", float), None)
+    size = min(A.shape)
+    if str(solver).lower() not in ("arpack", "lobpcg", "propack"):
+        raise ValueError("solver must be one of 'arpack', 'lobpcg' and 'propack'.")
+    most = size if str(solver).lower() == "propack" else size - 1
+    k = whole(k, 1, most, f"`k` must be an integer satisfying `0 < k <= {most}`.")
+    if ncv is not None:
+        ncv = whole(ncv, k + 1, size, "`ncv` must be an integer satisfying `k < ncv <= min(A.shape)`.")
+    if tol < 0 or not np.isfinite(tol):
+        raise ValueError("`tol` must be a non-negative floating point value.")
+    if which == "SM":
+        raise ValueError("which='SM' is not supported: tsvd finds the largest singular values only.")
+    if which != "LM":
+        raise ValueError("`which` must be in {'LM', 'SM'}.")
+    if maxiter is not None:
+        maxiter = whole(maxiter, 1, np.inf, "`maxiter` must be a positive integer.")
+    if return_singular_vectors not in (True, False, "u", "vh"):
+        raise ValueError("`return_singular_vectors` must be in {True, False, 'u', 'vh'}.")
+    if options:
+        raise ValueError("`options` must be empty: there are no solver-specific options.")
+    if rng is not None and random_state is not None:
+        raise TypeError("svds() got multiple values for the argument now known as `rng`: give it or `random_state`.")
+    seed = seed_from(rng if random_state is None else random_state)
+    if v0 is not None:
+        first = np.atleast_1d(v0)
+        if first.dtype.kind != "f":
+            raise ValueError("`v0` must be of floating or complex floating data type; tsvd takes only real ones.")
+        if first.shape not in ((size,), (A.shape[0] if solver == "propack" else size,)):
+            raise ValueError(f"`v0` must have shape {(size,)}.")
+        # As a start vector it could hide values that it is orthogonal to. As a seed it fixes the result just as well.
+        seed = zlib.crc32(first.astype(float).tobytes())
+
+    result = svd(
+        A,
+        k,
+        tol=min(float(tol) ** 2, 1e-6),
+        basis=ncv,
+        block=2 if ncv and ncv < k + 24 else None,
+        max_restarts=maxiter and maxiter - 1,
+        seed=seed,
+        values_only=return_singular_vectors in (False, "vh"),
+        must_converge=False,
+    )
+    if not result.converged:
+        raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")
+    u, s, vh = result
+    if not return_singular_vectors:
+        return s[::-1].copy()
+    return (
+        None if return_singular_vectors == "vh" else u[:, ::-1],
+        s[::-1].copy(),
+        None if return_singular_vectors == "u" else vh[::-1],
+    )

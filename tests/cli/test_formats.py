@@ -1,0 +1,228 @@
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+G = np.array([[3.0, 0, 0], [4, 5, 0]])
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+MARKET = BANNER + "2 3 3\n1 1 3\n2 1 4\n2 2 5\n"
+SKEW = [[0, -1, -2], [1, 0, -2], [2, 2, 0]]
+
+
+def market(kind, body):
+    return f"%%MatrixMarket matrix {kind}\n{body}"
+
+
+@pytest.fixture
+def reads(cli, tmp_path):
+    def check(content, expected=G, *flags):
+        (tmp_path / "input").write_bytes(content.encode() if isinstance(content, str) else content)
+        expected = np.array(expected, dtype=float)
+        for streamed in [(), ("--memory", "200M")]:
+            found = cli.entries("input", min(expected.shape), *flags, *streamed)
+            assert_allclose(found, expected, atol=1e-12 * abs(expected).max())
+
+    return check
+
+
+@pytest.fixture
+def refuses(cli, tmp_path):
+    def check(content, cause):
+        (tmp_path / "input").write_bytes(content.encode() if isinstance(content, str) else content)
+        message = cli.refusal("input", "-k", 1)
+        assert cause in message
+        return message
+
+    return check
+
+
+def saved(save, *args, **options):
+    save(file := io.BytesIO(), *args, **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (market("coordinate real symmetric", "2 2 3\n1 1 2\n2 1 1\n2 2 2"), [[2, 1], [1, 2]]),
+        (market("array real symmetric", "2 2\n2\n1\n2\n"), [[2, 1], [1, 2]]),
+        (market("coordinate real skew-symmetric", "3 3 4\n1 1 0\n2 1 1\n3 1 2\n3 2 2\n"), SKEW),
+        (market("array real skew-symmetric", "3 3\n1\n2\n2\n"), SKEW),
+        (market("coordinate pattern symmetric", "3 3 3\n2 1\n3 1\n3 2\n"), 1 - np.eye(3)),
+        (market("coordinate integer general", "2 2 2\n1 1 5000000000\n2 2 1e+10\n"), np.diag([5e9, 1e10])),
+        (market("array real general", "2 3\n3\n4\n0\n5\n0\n0\n"), G),
+        (BANNER + "2 3 4\n2 2 5\n1 1 1\n2 1 4\n1 1 2\n", G),
+        (BANNER + "%\n\n2 3 3\n1 1 +3.\n\n2 1 .4D+01\n2 2 0.5d1", G),
+        (MARKET.replace("\n", "\r\n").replace(" ", "\t"), G),
+        ("  " + MARKET.upper()[1:], G),
+    ],
+)
+def test_matrix_market(reads, text, expected):
+    reads(text, expected)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("2 3 3", "2 3 2", "input:2: 2 entries are declared, and 3 found"),
+        ("2 3 3", "2 3 3000000000", "3000000000 entries are declared, and 3 found"),
+        ("2 1 4", "0 1 4", "input:4: the row must be from 1 to 2"),
+        ("2 1 4", "3 1 4", "input:4: the row must be from 1 to 2"),
+        ("2 1 4", "2 1", "input:4: the value is missing"),
+        ("2 1 4", "2 1 4x", "input:4: '4x' is not a number"),
+        ("2 1 4", "2 1 nan", "input:4: 'nan' is not a finite number"),
+        ("real", "complex", "complex matrices are not supported"),
+        ("2 3 3", "300000000000 3 3", "of memory"),
+        ("general\n2 3 3\n1 1", "symmetric\n3 3 3\n1 2", "input:4: a symmetric file has one triangle"),
+    ],
+)
+def test_bad_matrix_market(refuses, old, new, cause):
+    refuses(MARKET.replace(old, new), cause)
+
+
+@pytest.mark.parametrize("dtype", ["<f8", ">f8", "f4", "f2", "g", "i1", ">i2", "u4", "i8"])
+def test_npy(reads, dtype):
+    reads(saved(np.save, G.astype(dtype)))
+    reads(saved(np.lib.format.write_array, np.asfortranarray(G.T).astype(dtype), version=(2, 0)), G.T)
+
+
+@pytest.mark.parametrize("kind", ["csr", "csc", "coo", "bsr", "dia"])
+@pytest.mark.parametrize("compressed", [False, True])
+def test_npz(reads, kind, compressed):
+    for a in [G, np.kron(G.T, [[1, 2], [0, 3]])]:
+        reads(saved(sp.save_npz, sp.csr_matrix(a).asformat(kind), compressed=compressed), a)
+
+
+def test_small_integers_are_converted_before_they_are_added(reads):
+    reads(saved(np.save, G > 0), G > 0)
+    entries = np.array([0, 200, 5, 100], np.uint8), ([0, 0, 1, 0], [1, 0, 1, 0])
+    reads(saved(sp.save_npz, sp.coo_matrix(entries)), np.diag([300, 5]))
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_mat(reads, compressed):
+    for content in [
+        {"x": G, "n": 3},
+        {"x": sp.csc_matrix(G)},
+        {"Problem": {"A": G, "b": G.T}},
+        {"A": G.astype("i2"), "B": G.T},
+    ]:
+        reads(saved(scipy.io.savemat, content, do_compression=compressed))
+    reads(saved(scipy.io.savemat, {"x": sp.identity(3, dtype=bool, format="csc")}), np.eye(3))
+
+
+def test_several_matrices(reads, refuses):
+    for content in [saved(np.savez, p=G.T, q=G), saved(scipy.io.savemat, {"p": G.T, "q": G})]:
+        refuses(content, "--variable from 'p' (3 x 2), 'q' (2 x 3)")
+        reads(content, G, "--variable", "q")
+
+
+def test_compression_archives_and_standard_input(reads, cli):
+    for content in [MARKET.encode(), saved(np.save, G), saved(np.savez, G), saved(scipy.io.savemat, {"A": G})]:
+        for pack in [gzip.compress, bz2.compress, lzma.compress]:
+            reads(pack(content))
+        assert_allclose(cli.entries("-", 2, input=content), G, atol=1e-12)
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w:gz") as tar:
+        for name, text in [("g/g_b.mtx", BANNER + "1 1 1\n1 1 9\n"), ("g/g.mtx", MARKET)]:
+            info = tarfile.TarInfo(name)
+            info.size = len(text)
+            tar.addfile(info, io.BytesIO(text.encode()))
+    reads(packed.getvalue())
+    reads(packed.getvalue(), [[9]], "--variable", "g_b")
+
+
+def test_what_is_no_real_matrix(refuses):
+    refuses(b"", "empty")
+    refuses(saved(np.save, G + 1j), "complex")
+    refuses(saved(scipy.io.savemat, {"A": G + 1j}), "complex")
+    refuses(saved(np.save, np.array([{}])), "pickled")
+    refuses(saved(np.save, np.ones((2, 2, 2))), "3 dimensions")
+    refuses(saved(np.save, np.where(G == 4, np.nan, G)), "entry (2, 1)")
+    refuses(bytes(range(256)), "not text")
+
+
+def test_damage(refuses):
+    big = np.random.default_rng(0).random((40, 30))
+    refuses(saved(np.save, G)[:-8], "48 bytes of numbers, and 40")
+    refuses(gzip.compress(MARKET.encode())[:-5], "cut short")
+    refuses(gzip.compress(MARKET.encode(), 0).replace(b"2 2 5", b"2 2 6"), "damaged")
+    refuses(saved(np.savez, big).replace(big[5, 5].tobytes(), bytes(8)), "damaged")
+    for compressed in (False, True):
+        for a in (big, sp.csc_matrix(big)):
+            refuses(saved(scipy.io.savemat, {"A": a}, do_compression=compressed)[:-900], "input")
+
+
+def test_limits(refuses):
+    refuses(gzip.compress(b"1" * 40_000_000), "longer than the limit")
+    refuses(gzip.compress(BANNER.encode()) + gzip.compress((b"%" * 999 + b"\n") * 10_000) * 40, "compression bomb")
+    header = saved(
+        np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": (10**7,) * 2}
+    )
+    refuses(header, "the header declares")
+    assert re.search("of memory|header declares", refuses(gzip.compress(header), ""))
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("a.npy", header)
+    refuses(packed.getvalue(), "the header declares")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3,0,0\n4,5,0",
+        "\ufeffa,b,c\r\n3,0,0\r\n4,5,0\r\n",
+        "a\tb\tc\r3\t0\t0\r4\t5\t0\r",
+        "# note\n  3   0 0\n\n% more\n 4 5   0 \n",
+        "Yields, by plot\n,,\nx,y,z\n3,0,0\n,,\n4,5,0\n",
+        "Title;;;\nname;x;y;z\nu v;3,0;0;0\nw;4;5,00;0\n",
+        'sep=;\n"3";"0";"0";\n"4";"5";"0";\n',
+        ",0,1,2\n0,3,0,0\n1,4,5,0\n",
+        "0,1,2\n3.0,0.0,0.0\n4.0,5.0,0.0\n",
+        '"","V1","V2","V3"\n"1",3,0,0\n"2",4,5,0\n',
+        '"V1" "V2" "V3"\n"1" 3 0 0\n"2" 4 5 0\n',
+        'country,2019,2020,2021\n"Korea, Rep.",3,0,0\n"two\nlines",4,5,0\n',
+        "u,3,0,0\nv,4,5,0\n",
+        ",a,b,c\nu,3,0,0\nv,4,5,0\n",
+        ",,a,b,c\n,u,3,0,0\n,v,4,5,0\n",
+        "é,b,c\n3,0,0\n4,5,0\n".encode("cp1252"),
+        "é\tb\tc\r\n3\t0\t0\r\n4\t5\t0\r\n".encode("utf-16"),
+    ],
+)
+def test_tables(reads, text):
+    reads(text)
+
+
+def test_a_table_says_what_it_took(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("Title\n,a,b\nu,1,2\n")
+    note = "tsvd: t.csv: took line 1 as a title, line 2 as the header, column 1 as row names\n"
+    assert cli.json("t.csv", "-k", 1)["stderr"] == note
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("3,0,0\n4,5\n", "input:2: this row has 2 cells"),
+        ("3,0\n4,5,0\n1,1,1\n", "input:1: this row has 2 cells"),
+        ("3,,0\n4,5,0\n", "input:1: the cell in column 2 is empty"),
+        (",7,0\n4,5,0\n", "input:1: the cell in column 1 is empty"),
+        ("a,b,c\n3,0,\n4,5,\n", "input:2: the cell in column 3 is empty"),
+        ("3x,0,0\n4,5,0\n1,1,1\n", "input:1: '3x' in column 1"),
+        ("a,b\nNA,NA\n4,5\n", "input:2: 'NA' in column 1"),
+        ("a,b\n1,setosa\n2,virginica\n", "'setosa' in column 2"),
+        ("1,234\t5\n6\t7\n", "decimal or mark thousands"),
+        ("1,5;2.5\n3;4\n", "a point on line 1 and a comma"),
+        ("u,1,2\n#v,3,4\nw,5,6\n", "input:2: this may be a comment or a row"),
+        ("2 3 3\n1 1 3\n2 1 4\n2 2 5\n", "without its %%MatrixMarket banner"),
+        ('a,b\n"1,2\n', "a quote opens"),
+    ],
+)
+def test_bad_tables(refuses, text, cause):
+    refuses(text, cause)

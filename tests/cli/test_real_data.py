@@ -1,0 +1,70 @@
+import re
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+
+@pytest.mark.parametrize("name", ["illc1850", "Maragal_4", "abtaha2", "connectus", "bibd_16_8"])
+def test_values_agree_with_a_dense_solver(cli, data, name):
+    a = scipy.io.loadmat(data / "real" / f"{name}.mat")["Problem"]["A"][0, 0].astype(float)
+    gram = (a.T @ a if a.shape[0] > a.shape[1] else a @ a.T).toarray()
+    expected = np.sqrt(np.linalg.eigvalsh(gram)[:-21:-1])
+    for method in ["auto", "lanczos", "gram"]:
+        assert_allclose(
+            cli.json(data / "real" / f"{name}.mat", "-k", 20, "--method", method)["sigma"], expected, rtol=1e-9
+        )
+
+
+def test_snap_agrees_with_its_reference_values(cli, data):
+    expected = np.sort(scipy.io.loadmat(data / "real" / "SNAP.mat")["Acc_S"].ravel())[:-101:-1]
+    assert_allclose(cli.json(data / "real" / "SNAP.mat", "-k", 100)["sigma"], expected, rtol=1e-8)
+
+
+def test_every_real_file_opens(cli, data):
+    for file in (data / "real").iterdir():
+        flags = ("--variable", "attr_matrix") if file.name == "citeseer.npz" else ()
+        assert cli.json(file, "-k", 1, *flags)["sigma"][0] > 0
+    expected = scipy.io.loadmat(data / "real" / "1138_bus_SVD.mat")["S"]["s"][0, 0].ravel()[:10]
+    assert_allclose(cli.json(data / "real" / "1138_bus.tar.gz")["sigma"], expected, rtol=1e-10)
+
+
+def test_mat_version_7_3(cli, data):
+    folder = data / "formats" / "MAT.jl" / "v7.3"
+    assert_allclose(cli.entries(folder / "sparse.mat", 20, "--variable", "sparse_eye"), np.eye(20), atol=1e-12)
+    assert_allclose(cli.entries(folder / "array.mat", 2, "--variable", "a2x2"), [[1, 3], [4, 2]], atol=1e-12)
+    assert "complex" in cli.refusal(folder / "sparse.mat", "--variable", "sparse_complex")
+
+
+def plain_reading(text):
+    """An independent reader for files that are known to be sound."""
+    _, _, layout, field, symmetry = text.lower().split()[:5]
+    size, *rows = ([float(x) for x in line.split()] for line in text.splitlines() if line.strip()[:1] not in "%")
+    shape = (int(size[0]), 1) if "vector" in text.split()[1] else (int(size[0]), int(size[1]))
+    sign = {"general": 0, "skew-symmetric": -1}.get(symmetry, 1)
+    if layout == "array":
+        places = [(i, j) for j in range(shape[1]) for i in range(j + (sign < 0) if sign else 0, shape[0])]
+    else:
+        places = [(int(row[0]) - 1, 0 if "vector" in text.split()[1] else int(row[1]) - 1) for row in rows]
+    values = [1 if field == "pattern" else row[-1] for row in rows]
+    a = sp.coo_matrix((values, np.array(places, int).reshape(-1, 2).T), shape=shape).tocsr()
+    return a + sign * (a.T - sp.diags(a.diagonal())) if sign else a
+
+
+REFUSED = r"invalid|bad_files|complex|noheader|hermitian(?!_real)|_str\.|empty|gt_int64|gt_float|(matrix|skew)_fp\d\d\."
+# These are wrong only for a reader that keeps the declared type, and have one meaning as real numbers.
+SOUND = r"mangled_(u?int\d+|bool)|value_gt_int64"
+
+
+def test_matrix_market_collections(cli, data):
+    files = sorted(file for file in (data / "formats").rglob("*") if file.suffix in (".mtx", ".mm"))
+    assert len(files) > 150
+    for file in files:
+        name = str(file.relative_to(data))
+        if re.search(REFUSED + "|mangled", name) and not re.search(SOUND, name):
+            assert "tsvd: " in cli.refusal(file, "-k", 1), name
+        else:
+            a, out = plain_reading(file.read_text()), cli.arrays(file, "-k", 1)
+            assert_allclose(a @ out["Vt"].T, out["U"] * out["s"], atol=1e-7 * out["s"][0], err_msg=name)

@@ -1,0 +1,18 @@
+# A user's project. With -DTSVD_GIT=URL it fetches tsvd, and otherwise it finds an installed one.
+cmake_minimum_required(VERSION 3.25)
+project(consumer CXX)
+add_executable(app main.cpp)
+
+if(TSVD_GIT)
+  include(FetchContent)
+  FetchContent_Declare(tsvd GIT_REPOSITORY ${TSVD_GIT} GIT_TAG ${TSVD_TAG})
+  FetchContent_MakeAvailable(tsvd)
+  if(TARGET tsvd-tests OR CMAKE_BUILD_TYPE)
+    message(FATAL_ERROR "tsvd has changed its parent project")
+  endif()
+else()
+  find_package(tsvd REQUIRED COMPONENTS io)
+  add_executable(strategy ../../examples/strategy.cpp)
+  target_link_libraries(strategy PRIVATE tsvd::io)
+endif()
+target_link_libraries(app PRIVATE tsvd::tsvd)

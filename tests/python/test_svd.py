@@ -1,0 +1,131 @@
+import pickle
+import signal
+import threading
+import time
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import tsvd
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, aslinearoperator
+
+A = sp.random(120, 70, 0.2, random_state=0).toarray()
+SLOW = sp.diags([1.0, -1.0], [0, 1], (99_999, 100_000), format="csr")
+
+
+def check(given, a=A, **options):
+    u, s, vt = tsvd.svd(given, 3, **options)
+    assert_allclose(s, np.linalg.svd(a, compute_uv=False)[:3], rtol=1e-5)
+    assert_allclose(a @ vt.T, u * s, atol=1e-5 * s[0])
+    return s.dtype
+
+
+def test_arrays_of_any_layout_and_type():
+    for view in [A, A.T, A[::-2, 3::3], np.broadcast_to(A[0], (9, 70)), np.asfortranarray(A)[5:], A.astype(">f8")]:
+        assert_allclose(tsvd.svd(view, 1).s, np.linalg.norm(view, 2))
+    for dtype in ["?", "u1", "i8", "f2", "f4", "g"]:
+        a = (200 * A).astype(dtype)
+        assert check(a, a.astype(float)) == (np.float32 if dtype in ("f2", "f4") else np.float64)
+    check(A.tolist())
+
+
+@pytest.mark.parametrize("kind", ["csr", "csc", "coo", "bsr", "dok", "lil", "dia"])
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+def test_sparse_formats(kind):
+    assert check(sp.coo_array(A).asformat(kind)) == np.float64
+    assert check(sp.coo_matrix(A.T, dtype="f4").asformat(kind), A.T) == np.float32
+
+
+def test_duplicates_are_added_after_conversion_and_the_input_is_kept():
+    data = np.array([0, 200, 5, 100], np.uint8)
+    for index in (np.int32, np.int64):
+        csr = sp.csr_array((data[[0, 1, 3, 2]], np.array([1, 0, 0, 1], index), np.array([0, 3, 4], index)))
+        for a in (sp.coo_array((data, ([0, 0, 1, 0], [1, 0, 1, 0]))), csr):
+            assert_allclose(tsvd.svd(a, energy=1).s, [300, 5])
+            assert a.nnz == 4
+
+
+def test_no_copy_is_made():
+    dense = np.ones((3000, 500), order="F")
+    for a in (dense, sp.csr_array(dense)):
+        tracemalloc.start()
+        tsvd.svd(a, 1)
+        assert tracemalloc.get_traced_memory()[1] < 1e6
+        tracemalloc.stop()
+
+
+def test_linear_operators():
+    check(aslinearoperator(A))
+    check(LinearOperator(A.shape, lambda x: A @ x, lambda y: A.T @ y), method="lanczos")
+    with pytest.raises(ValueError, match="not adjoint"):
+        tsvd.svd(LinearOperator(A.shape, lambda x: A @ x, lambda y: -A.T @ y))
+    with pytest.raises(ZeroDivisionError):
+        tsvd.svd(LinearOperator(A.shape, lambda x: A @ x, lambda y: 1 // 0, dtype=float))
+
+
+def test_a_strategy_in_python_and_the_other_hooks():
+    cycles, tests = [], []
+
+    def thick(cycle):
+        cycles.append(cycle)
+        return tsvd.keep(cycle.ritz[:, : cycle.wanted + cycle.block])
+
+    check(A, restart=thick, basis=16, watch=tests.append, allowed=lambda sigma, sigma_1, tol: tol * sigma_1)
+    assert_allclose(cycles[0].projected @ cycles[0].ritz, cycles[0].ritz * cycles[0].values ** 2, atol=1e-10)
+    assert tests[-1].converged == 3
+    check(A, restart=lambda cycle: tsvd.start_from(cycle.ritz[:, 0]), block=1)
+    old = tsvd.svd(A.T, 3, trace=True)
+    assert tsvd.svd(A.T, 3, guess=old).products < old.products and "Gram product" in old.trace
+
+
+def test_errors():
+    for a, options in [
+        (A + 1j, {}),
+        (A, {"k": 71}),
+        (A, {"k": 1.5}),
+        (A[0], {}),
+        (A, {"k": 1, "energy": 1}),
+        (A, {"device": "tpu"}),
+    ]:
+        with pytest.raises(ValueError):
+            tsvd.svd(a, **options)
+    with pytest.raises(MemoryError):
+        tsvd.svd(sp.csr_array((2, 10**12)), 2)
+    with pytest.raises(ArpackNoConvergence) as caught:
+        tsvd.svds(SLOW, 2, maxiter=1)
+    assert isinstance(caught.value, np.linalg.LinAlgError)
+    assert not pickle.loads(pickle.dumps(caught.value)).result.converged
+
+
+def test_other_threads_run_and_ctrl_c_interrupts():
+    def press():
+        time.sleep(0.3)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=press).start()
+    with pytest.raises(KeyboardInterrupt):
+        tsvd.svd(SLOW)
+
+
+def test_files_and_memmaps(tmp_path):
+    (tmp_path / "t.csv").write_text(",a,b\nu,1,2\n")
+    table, rows, cols = tsvd.load(tmp_path / "t.csv", names=True)
+    assert (table.tolist(), rows, cols) == ([[1, 2]], ["u"], ["a", "b"])
+    sp.save_npz(tmp_path / "a.npz", sp.csc_matrix(A))
+    assert_array_equal(tsvd.load(tmp_path / "a.npz").toarray(), A)
+    check(tmp_path / "a.npz", memory="50M")
+    big = np.tile(A, (300, 1))
+    np.save(tmp_path / "big.npy", big)
+    mapped = np.load(tmp_path / "big.npy", mmap_mode="r")
+    check(mapped[7:], big[7:], memory=20e6)
+    check(mapped.T, big.T, memory=20e6)
+    with pytest.raises(MemoryError, match="budget"):
+        tsvd.svd(mapped, 3, memory=1e6)
+
+
+def test_cuda(standin, monkeypatch):
+    monkeypatch.setenv("TSVD_CUDA_MODULE", standin["TSVD_CUDA_MODULE"])
+    check(sp.csr_array(A), device="cuda")
+    assert tsvd.svd(A).device == "cuda"
