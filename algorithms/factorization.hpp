@@ -48,6 +48,7 @@ class Factorization {
   /// Empties X and begins from orth(X0). Random columns make X0 up to a block.
   void start(const View<T, D>& X0) {
     settle();
+    const Steps step(A_.device(), "start");
     const Index width = std::min(b_, A_.cols() - locked_), given = std::min(width, X0.cols());
     const View<T, D> next = X_.middle_cols(locked_, width);
     next.left_cols(given) = X0.left_cols(given);
@@ -88,6 +89,7 @@ class Factorization {
   Index open() {
     detail::require(!full(), "the factorization is full: restart it, or reserve more room");
     settle();
+    const Steps step(A_.device(), "drift");
     const Index s = locked_ + size(), first = std::exchange(turned_, false) ? 0 : s;
     if (drift_) drift_->add(X_.middle_cols(first, s + small_.width() - first), rng_, first == 0);
     return s;

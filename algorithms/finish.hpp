@@ -29,9 +29,9 @@ std::pair<HostMatrix<>, HostMatrix<>> factor_lazily(const View<T, D>& Q, Rng& rn
 template <Scalar T, Device D>
 Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
   const Steps step(A.device(), "finish");
-  const HostMatrix<> Zv = factor_lazily(V, rng).first;
-  Matrix<T, D> U = A * V;
-  const auto [Zu, R] = factor_lazily(U, rng);
+  const HostMatrix<> Zv = (step("orthonormalize"), factor_lazily(V, rng).first);
+  Matrix<T, D> U = (step("product"), A * V);
+  const auto [Zu, R] = (step("orthonormalize"), factor_lazily(U, rng));
   const auto [Ubar, s, Vbar] = svd(R * Zv);
   U = U * to_device(cast<T>(HostMatrix<>(Zu * Ubar)));
   V = V * to_device(cast<T>(HostMatrix<>(Zv * Vbar)));
@@ -85,6 +85,7 @@ std::pair<Triplets<T, D>, HostMatrix<>> finish_without_u(const Operator<T, D>& A
 /// Flips pairs so that in each v the first entry of at least half the largest magnitude is positive.
 template <Scalar T, Device D>
 void fix_signs(const View<T, D>& U, const View<T, D>& V) {
+  const Steps step(V.device(), "signs");
   const Matrix<T, D> leading = 0.5 * column_maxima(V);
   reduce(Reduce::leading, V, leading);
   const HostMatrix<T> signs = to_host(leading);

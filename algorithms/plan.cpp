@@ -77,7 +77,7 @@ Index Plan::basis(Index k, Method method) const {
   if (method == Method::randomized)
     return std::min(shape.n, asked > 0 ? std::max(asked, k) : round_up(k + std::max<Index>(k, 12), 8));
   // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
-  const Index steps = shape.entries + 16 * shape.n < 300'000 ? 6 : 16;
+  const Index steps = options.method == Method::automatic && shape.entries + 16 * shape.n < 300'000 ? 6 : 16;
   return std::min(shape.n,
                   asked > 0 ? std::max(asked, k + 2 * b) : round_up(k + k / 2 + std::max<Index>(steps * b, 24), b));
 }

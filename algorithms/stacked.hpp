@@ -112,8 +112,11 @@ Operator<T, D> stacked_operator(const D& device, const Stack<T>& S) {
   collectively(S.ranks.get(), [&] {
     if (S.tiles() > 1) return void(map = std::make_shared<StreamedMap<T, D>>(device, S));
     const Input<T> tile = S.load(0);
-    map =
-        stored_map(device, tile, inspect(S.transposed ? tile.t() : tile, device.threads(), S.first_row()), Use::often);
+    const Steps step(device, "prepare");
+    Facts facts;
+    step("scan"), traced(device, {.name = "scan"},
+                         [&] { facts = inspect(S.transposed ? tile.t() : tile, device.threads(), S.first_row()); });
+    step("store"), traced(device, {.name = "store"}, [&] { map = stored_map(device, tile, facts, Use::often); });
   });
   if (S.ranks) map = std::make_shared<SplitMap<T, D>>(map, S.ranks);
   return S.transposed ? Operator<T, D>(map).t() : Operator<T, D>(map);

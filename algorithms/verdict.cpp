@@ -19,8 +19,9 @@ double Verdict::excess(const HostView<>& s, const HostView<>& residuals, double 
 bool Verdict::try_again(const HostView<>& s, const HostView<>& residuals, bool finished, bool cancelled) {
   const bool gram = report_.method == Method::gram, may_switch = gram && plan_.options.method == Method::automatic;
   const double over = excess(s, residuals, plan_.floor(first(s)));
-  // Under the floor is not enough while Golub-Kahan could still do much better.
-  const bool improvable = may_switch && excess(s, residuals, 30 * plan_.shape.precision * first(s)) > 1;
+  // Under the floor is not enough while Golub-Kahan could still come much nearer to a tolerance that was given.
+  const bool improvable =
+      may_switch && (plan_.tol > 0 ? excess(s, residuals, 30 * plan_.shape.precision * first(s)) : over) > 1;
   report_.converged = finished && over <= 1;
   if (finished && !cancelled && improvable) return report_.method = Method::lanczos, true;
   if (report_.converged) return false;

@@ -40,6 +40,25 @@ def settings() -> str:
     return table(["workload", "default, s", "one thread", "float, tol 1e-4", "reading the file"], rows)
 
 
+def profile() -> str:
+    groups = {
+        "packing": ("prepare store",),
+        "products": ("Gram product", "finish product"),
+        "basis": ("Gram basis", "start", "drift"),
+        "restarts": ("restart", "test"),
+        "scan, signs": ("prepare scan", "signs"),
+        "orthonormal U, V": ("finish orthonormalize",),
+        "residuals": ("check",),
+    }
+    rows = []
+    for name, file, k in each():
+        run = min((tsvd(file, "-k", k, "--trace") for _ in range(3)), key=lambda run: run["seconds"])
+        lines = run["stderr"].splitlines()
+        seconds = [sum(float(x.split()[-4]) for x in lines if x.startswith(steps)) for steps in groups.values()]
+        rows.append([name, run["passes"], *(round(100 * x / run["seconds"]) for x in seconds)])
+    return table(["% of the solve", "passes", *groups], rows)
+
+
 def features() -> str:
     def pass_seconds(run: Record) -> float:
         words = next(line for line in run["stderr"].splitlines() if line.startswith("Gram product")).split()
@@ -126,6 +145,6 @@ def ranks() -> str:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (settings, features, reading, scaling, streaming, ranks)}
+    sections = {f.__name__: f for f in (settings, profile, features, reading, scaling, streaming, ranks)}
     for section in sys.argv[1:] or sections:
         print(sections[section](), flush=True)

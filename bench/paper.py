@@ -89,7 +89,7 @@ def main() -> None:
     for matrix in sorted(args.folder.iterdir()) if args.folder else [*files, "builtin:ch7-9-b4", "builtin:ch8-8-b4"]:
         try:
             runs = {name: run(matrix, setting, args.device) for name, setting in SETTINGS.items()}
-            results[Path(matrix).name.split(".")[0].removeprefix("builtin:")] = runs
+            results[Path(str(matrix)).name.split(".")[0].removeprefix("builtin:")] = runs
         except RuntimeError:
             print(f"skipping {matrix}: it is missing (set TSVD_DATA), or no matrix with ten values")
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "tsvd"})

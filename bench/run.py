@@ -1,7 +1,7 @@
 """tsvd beside its peers, at equal measured residual. Writes bench.md, bench.json and bench.svg to the build folder.
 
 Every run is a fresh process on all cores. Runs are interleaved, and the median counts. A peer that takes over 1.5 times
-the fastest one's time is run once, and one that takes over --patience times is stopped.
+the fastest one's time is run once, and one that takes ten seconds more than --patience times it is stopped.
 """
 
 import argparse
@@ -85,7 +85,8 @@ def report(results: dict[str, Runs], peers: list[str]) -> str:
         ("others", OTHERS, PEERS),
     ]:
         if leads := [lead(runs, against) for name, runs in results.items() if name in group]:
-            text += f"\n{title} over {', '.join(against)}: geometric mean {geometric_mean(leads):.2f}, least {min(leads):.2f}"
+            text += f"\n{title} over {', '.join(against)}: "
+            text += f"geometric mean {geometric_mean(leads):.2f}, least {min(leads):.2f}"
     return text + "\n"
 
 
@@ -106,7 +107,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(ALL))
     parser.add_argument("--peers", nargs="+", default=[*PEERS, "sklearn"], help="'module' adds tsvd from Python")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--patience", type=float, default=2)
+    parser.add_argument("--patience", type=float, default=1)
     args = parser.parse_args()
     results = {}
     for name in args.names:

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cmath>
-#include <tuple>
 
 #include <tsvd/dsl/assign.hpp>
 
@@ -112,7 +111,8 @@ void apply_twice(const View<T, D>& Z, double beta, double alpha, const Operator<
 template <Scalar T, Device D, class L, class R>
 void lower(const View<T, D>& Y, double beta, const Product<L, R>& e) {
   const D& here = Y.device();
-  const auto& [left, right] = std::tie(e.left, e.right);
+  const L& left = e.left;
+  const R& right = e.right;
   if constexpr (Is<L, Implicit>) {
     if constexpr (requires { right.left.A; })
       apply_twice(Y, beta, e.alpha, left.A, right.left.A, plain(here, right.right));

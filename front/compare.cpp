@@ -15,7 +15,7 @@ std::vector<Named<Strategy>> stock_strategies_and(const std::vector<Named<Strate
 }
 
 std::string Comparison::table() const {
-  constexpr std::string_view row = "{:20} {:12} {:24} {:28} {:28} {}\n";
+  constexpr std::string_view row = "{:24} {:12} {:24} {:28} {:28} {}\n";
   std::string text = fmt::format(row, "matrix", "strategy", "products", "seconds", "worst residual", "converged");
   for (auto first = runs.begin(); first != runs.end();) {
     const auto last = std::find_if(first, runs.end(), [&](const Run& run) {

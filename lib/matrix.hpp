@@ -63,13 +63,13 @@ class View : public detail::Operand {
   /// The adjoint, as an expression.
   auto t() const { return adjoint(*this); }
 
-  // NOLINTBEGIN(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment): these write through
+  // NOLINTBEGIN(bugprone-unhandled-self-assignment): these write through
   const View& operator=(const View& other) const { return assign(*this, T{0}, T{1}, other), *this; }
   template <class E>
   const View& operator=(E&& e) const {
     return assign(*this, T{0}, T{1}, std::forward<E>(e)), *this;
   }
-  // NOLINTEND(misc-unconventional-assign-operator,bugprone-unhandled-self-assignment)
+  // NOLINTEND(bugprone-unhandled-self-assignment)
   template <class E>
   const View& operator+=(E&& e) const {
     return assign(*this, T{1}, T{1}, std::forward<E>(e)), *this;
@@ -98,7 +98,10 @@ class Matrix : public View<T, D> {
   /// The entries are not initialized.
   explicit Matrix(const D& device, Index rows = 0, Index cols = 0) : Base(allocate(device, rows, cols)) {}
   Matrix(const Matrix& other) : Matrix(static_cast<const Base&>(other)) {}
-  Matrix(Matrix&& other) noexcept : Base(other) { other.block_ = {}, other.owner_ = {}; }
+  Matrix(Matrix&& other) noexcept
+      : Base(other.device_, other.data(), other.rows(), other.cols(), other.ld(), std::move(other.owner_)) {
+    other.block_ = {};
+  }
   ~Matrix() = default;
 
   /// Evaluates an expression, or copies a view, in the context of its operands.
@@ -125,7 +128,8 @@ class Matrix : public View<T, D> {
       if (e.rows() != this->rows() || e.cols() != this->cols()) {
         Matrix resized(this->device(), e.rows(), e.cols());  // apart, since e may read the old entries
         resized.Base::operator=(std::forward<E>(e));
-        return *this = std::move(resized);
+        *this = std::move(resized);
+        return *this;
       }
     }
     Base::operator=(std::forward<E>(e));

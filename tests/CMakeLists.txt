@@ -29,6 +29,8 @@ foreach(source IN LISTS sources)
   set_tests_properties(${name} PROPERTIES LABELS unit FAIL_REGULAR_EXPRESSION "test cases: +0 ")
 endforeach()
 
+set_tests_properties(algorithms/hard_cases PROPERTIES COST 100)  # the longest goes first
+
 add_library(compiles OBJECT dsl/must_not_compile.cpp)
 target_link_libraries(compiles PRIVATE tsvd::tsvd)
 target_compile_options(compiles PRIVATE -O0)

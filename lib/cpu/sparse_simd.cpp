@@ -56,6 +56,7 @@ struct Row {
 template <class Int, class Value, int Width, Index stride>
 struct Entries {
   using R = Row<Width>;
+  static constexpr int largest_batch = R::lanes > 1 ? 8 : 1;  // scalar code is long enough as it is
   const Int* HWY_RESTRICT indices;
   const Value* HWY_RESTRICT values;
   double* HWY_RESTRICT panel;
@@ -89,7 +90,7 @@ struct Entries {
 
   // The indices of a batch are all read before its first store, which would otherwise hold up the loads behind it.
 
-  template <bool far, int batch = 8>
+  template <bool far, int batch = largest_batch>
   HWY_INLINE void scatter(const R& y, Index p, Index end) const {
     for (; p + batch <= end; p += batch) {
       double* to[batch];
@@ -97,7 +98,7 @@ struct Entries {
       for (int e = 0; e < batch; ++e) to[e] = row<far>(p + e) + stride - Width;
 #pragma GCC unroll 8
       for (int e = 0; e < batch; ++e) R::load(to[e]).plus(y, values, p + e).store(to[e]);
-      if constexpr (batch < 8) {
+      if constexpr (batch < largest_batch) {
         p += batch;
         break;
       }
@@ -138,7 +139,7 @@ void run(const SparseTile& shared, double* HWY_RESTRICT panel, double* HWY_RESTR
   const Entries<Int, Value, Width, sweep == Sweep::fused ? 2 * Width : Width> entries{
       static_cast<const Int*>(tile.indices), static_cast<const Value*>(tile.values), panel};
   Index r = 0, p = 0;
-  if constexpr (sweep == Sweep::fused && Width == 4)
+  if constexpr (sweep == Sweep::fused && Width == 4 && R::lanes > 1)
     if (tile.by_length) entries.template short_rows<1, far>(tile, r, p);
   for (; r < tile.count; p += tile.lengths[r++]) {
     const Index end = p + tile.lengths[r];

@@ -18,6 +18,7 @@ struct Entry {
 struct MarketHeader {
   Index rows = 0, cols = 0;
   bool dense = false;
+  Index most = 0;  ///< no more entries are emitted; the file may not hold as many
 };
 
 enum class Format { market, npy, npz, mat, table };
@@ -30,7 +31,8 @@ void locate(Source& source, const std::string& variable, const std::function<voi
 Loaded read_whole(Format format, Source& source, const ReadOptions& options);
 
 /// Emits entries counted from 0, both triangles of a symmetric matrix included.
-MarketHeader parse_market(Source& source, int threads, const std::function<void(std::vector<Entry>)>& emit);
+MarketHeader parse_market(Source& source, int threads,
+                          const std::function<void(const MarketHeader&, std::span<const Entry>)>& emit);
 
 /// Emits the rows of numbers.
 Labels parse_table(Source& source, const std::function<void(std::span<const double>)>& emit);

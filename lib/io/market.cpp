@@ -89,6 +89,7 @@ void parse_sizes(std::string_view line, Header& header) {
   } else {
     header.declared = words.integer("number of entries", 0, most);
   }
+  header.most = header.declared * (header.mirror == 0 ? 1 : 2);
   if (!words.line_ended()) fail("{} follows the sizes", excerpt(words.next()));
 }
 
@@ -131,9 +132,9 @@ void parse_entry(Words& words, const Header& header, Piece& piece) {
   if (Index& first = e.i < e.j ? piece.first_above : piece.first_below; first == 0) first = piece.lines;
 }
 
-Piece parse_lines(std::string_view text, const Header& header) {
+Piece parse_lines(std::string_view text, const Header& header, std::vector<Entry> memory) {
   Piece piece;
-  piece.entries.reserve(std::count(text.begin(), text.end(), '\n') * (header.mirror == 0 ? 1 : 2));
+  piece.entries = std::move(memory), piece.entries.clear();
   try {
     for (Words words{text.data(), text.data() + text.size()}; words.at < words.end; ++words.at) {
       ++piece.lines;
@@ -160,7 +161,8 @@ void place(std::vector<Entry>& entries, const Header& header, Entry& next) {
 
 }  // namespace
 
-MarketHeader parse_market(Source& source, int threads, const std::function<void(std::vector<Entry>)>& emit) {
+MarketHeader parse_market(Source& source, int threads,
+                          const std::function<void(const MarketHeader&, std::span<const Entry>)>& emit) {
   Lines lines(source);
   const Header header = parse_header(source, lines);
   if (source.size > 1'000'000 && header.declared > source.size / 2)
@@ -168,11 +170,13 @@ MarketHeader parse_market(Source& source, int threads, const std::function<void(
                   source.size);
   Entry next{header.mirror < 0 ? 1 : 0, 0, 0};
   Index found = 0, above = 0, below = 0;
+  std::vector<Piece> pieces;
   for (std::string_view text; !(text = lines.next_many()).empty();) {
-    std::vector<Piece> pieces(parts_for(static_cast<double>(text.size()) / 8, threads));
+    pieces.resize(parts_for(static_cast<double>(text.size()) / 8, threads));
     parallel_ranges(std::ssize(pieces), std::ssize(text), 1, [&](Index part, Index first, Index count) {
       const auto line_start = [&](Index at) { return at == 0 ? 0 : text.find('\n', at - 1) + 1; };
-      pieces[part] = parse_lines(text.substr(line_start(first), line_start(first + count) - line_start(first)), header);
+      pieces[part] = parse_lines(text.substr(line_start(first), line_start(first + count) - line_start(first)), header,
+                                 std::move(pieces[part].entries));
     });
     for (Piece& piece : pieces) {
       if (!piece.error.empty()) source.refuse(lines.number + piece.lines, "{}", piece.error);
@@ -183,7 +187,7 @@ MarketHeader parse_market(Source& source, int threads, const std::function<void(
       lines.number += piece.lines, found += piece.found;
       if (found > header.declared) continue;
       if (header.dense) place(piece.entries, header, next);
-      emit(std::move(piece.entries));
+      emit(header, piece.entries);
     }
     if (found > header.declared + 1'000'000)
       source.refuse(header.line, "{} entries are declared, and over {} found", header.declared, found - 1);

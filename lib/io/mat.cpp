@@ -98,7 +98,7 @@ AnyInput to_input(const matvar_t& variable) {
 AnyInput read_mat(Source& source, const std::string& variable, double most_bytes) {
   const std::lock_guard lock(matio_mutex);
   complaint.clear();
-  Mat_LogInitFunc("tsvd", [](int level, char* message) {  // NOLINT(readability-non-const-parameter): matio's signature
+  Mat_LogInitFunc("tsvd", [](int level, char* message) {
     if (level <= MATIO_LOG_LEVEL_WARNING && complaint.empty()) complaint = message;
   });
   const std::shared_ptr<mat_t> file = open_mat(source);

@@ -2,7 +2,7 @@
 #include <tsvd/lib/io/read.hpp>
 
 #include <cmath>
-#include <cstring>
+
 #include <deque>
 
 #include <tsvd/lib/cpu/parallel.hpp>
@@ -13,7 +13,7 @@ namespace tsvd {
 namespace detail {
 namespace {
 
-/// Collects items as they come, in a few large arrays. A header's count is never trusted with memory.
+/// Collects items as they come, in a few large arrays.
 template <class Item>
 class Pile {
  public:
@@ -36,41 +36,77 @@ class Pile {
   Index used_ = 0, size_ = 0;
 };
 
-Input<double> read_market(Source& source, int threads) {
-  struct Small {
-    std::uint32_t i, j;
-    double value;
-  };
-  Pile<Small> small;
-  Pile<Entry> large;
-  Entry last{0, 0, 0};
-  bool rows_rise = true, cols_rise = true;
-  const MarketHeader header = parse_market(source, threads, [&](const std::vector<Entry>& entries) {
+/// A file's entries as three arrays. If they come in order, two of those are CSR's own.
+template <class Int>
+class Coordinates {
+ public:
+  void add(const MarketHeader& header, std::span<const Entry> entries) {
+    if (count_ + std::ssize(entries) > values_.size())
+      grow(count_ + std::ssize(entries) > 1 << 20 ? header.most : std::min<Index>(header.most, 1 << 20));
     for (const Entry& e : entries) {
-      rows_rise = rows_rise && e.i >= last.i, cols_rise = cols_rise && e.j >= last.j, last = e;
-      if ((e.i | e.j) >> 32 != 0)
-        large.add(e);
-      else
-        small.add({static_cast<std::uint32_t>(e.i), static_cast<std::uint32_t>(e.j), e.value});
+      by_rows_ = by_rows_ && std::pair(e.i, e.j) > std::pair(last_.i, last_.j);
+      by_cols_ = by_cols_ && std::pair(e.j, e.i) > std::pair(last_.j, last_.i);
+      i_[count_] = static_cast<Int>(e.i), j_[count_] = static_cast<Int>(e.j), values_[count_++] = e.value, last_ = e;
     }
-  });
-  const Index m = header.rows, n = header.cols, count = small.size() + large.size();
-  const auto each = [&](const auto& visit) {
-    const auto pass_on = [&](const auto& e) { visit(e.i, e.j, e.value); };
-    small.each(pass_on), large.each(pass_on);
-  };
-  if (header.dense) {
-    const Array<double> values(m * n);
-    std::fill(values.begin(), values.end(), 0);
-    each([&](Index i, Index j, double value) { values[j * m + i] = value; });
-    return own_dense(n, m, values).t();
   }
-  // Lines in the file's own order need no scattering, unless nearly all of them would be empty.
-  const bool by_columns = std::max(m, n) > 4 * count ? n < m : (rows_rise == cols_rise ? n > m : cols_rise);
-  if (!by_columns) return assemble<double>(m, n, count, each);
-  return assemble<double>(n, m, count,
-                          [&](const auto& visit) { each([&](Index i, Index j, double value) { visit(j, i, value); }); })
-      .t();
+
+  Input<double> finish(const MarketHeader& header) const {
+    const Index m = header.rows, n = header.cols;
+    if (header.dense) {
+      if (by_cols_ && count_ == m * n) return own_dense(n, m, values_).t();
+      const Array<double> all(m * n);
+      std::fill(all.begin(), all.end(), 0);
+      for (Index p = 0; p < count_; ++p) all[j_[p] * m + i_[p]] = values_[p];
+      return own_dense(n, m, all).t();
+    }
+    // Lines follow the file's order, or else the long side, unless nearly all of them would be empty.
+    const bool columns = std::max(m, n) > 4 * count_ ? n < m : (by_rows_ == by_cols_ ? n > m : by_cols_);
+    return columns ? compress(n, m, j_, i_, by_cols_).t() : compress(m, n, i_, j_, by_rows_);
+  }
+
+ private:
+  /// The header's count is trusted with memory only once a million entries have come.
+  void grow(Index size) {
+    require_memory(static_cast<double>(size) * (8 + 2 * sizeof(Int)), "the number of entries that the file declares");
+    const auto enlarge = [&]<class Item>(Array<Item>& array) {
+      const Array<Item> larger(size);
+      std::copy_n(array.data(), count_, larger.data()), array = larger;
+    };
+    enlarge(i_), enlarge(j_), enlarge(values_);
+  }
+
+  Input<double> compress(Index lines, Index length, const Array<Int>& line, const Array<Int>& place,
+                         bool in_order) const {
+    if (!in_order)
+      return assemble<double>(lines, length, count_, [&](const auto& visit) {
+        for (Index p = 0; p < count_; ++p) visit(line[p], place[p], values_[p]);
+      });
+    CsrArrays<double, Int> out(lines, length, 0);
+    out.indices = place, out.values = values_;
+    for (Index i = 0, p = 0; i <= lines; ++i) {
+      while (p < count_ && line[p] < i) ++p;
+      out.offsets[i] = static_cast<Int>(p);
+    }
+    return out.input();
+  }
+
+  Array<Int> i_, j_;
+  Array<double> values_;
+  Index count_ = 0;
+  Entry last_{-1, -1, 0};
+  bool by_rows_ = true, by_cols_ = true;
+};
+
+Input<double> read_market(Source& source, int threads) {
+  Coordinates<std::int32_t> narrow;
+  Coordinates<std::int64_t> wide;
+  const auto fits = [](const MarketHeader& h) {
+    return std::max({h.rows, h.cols, h.most}) <= std::numeric_limits<std::int32_t>::max();
+  };
+  const MarketHeader header = parse_market(source, threads, [&](const MarketHeader& h, std::span<const Entry> entries) {
+    fits(h) ? narrow.add(h, entries) : wide.add(h, entries);
+  });
+  return fits(header) ? narrow.finish(header) : wide.finish(header);
 }
 
 Loaded read_table(Source& source) {

@@ -200,7 +200,7 @@ RowFile rows_of(Format format, Source& source, const ReadOptions& options, doubl
   if (format == Format::market) {
     Spill spill;
     const MarketHeader header = parse_market(source, options.threads > 0 ? options.threads : default_threads(),
-                                             [&](const std::vector<Entry>& entries) {
+                                             [&](const MarketHeader&, std::span<const Entry> entries) {
                                                for (const Entry& e : entries) spill.add(e.i, e.j, e.value);
                                              });
     return spill.sort(header.rows, header.cols, budget);

@@ -52,6 +52,9 @@ class Table {
       source_.refuse(first,
                      "this looks like Matrix Market without its %%MatrixMarket banner; add the banner, or a header row "
                      "if it is a table");
+    if (const std::string last = names_ > 0 ? lowercase(labels_.row_names.back()) : "";
+        last == "total" || last == "grand total" || last == "sum")
+      source_.refuse(last_line_, "this row may be a total of the others; remove it, or rename it if it is data");
     if (names_ > 0)
       notes_.push_back(names_ == 1 ? "column 1 as row names" : fmt::format("columns 1 to {} as row names", names_));
     if (comma_line_ > 0) notes_.emplace_back("commas as decimal marks");
@@ -202,6 +205,7 @@ class Table {
     row_.clear();
     for (Index j = names_; j < width_; ++j) row_.push_back(number(cells[j], record.line, margin_ + j + 1));
     if (names_ > 0) labels_.row_names.push_back(to_name(cells[0]));
+    last_line_ = record.line;
     if (rows_++ == 0) first_row_ = row_;
     for (std::size_t j = 0; j < 2 && row_.size() == 3; ++j)
       triplets_ = triplets_ && row_[j] == std::trunc(row_[j]) && row_[j] >= 0 && row_[j] <= first_row_[j];
@@ -213,7 +217,7 @@ class Table {
   const std::function<void(std::span<const double>)>& emit_;
   char delimiter_ = ',';
   Index margin_ = 0, width_ = 0, names_ = 0, rows_ = 0;
-  Index point_line_ = 0, comma_line_ = 0, doubtful_comma_ = 0;
+  Index last_line_ = 0, point_line_ = 0, comma_line_ = 0, doubtful_comma_ = 0;
   bool sure_comma_ = false, triplets_ = true;
   std::vector<double> row_, first_row_;
   std::vector<std::string> notes_;

@@ -112,7 +112,7 @@ class PCA(Decomposition):
         held, others = float(self.explained_variance_ratio_.sum()), min(X.shape) - self.n_components_
         missed = float(self.explained_variance_.sum()) * max(0.0, 1 / held - 1) if held else 0.0
         self.noise_variance_ = missed / others if others else 0.0
-        return scores / self._spread()
+        return np.asarray(scores / self._spread())
 
     def _spread(self) -> Any:
         return np.maximum(np.sqrt(self.explained_variance_), np.finfo(self.mean_.dtype).eps) if self.whiten else 1

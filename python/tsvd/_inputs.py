@@ -53,7 +53,7 @@ def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
     if a.format not in ("csr", "csc"):
         a = a.tocsr() if a.shape[0] >= a.shape[1] else a.tocsc()
     index = np.int32 if a.indices.dtype == a.indptr.dtype == np.int32 else np.int64
-    arrays = (np.require(x, kind, "CA") for x, kind in [(a.data, dtype), (a.indices, index), (a.indptr, index)])
+    arrays = (np.require(x, kind, ["C", "A"]) for x, kind in [(a.data, dtype), (a.indices, index), (a.indptr, index)])
     return a.format, a.shape, tuple(arrays)
 
 

@@ -222,6 +222,7 @@ def test_a_table_says_what_it_took(cli, tmp_path):
         ("u,1,2\n#v,3,4\nw,5,6\n", "input:2: this may be a comment or a row"),
         ("2 3 3\n1 1 3\n2 1 4\n2 2 5\n", "without its %%MatrixMarket banner"),
         ('a,b\n"1,2\n', "a quote opens"),
+        ("u,1,2\nv,3,4\nTotal,4,6\n", "input:3: this row may be a total"),
     ],
 )
 def test_bad_tables(refuses, text, cause):

@@ -53,9 +53,9 @@ def plain_reading(text):
     return a + sign * (a.T - sp.diags(a.diagonal())) if sign else a
 
 
-REFUSED = r"invalid|bad_files|complex|noheader|hermitian(?!_real)|_str\.|empty|gt_int64|gt_float|(matrix|skew)_fp\d\d\."
-# These are wrong only for a reader that keeps the declared type, and have one meaning as real numbers.
-SOUND = r"mangled_(u?int\d+|bool)|value_gt_int64"
+REFUSED = r"invalid|bad_files|complex|noheader|hermitian(?!_real)|_str\.|gt_int64|gt_float|(matrix|skew)_fp\d\d\."
+# These are wrong only for a reader that keeps the declared type or refuses duplicates, and have one meaning here.
+SOUND = r"mangled_(u?int\d+|bool|skew)|mangled14|value_gt_int64"
 
 
 def test_matrix_market_collections(cli, data):
@@ -65,6 +65,8 @@ def test_matrix_market_collections(cli, data):
         name = str(file.relative_to(data))
         if re.search(REFUSED + "|mangled", name) and not re.search(SOUND, name):
             assert "tsvd: " in cli.refusal(file, "-k", 1), name
+        elif not np.isfinite((a := plain_reading(file.read_text())).data).all():
+            assert "not a finite number" in cli.refusal(file, "-k", 1)
         else:
-            a, out = plain_reading(file.read_text()), cli.arrays(file, "-k", 1)
+            out = cli.arrays(file, "-k", 1)
             assert_allclose(a @ out["Vt"].T, out["U"] * out["s"], atol=1e-7 * out["s"][0], err_msg=name)
