@@ -127,14 +127,15 @@ TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
            singular_values(changed).head(6));
 }
 
-TEST_CASE("letting the basis drift changes neither the answer nor the products") {
+TEST_CASE("letting the basis drift changes neither the answer nor the work") {
   for (const double spike : {0.0, 30.0}) {
     MatrixXd A = sparse_gaussian(2500, 2100, 0.003);
     A.topLeftCorner(20, 20).array() += spike;
-    const Answer plain = solvers()[0](A, Layout::csr, 12, {.method = Method::gram}),
-                 drifting = solvers()[0](A, Layout::csr, 12);
+    const Answer plain = solvers()[0](A, Layout::csr, 12, {.method = Method::gram, .basis = 48}),
+                 drifting = solvers()[0](A, Layout::csr, 12, {.basis = 48});
     verify(A, drifting, plain.s);
-    CHECK((drifting.converged && drifting.method == Method::gram && drifting.products <= plain.products + 40));
+    CHECK((drifting.converged && drifting.method == Method::gram));
+    CHECK(drifting.restarts <= plain.restarts + 1);
   }
 }
 
