@@ -37,8 +37,9 @@ def test_compiled_code_is_an_excerpt_of_what_the_tests_run(code):
     assert any(squeezed(code) in squeezed(file.read_text()) for folder in folders for file in (ROOT / folder).iterdir())
 
 
-@pytest.mark.parametrize("code", blocks("console"))
-def test_commands_print_what_the_docs_show(cli, code, request, tmp_path):
+@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
+def test_commands_print_what_the_docs_show(cli, page, request, tmp_path):
+    code = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.S))
     for line, shown in re.findall(r"^\$ tsvd (.*)\n((?:[^$].*\n)*)", code, re.M):
         for name in re.findall(r"10x_v3_matrix\S+|mnist\S+gz", line):
             if not (tmp_path / name).exists():
@@ -51,5 +52,5 @@ def test_commands_print_what_the_docs_show(cli, code, request, tmp_path):
 
 def test_links():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"(?s)```.*?```", "", page.read_text())):
             assert (page.parent / target).exists(), (page, target)
