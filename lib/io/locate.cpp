@@ -15,6 +15,15 @@ namespace {
 namespace fs = std::filesystem;
 using Use = std::function<void(Format, Source&)>;
 
+/// A misspelt banner counts, or the entries below it would be read as a table.
+bool has_banner(std::string_view start) {
+  start.remove_prefix(std::min(start.size(), start.find_first_not_of(" \t\r\n")));
+  const auto has = [line = start.substr(0, start.find_first_of("\r\n"))](const char* words) {
+    return line.find(words) != std::string_view::npos;
+  };
+  return start.starts_with('%') && (has("%matrixmarket") || has("matrix coordinate") || has("matrix array"));
+}
+
 void locate_in_archive(Source& source, const std::string& variable, const Use& use, int depth) {
   const std::shared_ptr<File> file = as_file(source);
   std::vector<Candidate> members;
@@ -65,10 +74,7 @@ void locate(Source& source, const std::string& variable, const Use& use, int dep
   if (!variable.empty()) source.refuse(0, "this file has one matrix, so no variable can be chosen");
   if (head.starts_with("\x93NUMPY")) return use(Format::npy, source);
   Source text = decode(source);
-  const std::string start = lowercase(text.peek(1024));
-  const std::size_t banner = start.find("%matrixmarket");
-  use(banner != std::string::npos && start.find_first_not_of("% \t\r\n") == banner + 1 ? Format::market : Format::table,
-      text);
+  use(has_banner(lowercase(text.peek(1024))) ? Format::market : Format::table, text);
 }
 
 std::size_t choose(const std::string& file, const std::vector<Candidate>& candidates, const std::string& variable) {

@@ -80,6 +80,7 @@ def test_matrix_market(reads, text, expected):
         ("2 1 4", "2 1", "input:4: the value is missing"),
         ("2 1 4", "2 1 4x", "input:4: '4x' is not a number"),
         ("2 1 4", "2 1 nan", "input:4: 'nan' is not a finite number"),
+        ("MatrixMarket", "Matrix Market", "input:1: the banner's first word"),
         ("real", "complex", "complex matrices are not supported"),
         ("2 3 3", "300000000000 3 3", "of memory"),
         ("general\n2 3 3\n1 1", "symmetric\n3 3 3\n1 2", "input:4: a symmetric file has one triangle"),

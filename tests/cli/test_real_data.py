@@ -55,7 +55,7 @@ def plain_reading(text):
 
 REFUSED = r"invalid|bad_files|complex|noheader|hermitian(?!_real)|gt_int64|gt_float|(matrix|skew)_fp\d\d\."
 # These are wrong only for a reader that keeps the declared type or refuses duplicates, and have one meaning here.
-SOUND = r"mangled_(u?int\d+|bool|skew)|mangled14|value_gt_int64"
+SOUND = r"mangled_(u?int\d+|bool|skew)|mangled14|value_gt_int64|hermitian-int"
 
 
 def test_matrix_market_collections(cli, data):
