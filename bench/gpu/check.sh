@@ -2,14 +2,16 @@
 # Runs the test suite on the real libraries, times the solvers, and writes gpu-report.md in the current folder.
 here=$(dirname "$(realpath "$0")")
 cuda=${CUDA_HOME:-/usr/local/cuda}/lib64
-run() { LD_LIBRARY_PATH="$here/lib:$cuda${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}" "$@"; }
+run() { LD_LIBRARY_PATH="$scratch/lib:$cuda${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}" "$@"; }
 device=${1:-cuda}  # "cpu" tries the script itself where there is no GPU
 if [ "$device" = cuda ] && ! nvidia-smi -L; then
   echo "There is no GPU to check." >&2
   exit 1
 fi
-matrices=$(mktemp -d)
-trap 'rm -rf "$matrices"' EXIT
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+matrices=$scratch/matrices
+mkdir "$matrices" && tar -C "$scratch" -xzf "$here/lib.tar.gz" || exit 1
 status=0
 {
   printf '# tsvd on %s\n\n' "$device"

@@ -9,4 +9,5 @@ strip "$folder/gpu-timings" "$folder/tsvd-gpu-tests"
 # Everything but the C library, which every system has, and NVIDIA's own.
 ldd "$folder/gpu-timings" "$folder/tsvd-gpu-tests" | awk '$3 ~ /^\// {print $3}' | sort -u |
   grep -Ev '/lib(c|m|dl|rt|pthread|cud[a-z]*|cublas[A-Za-z]*|cusparse|curand|nvJitLink)\.so' | xargs -I{} cp -L {} "$folder/lib"
+tar -C "$folder" -czf "$folder/lib.tar.gz" --remove-files lib
 du -sh "$folder"

@@ -6,7 +6,7 @@ seconds=$1
 shift
 out=build/fuzz
 mkdir -p $out/market $out/table $out/npy $out/npz
-[ -x $out/fuzz ] || clang++ -std=c++20 -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Ibuild/include \
+[ -x $out/fuzz ] || clang++ -std=c++20 -O0 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Ibuild/include \
   tests/fuzz/fuzz.cpp $(ls lib/io/*.cpp | grep -Ev 'chart|write|spill|rows') lib/storage.cpp \
   build/libtsvd.a -lfmt -lhwy -larchive -lz -lmatio -l:libgomp.so.1 -o $out/fuzz
 printf '%%%%MatrixMarket matrix coordinate real symmetric\n%% c\n3 3 2\n1 1 2.5d0\n3 2 -1\n' >$out/market/coordinate

@@ -104,6 +104,7 @@ def test_other_threads_run_and_ctrl_c_interrupts():
         time.sleep(0.3)
         signal.raise_signal(signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts without it
     threading.Thread(target=press).start()
     with pytest.raises(KeyboardInterrupt):
         tsvd.svd(SLOW)
