@@ -64,4 +64,4 @@ test-packages:
 $(VENV):
 	@cmake/packages.sh python3-venv python3-dev
 	/usr/bin/python3 -m venv $@
-	$@/bin/pip install --quiet numpy scipy scikit-learn matplotlib pytest nanobind ruff mypy build auditwheel || { rm -r $@; false; }
+	$@/bin/pip install --quiet numpy scipy scikit-learn matplotlib pytest nanobind ruff mypy build auditwheel patchelf || { rm -r $@; false; }
