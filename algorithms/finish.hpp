@@ -38,34 +38,15 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) 
   return {std::move(U), cast<T>(s), std::move(V)};
 }
 
-/// The norms of the columns of A V - U diag(s).
-template <Scalar T, Device D>
-Matrix<T, D> distances(const Operator<T, D>& A, const View<T, D>& V, const View<T, D>& U, const View<T, D>& s) {
-  if (!A.map().measures(A.transposed()) || A.exponent() != 0) return column_norms(A * V - U * Matrix<T, D>(diag(s)));
-  Matrix<T, D> norms(s.device(), s.rows(), 1);
-  call("distances", norms, flops(2, A.map().entries, V.cols()), A.map().entries + U.raw().size(),
-       [&] { A.map().distances(A.transposed(), V, U, s, norms); });
-  return norms;
-}
-
-/// max(|A v - sigma u|, |A'u - sigma v|) for each triplet, by real products, a few columns at a time.
+/// max(|A v - sigma u|, |A'u - sigma v|) for each triplet, by real products.
 template <Scalar T, Device D>
 HostMatrix<> measure(const Operator<T, D>& A, const Triplets<T, D>& x) {
   const Steps step(A.device(), "check");
-  const Index k = x.s.rows();
-  HostMatrix<> residuals(x.s.device(), k, 1);
-  Matrix<T, D> s(A.device());
-  residuals = zeros(), s = to_device(x.s);
-  const auto one_side = [&](const Operator<T, D>& op, const View<T, D>& V, const View<T, D>& U) {
-    const Index width = check_width(op.map().measures(op.transposed()) && op.exponent() == 0 ? 0 : op.rows());
-    for (Index j = 0; j < k; j += width) {
-      const Index w = std::min(width, k - j);
-      const HostMatrix<T> norms = to_host(distances(op, V.middle_cols(j, w), U.middle_cols(j, w), s.middle_rows(j, w)));
-      for (Index i = 0; i < w; ++i) residuals(j + i) = std::max<double>(norms(i), residuals(j + i));
-    }
-  };
-  one_side(A, x.V, x.U), one_side(A.t(), x.U, x.V);
-  return residuals;
+  const Matrix<T, D> s(A.device(), x.s.rows(), 1), sides(A.device(), x.s.rows(), 2);
+  s.col(0) = to_device(x.s);
+  distances(sides.col(0), A, x.V, x.U, s);
+  distances(sides.col(1), A.t(), x.U, x.V, s);
+  return cast<double>(to_host(column_maxima(sides.t())));
 }
 
 /// The same two steps through A'A, so that U is never stored. With u = A v / sigma, one residual is zero and the

@@ -29,6 +29,15 @@ class DenseMap : public Map<T, D> {
     if constexpr (has_fused) Z.device().gemm_twice(alpha, S_.raw(), adjoint != transposed_, X.raw(), beta, Z.raw());
   }
 
+  double forming_cost(bool adjoint) const override {
+    // A core does about 24 flops while an entry comes from memory.
+    const Index m = adjoint ? this->cols : this->rows, n = adjoint ? this->rows : this->cols;
+    return has_fused && m >= 8 * n ? 1 + static_cast<double>(n) / 24 : Map<T, D>::forming_cost(adjoint);
+  }
+  void form(bool adjoint, const View<T, D>& G) const override {
+    if constexpr (has_fused) G.device().gram(T{1}, S_.raw(), adjoint != transposed_, G.raw());
+  }
+
  private:
   static constexpr bool has_fused = requires { &D::template gemm_twice<T>; };
   View<T, D> S_;

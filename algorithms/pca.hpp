@@ -52,6 +52,14 @@ class CentredMap : public Map<T, D> {
     if (gamma_ > 0) Z -= alpha * gamma_ * K_.left_cols(2) * (K_.right_cols(2).t() * X);
   }
 
+  double forming_cost(bool adjoint) const override {
+    return gamma_ == 0 || adjoint == wide_ ? A_.map().forming_cost(adjoint != A_.transposed()) : Map<T, D>::forming_cost(adjoint);
+  }
+  void form(bool adjoint, const View<T, D>& G) const override {
+    A_.map().form(adjoint != A_.transposed(), G);
+    if (gamma_ > 0) G -= gamma_ * K_.left_cols(2) * K_.right_cols(2).t();
+  }
+
  private:
   Operator<T, D> A_;
   Matrix<T, D> u_, w_, K_;  // K = [d w d]

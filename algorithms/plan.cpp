@@ -93,13 +93,11 @@ std::pair<Index, Index> Plan::paper_sizes() const {
 }
 
 std::pair<Index, Index> Plan::vectors(Method method) const {
-  const Index k = std::max<Index>(rank.k, 1), result = options.values_only ? 0 : k + std::min(k, check_width(shape.m));
+  const Index k = std::max<Index>(rank.k, 1), result = options.values_only ? 0 : k + std::min(k, distances_width(shape.m));
   if (options.cycles > 0) return {paper_sizes().first + paper_sizes().second + k + 16, paper_sizes().second + k + 16};
   const Index r = basis(k, method);
   return {std::max(result, method == Method::gram ? 0 : r), (method == Method::randomized ? 3 * r : r + b) + k};
 }
-
-Index check_width(Index rows) { return rows <= 500'000 ? 16 : (rows <= 1'000'000 ? 8 : 4); }
 
 Index Plan::max_restarts(Method method) const {
   return options.max_restarts.value_or(method == Method::randomized ? 1000 : 10000);
@@ -110,6 +108,10 @@ double Plan::drift() const {
   return options.method == Method::automatic && !options.allowed && shape.n >= 2000 && limit > 1e3 * shape.precision
              ? limit
              : 0;
+}
+
+double Plan::spare_passes() const {
+  return options.method == Method::automatic ? 7 + static_cast<double>(rank.k) / 2 : 0;
 }
 
 double Plan::allowed(double sigma, double sigma_1) const {

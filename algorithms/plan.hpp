@@ -25,6 +25,8 @@ struct Plan {
   Index max_restarts(Method method) const;
   /// How far from orthonormal the Gram basis may be; 0 for rounding.
   double drift() const;
+  /// The passes that forming A'A may cost: few solves take less.
+  double spare_passes() const;
 
   /// The residual norm that the stopping rule allows.
   double allowed(double sigma, double sigma_1) const;
@@ -44,9 +46,6 @@ struct Plan {
   double frobenius = 0;  ///< set if the rank is by energy
   double aim = 0.5;      ///< estimates must reach this share of what is allowed: the last rotation mixes residuals
 };
-
-/// How many residuals are measured at a time, on a side of that length.
-Index check_width(Index rows);
 
 /// The power of two that brings entries of that size near 1, or 0 if fourth powers of sigma are in range as it is.
 int scaling_exponent(double magnitude, int max_exponent);

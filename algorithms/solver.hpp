@@ -55,7 +55,7 @@ bool iterate(const Operator<T, D>& A, const Plan& plan, Method method, Matrix<T,
     return collect(f.locked()), finished;
   };
   const Rng own{rng.seed, (rng.drawn += std::uint64_t{1} << 50) - (std::uint64_t{1} << 49)};
-  if (method == Method::gram) return lanczos(Gram(A, plan.b, r, own, plan.drift()));
+  if (method == Method::gram) return lanczos(Gram(formed_within(plan.spare_passes(), A), plan.b, r, own, plan.drift()));
   if (method == Method::lanczos) return lanczos(GolubKahan(A, plan.b, r, own));
   Matrix<T, D> Q = A.right_vectors(std::max(r, std::min(start.cols(), A.cols())));
   Q = randn(rng), Q.left_cols(std::min(start.cols(), Q.cols())) = start.left_cols(std::min(start.cols(), Q.cols()));

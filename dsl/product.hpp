@@ -1,9 +1,7 @@
 // The rules for products.
 #pragma once
 
-#include <cmath>
-
-#include <tsvd/dsl/assign.hpp>
+#include <tsvd/dsl/apply.hpp>
 
 namespace tsvd::detail {
 
@@ -59,53 +57,6 @@ void scale(const View<T, D>& Y, double beta, double alpha, const E& X, const Dia
     call("scale", Z, flops(1, Z.rows(), Z.cols()), d.rows(),
          [&] { Z.device().scale(d.raw(), rows, by.inverse, Z.raw()); });
   });
-}
-
-/// The operator's power of two can be applied after a product up to this exponent. Beyond, the product itself
-/// could leave the range of T, so half goes before it.
-template <Scalar T>
-inline constexpr int mild_exponent = std::numeric_limits<T>::max_exponent * 7 / 10;
-
-/// 2^exponent X, which may not be written to.
-template <Scalar T, Device D>
-View<T, D> shifted(const View<T, D>& X, int exponent) {
-  return plain(X.device(), Dense<T, D>{{{}, std::ldexp(1.0, exponent)}, X});
-}
-
-// Y = A*Q, Y -= A.t()*Q
-template <Scalar T, Device D>
-void apply(const View<T, D>& Y, double beta, double alpha, const Operator<T, D>& A, const View<T, D>& X) {
-  if (X.cols() == 0) return;
-  if (overlap(X.raw(), Y.raw()))
-    return overwrite(Y, beta, alpha, false, [&](const View<T, D>& Z) { apply(Z, 0, 1, A, X); });
-  const int before = std::abs(A.exponent()) > mild_exponent<T> ? A.exponent() / 2 : 0;
-  const View<T, D> input = shifted(X, before);
-  const auto factor = static_cast<T>(std::ldexp(alpha, A.exponent() - before));
-  const Event event{Event::Kind::call,
-                    A.map().name,
-                    Y.rows(),
-                    Y.cols(),
-                    flops(2, A.map().entries, Y.cols()),
-                    flops(sizeof(T), 1, A.map().entries + X.raw().size() + Y.raw().size())};
-  traced(Y.device(), event, [&] { A.map().multiply(A.transposed(), factor, input, static_cast<T>(beta), Y); });
-  A.count_pass(X.cols());
-}
-
-// Z = A.t()*(A*Q): one pass if the operator can, and otherwise two products through a temporary
-template <Scalar T, Device D>
-void apply_twice(const View<T, D>& Z, double beta, double alpha, const Operator<T, D>& At, const Operator<T, D>& A,
-                 const View<T, D>& X) {
-  if (&At.map() == &A.map() && At.transposed() != A.transposed() && A.map().fuses(A.transposed()) && X.cols() > 0 &&
-      std::abs(A.exponent()) <= mild_exponent<T> && !overlap(X.raw(), Z.raw())) {
-    const View<T, D> input = shifted(X, A.exponent());
-    const auto factor = static_cast<T>(std::ldexp(alpha, At.exponent()));
-    call("fused", Z, flops(4, A.map().entries, Z.cols()), A.map().entries + X.raw().size(),
-         [&] { A.map().multiply_twice(A.transposed(), factor, input, static_cast<T>(beta), Z); });
-    return A.count_pass(2 * X.cols());
-  }
-  const Matrix<T, D> shape = A.left_vectors(0), Y = temporary<T>(shape.device(), shape.rows(), X.cols());
-  apply(Y, 0, 1, A, X);
-  apply(Z, beta, alpha, At, Y);
 }
 
 template <Scalar T, Device D, class L, class R>

@@ -33,14 +33,12 @@ const CudaModule& cuda_module() {
   fail("this tsvd was built without the CUDA back end");
 }
 
-int threads_of(const Job& job) { return job.options.threads > 0 ? job.options.threads : default_threads(); }
-
 /// Bytes for the bases, the result and the kernels' panels.
 double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job) {
   const Plan plan({m, n, m * 1000, 8, 0}, job.rank, job.options);
   const auto [long_vectors, short_vectors] =
       plan.vectors(job.options.method == Method::automatic ? Method::gram : job.options.method);
-  const Index threads = threads_of(job);
+  const Index threads = thread_count(job.options.threads);
   return flops(m / parts, long_vectors + (job.center ? 2 : 0), static_cast<Index>(scalar_bytes)) +
          flops(n, short_vectors + 48 * threads, 8);
 }
@@ -85,7 +83,7 @@ Stack<T> stream(const RowFile& S, Job& job, double& budget) {
         "the memory budget is {} short: the basis, the result and one tile need {} beside the program's own {}",
         format_bytes(least - spare), format_bytes(budget - spare + least), format_bytes(resident_memory()));
   // A dense tile is best used while it is still in cache. A sparse one must be large enough to pay for its panels.
-  const int threads = threads_of(job);
+  const int threads = thread_count(job.options.threads);
   const double best = threads * std::max(4e6, static_cast<double>(S.cols) * (S.sparse() ? 1000 : 200));
   const bool fits = copies * whole <= spare;
   const double tile = fits ? whole : std::min(best, spare / (2 * copies));
@@ -104,7 +102,7 @@ Outcome<T> run(Stack<T> A, const Job& job) {
     check_request(A.rows_of_A(), A.cols_of_A(), sizeof(T), job.rank, job.options, job.ranks ? job.ranks->size : 1);
     cuda = use_cuda(A, job);
   });
-  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, cuda ? 0 : threads_of(job));
+  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, cuda ? 0 : thread_count(job.options.threads));
   const auto on_device = [&]() -> Outcome<T> {
     if (!cuda) return run_on(Cpu(job.options.threads, job.memory), A, job);
     if constexpr (std::same_as<T, float>)

@@ -26,6 +26,13 @@ struct Map {
     fail<std::logic_error>("this operator has no fused product");
   }
 
+  /// What `form` would cost, in fused passes. Infinite if it may not be called.
+  virtual double forming_cost(bool /*adjoint*/) const { return std::numeric_limits<double>::infinity(); }
+  /// G = op(A)' op(A)
+  virtual void form(bool /*adjoint*/, const View<T, D>& /*G*/) const {
+    fail<std::logic_error>("this operator cannot form its Gram matrix");
+  }
+
   /// Whether `distances` may be called.
   virtual bool measures(bool /*adjoint*/) const { return false; }
   /// The norms of the columns of op(A) X - U diag(s), without storing them. Their squares are in a double's range.
@@ -64,7 +71,7 @@ class Operator : public detail::Operand {
   Index cols() const { return transposed_ ? map_->rows : map_->cols; }
   Operator t() const {
     Operator adjoint = *this;
-    adjoint.transposed_ = !transposed_;
+    adjoint.transposed_ = !transposed_, adjoint.gram_ = nullptr;
     return adjoint;
   }
 
@@ -81,7 +88,7 @@ class Operator : public detail::Operand {
   /// 2^exponent A, with counts of its own.
   Operator counting(int exponent = 0) const {
     Operator scaled = *this;
-    scaled.exponent_ += exponent, scaled.counts_ = std::make_shared<Counts>();
+    scaled.exponent_ += exponent, scaled.gram_ = nullptr, scaled.counts_ = std::make_shared<Counts>();
     return scaled;
   }
   Counts counts() const { return counts_ ? *counts_ : Counts{}; }
@@ -90,13 +97,21 @@ class Operator : public detail::Operand {
   const detail::Map<T, D>& map() const { return *map_; }
   bool transposed() const { return transposed_; }
   int exponent() const { return exponent_; }
-  void count_pass(Index products) const {
-    if (counts_) counts_->products += products, ++counts_->passes;
+  void count(Index products, Index passes = 1) const {
+    if (counts_) counts_->products += products, counts_->passes += passes;
+  }
+  /// A'A, if this operator carries it.
+  const View<T, D>* gram() const { return gram_.get(); }
+  Operator with_gram(const View<T, D>& G) const {
+    Operator formed = *this;
+    formed.gram_ = std::make_shared<const View<T, D>>(G);
+    return formed;
   }
 
  private:
   std::shared_ptr<const detail::Map<T, D>> map_;
   std::shared_ptr<Counts> counts_;
+  std::shared_ptr<const View<T, D>> gram_;
   bool transposed_ = false;
   int exponent_ = 0;
 };

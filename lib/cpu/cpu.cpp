@@ -3,6 +3,7 @@
 #include <cmath>
 #include <optional>
 
+#include <tsvd/lib/cpu/gram.hpp>
 #include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/cpu/sweeps.hpp>
 
@@ -45,6 +46,12 @@ class CpuSparse : public Map<T, Cpu> {
     sweep(Z.device(), Sweep::fused, tiles_, alpha, X.raw(), beta, Z.raw());
   }
 
+  double forming_cost(bool adjoint) const override {
+    return adjoint == flipped_ ? gram_cost(tiles_) : Map<T, Cpu>::forming_cost(adjoint);
+  }
+
+  void form(bool /*adjoint*/, const View<T, Cpu>& G) const override { form_gram(G.device(), tiles_, G.raw()); }
+
  private:
   bool flipped_;
   Tiles tiles_;
@@ -57,7 +64,7 @@ class CpuSparse : public Map<T, Cpu> {
 Cpu::Cpu(int threads, double memory) {
   detail::require(threads >= 0 && threads <= 4096, "threads must be from 1 to 4096, or 0 for the default, not {}",
                   threads);
-  threads_ = threads > 0 ? threads : detail::default_threads();
+  threads_ = detail::thread_count(threads);
   pool_ = std::make_shared<detail::Pool>(detail::allocate_host, 16384, memory);
   trace();
 }

@@ -21,6 +21,6 @@ void parallel(Index parts, const std::function<void(Index)>& job) {
     if (error) std::rethrow_exception(error);
 }
 
-int default_threads() { return omp_get_max_threads(); }
+int thread_count(int asked) { return asked > 0 ? asked : omp_get_max_threads(); }
 
 }  // namespace tsvd::detail

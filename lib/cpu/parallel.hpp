@@ -12,8 +12,8 @@ namespace tsvd::detail {
 /// Work is cut by `parts` alone, so that the bits do not depend on the threads granted.
 void parallel(Index parts, const std::function<void(Index)>& job);
 
-/// The number of threads that OpenMP would use.
-int default_threads();
+/// The threads that were asked for, or for 0 as many as OpenMP would use.
+int thread_count(int asked);
 
 /// How many threads that many entries are worth: waking one costs as much as touching tens of thousands.
 inline Index parts_for(double entries, int threads) {

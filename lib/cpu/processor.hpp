@@ -41,12 +41,20 @@ class Processor : public Context {
   template <class T>
   void gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) const;
   template <class T>
-  void syrk(T alpha, Block<T> Q, Block<T> W) const;
+  void syrk(T alpha, Block<T> Q, Block<T> W) const {
+    gram(alpha, Q, false, W);
+  }
   template <class T>
   void trsm(Block<T> L, bool transposed, Block<T> Q) const;
   template <class T>
   void rotate(Block<T> Q, Block<T> U) const;
-  /// Z = alpha op(A)' op(A) X + beta Z, reading A once. A device need not have this.
+
+  // A device need not have these two.
+
+  /// W = alpha op(A)' op(A)
+  template <class T>
+  void gram(T alpha, Block<T> A, bool ta, Block<T> W) const;
+  /// Z = alpha op(A)' op(A) X + beta Z, reading A once.
   template <class T>
   void gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Block<T> Z) const;
 

@@ -36,6 +36,17 @@ void copy(const Block<T>& from, const Block<T>& to) {
   for (Index j = 0; j < from.cols; ++j) std::memcpy(to.col(j), from.col(j), sizeof(T) * from.rows);
 }
 
+/// Eight columns at a time, so that both sides move in whole cache lines.
+template <class T>
+void transpose(const Block<T>& from, const Block<T>& to) {
+  Index j = 0;
+  for (; j + 8 <= from.cols; j += 8)
+    for (Index i = 0; i < from.rows; ++i)
+      for (Index e = 0; e < 8; ++e) to(j + e, i) = from(i, j + e);
+  for (; j < from.cols; ++j)
+    for (Index i = 0; i < from.rows; ++i) to(j, i) = from(i, j);
+}
+
 template <class T>
 void zero(const Block<T>& X) {
   for (Index j = 0; j < X.cols; ++j) std::fill_n(X.col(j), X.rows, T{0});
@@ -157,9 +168,18 @@ void Processor::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, 
 }
 
 template <class T>
-void Processor::syrk(T alpha, Block<T> Q, Block<T> W) const {
-  sum_over<T>(*this, summing_parts(Q, W, threads_), Q.rows, 65536, 0, W, [&](Index, Index i, Index m, Block<T> sum) {
-    add_inner(alpha, Q.row_range(i, m), Q.row_range(i, m), sum, true);
+void Processor::gram(T alpha, Block<T> A, bool ta, Block<T> W) const {
+  // Rows that are transposed, or that are used many times, are copied to an aligned tile first.
+  const Index parts = summing_parts(A, W, threads_), height = 3008 / sizeof(T), n = W.cols;
+  const bool packs = ta || n > 64;
+  const Scratch<T> tiles(*this, parts, packs ? height : 0, n);
+  sum_over<T>(*this, parts, ta ? A.cols : A.rows, 65536, 0, W, [&](Index part, Index first, Index m, Block<T> sum) {
+    if (!packs) return add_inner(alpha, A.row_range(first, m), A.row_range(first, m), sum, true);
+    for (Index i = first; i < first + m; i += height) {
+      const Block<T> tile = tiles[part].row_range(0, std::min(height, first + m - i));
+      ta ? transpose(A.col_range(i, tile.rows), tile) : copy(A.row_range(i, tile.rows), tile);
+      add_inner(alpha, tile, tile, sum, true);
+    }
   });
   for (Index j = 0; j < W.cols; ++j)
     for (Index i = j + 1; i < W.rows; ++i) W(i, j) = W(j, i);
@@ -219,8 +239,8 @@ void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Blo
 
 template void Processor::gemm(float, Block<float>, bool, Block<float>, bool, float, Block<float>) const;
 template void Processor::gemm(double, Block<double>, bool, Block<double>, bool, double, Block<double>) const;
-template void Processor::syrk(float, Block<float>, Block<float>) const;
-template void Processor::syrk(double, Block<double>, Block<double>) const;
+template void Processor::gram(float, Block<float>, bool, Block<float>) const;
+template void Processor::gram(double, Block<double>, bool, Block<double>) const;
 template void Processor::trsm(Block<float>, bool, Block<float>) const;
 template void Processor::trsm(Block<double>, bool, Block<double>) const;
 template void Processor::rotate(Block<float>, Block<float>) const;

@@ -54,7 +54,7 @@ struct SparseFormat {
   bool far =
       false;  ///< the panel is beyond L2, so its rows are fetched ahead; only with 4-byte indices, padded for that
 };
-inline constexpr Index fetch_ahead = 24;
+inline constexpr Index fetch_ahead = 64;
 
 /// Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA. `panel` has a row for each
 /// column of the matrix, and `local` one for each row of the tile.

@@ -60,18 +60,6 @@ void move_sums(const Panel& from, const Panel& to, Index rows) {
     for (Index j = 0; j < to.width; ++j) to.data[i * to.stride + j] += std::exchange(from.data[i * from.stride + j], 0);
 }
 
-/// Where each thread's tiles start, for equal work. A row costs about as much as two nonzeros.
-std::vector<Index> share_out(const Tiles& S, Index parts) {
-  std::vector<Index> starts(parts + 1, std::ssize(S.tiles));
-  const Index total = S.nonzeros + 2 * S.rows;
-  for (Index t = 0, part = 0, done = 0; t < std::ssize(S.tiles); ++t) {
-    const Index cost = S.tiles[t].nonzeros + 2 * S.tiles[t].rows;
-    while (part < parts && done + cost / 2 >= total / parts * part) starts[part++] = t;
-    done += cost;
-  }
-  return starts;
-}
-
 /// A tile's two products, however it is stored.
 struct TileProducts {
   TileProducts(const Tiles& S, Index width)
@@ -113,7 +101,7 @@ void gather(const Processor& on, const Tiles& S, const Block<T>& X, const Use& u
   parallel_ranges(parts_for(static_cast<double>(X.size()), on.threads()), X.rows, 8,
                   [&](Index, Index i, Index m) { to_panel(X.row_range(i, m), x.from_row(i)); });
   const TileProducts products(S, width);
-  const std::vector<Index> starts = share_out(S, parts);
+  const std::vector<Index> starts = S.share_out(parts);
   parallel(parts, [&](Index part) {
     const Panel y = locals.from_row(part * Tiles::height);
     for (Index t = starts[part]; t < starts[part + 1]; ++t)
@@ -138,7 +126,7 @@ void scatter(const Processor& on, Sweep kind, const Tiles& S, T alpha, const Blo
   };
   const TileProducts products(S, width);
   const SparseKernel both = sparse_kernel(Sweep::fused, S.format, width);
-  const std::vector<Index> starts = share_out(S, parts);
+  const std::vector<Index> starts = S.share_out(parts);
   parallel(parts, [&](Index part) {
     const auto [y, x, z, total] = panels(part);
     if (fused) to_panel(X, x);

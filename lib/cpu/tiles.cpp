@@ -191,6 +191,17 @@ void borrow(const Csr<T, std::int32_t>& S, Tiles& result) {
 
 }  // namespace
 
+std::vector<Index> Tiles::share_out(Index parts) const {
+  std::vector<Index> starts(parts + 1, std::ssize(tiles));
+  const Index total = nonzeros + 2 * rows;  // a row costs about as much as two nonzeros
+  for (Index t = 0, part = 0, done = 0; t < std::ssize(tiles); ++t) {
+    const Index cost = tiles[t].nonzeros + 2 * tiles[t].rows;
+    while (part < parts && done + cost / 2 >= total / parts * part) starts[part++] = t;
+    done += cost;
+  }
+  return starts;
+}
+
 template <Scalar T>
 Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads) {
   if (A.cols() > std::numeric_limits<std::uint32_t>::max())

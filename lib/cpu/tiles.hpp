@@ -19,6 +19,9 @@ struct Tiles {
   bool by_columns = false;
   std::vector<SparseTile> tiles;
   std::vector<std::shared_ptr<const void>> memory;
+
+  /// Where each thread's tiles start, for equal work.
+  std::vector<Index> share_out(Index parts) const;
 };
 
 /// The rows of A in tiles. With `repack` they are copied: grouped by length in each tile, so that the branches that

@@ -86,7 +86,7 @@ Cuda::Cuda(const CudaOptions& options) : state_(std::make_shared<detail::CudaSta
   trace();
 }
 
-int Cuda::threads() const { return state_->options.threads > 0 ? state_->options.threads : detail::default_threads(); }
+int Cuda::threads() const { return detail::thread_count(state_->options.threads); }
 detail::Buffer Cuda::allocate(std::size_t bytes) const { return state_->pool->take(bytes, active_trace()); }
 void Cuda::trim() const { state_->pool->trim(); }
 void Cuda::synchronize() const { check(cudaStreamSynchronize(state_->stream.get())); }

@@ -199,7 +199,7 @@ RowFile rows_of(Format format, Source& source, const ReadOptions& options, doubl
   if (format == Format::mat) return spill_whole(read_mat(source, options.variable, budget / 2), budget);
   if (format == Format::market) {
     Spill spill;
-    const MarketHeader header = parse_market(source, options.threads > 0 ? options.threads : default_threads(),
+    const MarketHeader header = parse_market(source, thread_count(options.threads),
                                              [&](const MarketHeader&, std::span<const Entry> entries) {
                                                for (const Entry& e : entries) spill.add(e.i, e.j, e.value);
                                              });
