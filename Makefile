@@ -14,7 +14,7 @@ BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev liblapacke-dev lib
 TEST_PACKAGES := doctest-dev libeigen3-dev python3-pytest python3-scipy time
 configure = cmake -S . -B $(BUILD) -G Ninja $(CMAKE_FLAGS)
 
-.PHONY: all demo test test-python bench paper gpu-check gpu-pack packages test-packages
+.PHONY: all demo test module test-python bench paper gpu-check gpu-pack packages test-packages
 
 all: packages
 	$(configure)
@@ -30,18 +30,20 @@ test: test-packages
 	cmake --build $(BUILD)
 	ctest --test-dir $(BUILD) --parallel $$(nproc) --output-on-failure
 
-test-python: packages $(VENV)
+module: packages $(VENV)
 	$(configure) -DTSVD_PYTHON=ON -DPython_EXECUTABLE=$(abspath $(VENV))/bin/python
 	cmake --build $(BUILD) --target _core
+
+test-python: module
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/pytest -q tests/python
 
-bench: test-packages $(VENV)
+bench: test-packages module
 	@cmake/packages.sh r-cran-irlba r-cran-rspectra
 	$(VENV)/bin/pip install --quiet primme
 	$(configure) -DTSVD_TESTS=ON
-	cmake --build $(BUILD) --target tsvd bench-kernels
+	cmake --build $(BUILD) --target all bench-kernels
 	$(VENV)/bin/python bench/run.py
-	$(VENV)/bin/python bench/details.py
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/details.py
 	$(BUILD)/bench/bench-kernels
 
 paper: all $(VENV)

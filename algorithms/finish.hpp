@@ -42,8 +42,8 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) 
 template <Scalar T, Device D>
 HostMatrix<> measure(const Operator<T, D>& A, const Triplets<T, D>& x) {
   const Steps step(A.device(), "check");
-  const Matrix<T, D> s(A.device(), x.s.rows(), 1), sides(A.device(), x.s.rows(), 2);
-  s.col(0) = to_device(x.s);
+  Matrix<T, D> s(A.device()), sides(A.device(), x.s.rows(), 2);
+  s = to_device(x.s);
   distances(sides.col(0), A, x.V, x.U, s);
   distances(sides.col(1), A.t(), x.U, x.V, s);
   return cast<double>(to_host(column_maxima(sides.t())));

@@ -18,7 +18,7 @@ class DenseMap : public Map<T, D> {
       : Map<T, D>(S.device(), transposed ? S.cols() : S.rows(), transposed ? S.rows() : S.cols(), "gemm"),
         S_(S),
         transposed_(transposed) {
-    this->entries = S.raw().size(), this->block = D::dense_block;
+    this->entries = S.raw().size(), this->block = D::dense_block();
   }
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
     if (S_.raw().size() == 0) return rescale(beta, Y);
@@ -31,8 +31,8 @@ class DenseMap : public Map<T, D> {
 
   double forming_cost(bool adjoint) const override {
     // A core does about 24 flops while an entry comes from memory.
-    const Index m = adjoint ? this->cols : this->rows, n = adjoint ? this->rows : this->cols;
-    return has_fused && m >= 8 * n ? 1 + static_cast<double>(n) / 24 : Map<T, D>::forming_cost(adjoint);
+    const Index n = adjoint ? this->rows : this->cols;
+    return has_fused ? 1 + static_cast<double>(n) / 24 : Map<T, D>::forming_cost(adjoint);
   }
   void form(bool adjoint, const View<T, D>& G) const override {
     if constexpr (has_fused) G.device().gram(T{1}, S_.raw(), adjoint != transposed_, G.raw());

@@ -53,7 +53,8 @@ class CentredMap : public Map<T, D> {
   }
 
   double forming_cost(bool adjoint) const override {
-    return gamma_ == 0 || adjoint == wide_ ? A_.map().forming_cost(adjoint != A_.transposed()) : Map<T, D>::forming_cost(adjoint);
+    return gamma_ == 0 || adjoint == wide_ ? A_.map().forming_cost(adjoint != A_.transposed())
+                                           : Map<T, D>::forming_cost(adjoint);
   }
   void form(bool adjoint, const View<T, D>& G) const override {
     A_.map().form(adjoint != A_.transposed(), G);

@@ -68,7 +68,9 @@ Plan::Plan(const Shape& shape_, const Rank& rank_, const Options& options_)
       tol(options.tol.value_or(shape.precision > 1e-10 ? 1e-4 : 1e-8)),
       b(std::max(options.block, options.start.cols())) {
   check(shape, rank, options);
-  b = std::min(b > 0 ? b : shape.block, shape.n);
+  // To a block of 2 and a loose tolerance, most neighbours look like copies and would each start a search.
+  const Index narrowest = tol > 1e-7 || options.allowed ? 4 : 2;
+  b = std::min(b > 0 ? b : std::max(shape.block, narrowest), shape.n);
   if (!options.restart) options.restart = restarts::thick;
 }
 
@@ -77,9 +79,9 @@ Index Plan::basis(Index k, Method method) const {
   if (method == Method::randomized)
     return std::min(shape.n, asked > 0 ? std::max(asked, k) : round_up(k + std::max<Index>(k, 12), 8));
   // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
-  const Index steps = options.method == Method::automatic && shape.entries + 16 * shape.n < 300'000 ? 6 : 16;
-  return std::min(shape.n,
-                  asked > 0 ? std::max(asked, k + 2 * b) : round_up(k + k / 2 + std::max<Index>(steps * b, 24), b));
+  const bool small = options.method == Method::automatic && shape.entries + 16 * shape.n < 300'000;
+  const Index room = small ? std::max<Index>(6 * b, 16) : std::max<Index>(16 * b, 24);
+  return std::min(shape.n, asked > 0 ? std::max(asked, k + 2 * b) : round_up(k + k / 2 + room, b));
 }
 
 std::pair<Index, Index> Plan::paper_sizes() const {
@@ -93,7 +95,8 @@ std::pair<Index, Index> Plan::paper_sizes() const {
 }
 
 std::pair<Index, Index> Plan::vectors(Method method) const {
-  const Index k = std::max<Index>(rank.k, 1), result = options.values_only ? 0 : k + std::min(k, distances_width(shape.m));
+  const Index k = std::max<Index>(rank.k, 1),
+              result = options.values_only ? 0 : k + std::min(k, distances_width(shape.m));
   if (options.cycles > 0) return {paper_sizes().first + paper_sizes().second + k + 16, paper_sizes().second + k + 16};
   const Index r = basis(k, method);
   return {std::max(result, method == Method::gram ? 0 : r), (method == Method::randomized ? 3 * r : r + b) + k};

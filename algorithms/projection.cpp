@@ -24,6 +24,7 @@ HostMatrix<> bordered(const Host& host, const HostView<>& Y, Index order) {
 
 /// An orthonormal basis of the part of span(Y) that has only zeros below row j.
 HostMatrix<> part_in_first_rows(const Host& host, const HostView<>& Y, Index j) {
+  if (Y.rows() == j && norm(Y.t() * Y - identity()) <= 8 * epsilon<double> * static_cast<double>(j)) return Y;
   const HostMatrix<> lengths = column_norms(Y);
   require(Y.cols() <= Y.rows(), "the restart keeps {} vectors of a space of {}", Y.cols(), Y.rows());
   for (Index i = 0; i < Y.cols(); ++i)

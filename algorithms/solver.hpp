@@ -43,6 +43,7 @@ bool iterate(const Operator<T, D>& A, const Plan& plan, Method method, Matrix<T,
     start = to_device(cast<T>(plan.options.start));
 
   const auto collect = [&](const View<T, D>& locked) {
+    const Steps step(A.device(), "collect");
     const std::vector<Index> places = tally.answer();
     V = A.right_vectors(std::max(plan.rank.k, std::ssize(places)));
     for (Index i = 0; i < std::ssize(places); ++i) V.col(i) = locked.col(places[i]);
@@ -79,6 +80,7 @@ std::pair<Triplets<T, D>, HostMatrix<>> to_tolerance(const Operator<T, D>& A, Pl
       if (verdict.suffices_without_u(cast<double>(x.s), residuals, finished))
         return {std::move(x), std::move(residuals)};
     }
+    if (plan.options.values_only) plan.options.values_only = false, require_room(A, plan, report.method);
     Triplets<T, D> x = rayleigh_ritz(A, std::move(V), rng);
     HostMatrix<> residuals = measure(A.counting(), x);
     if (!verdict.try_again(cast<double>(x.s), residuals, finished, monitor.cancelled()))

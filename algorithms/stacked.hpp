@@ -2,6 +2,7 @@
 #pragma once
 
 #include <tsvd/algorithms/operators.hpp>
+#include <tsvd/lib/parallel.hpp>
 #include <tsvd/lib/stack.hpp>
 
 namespace tsvd::detail {
@@ -15,17 +16,20 @@ void multiply_twice_anyhow(const Map<T, D>& S, T alpha, const View<T, D>& X, T b
 }
 
 /// Each product loads every tile once. With the fused product, that is once for each Lanczos step.
+/// A lane is a thread with a range of tiles to itself, so that a tile is used from the cache that it was read into.
 template <Scalar T, Device D>
 class StreamedMap : public Map<T, D> {
  public:
-  StreamedMap(const D& device, const Stack<T>& S) : Map<T, D>(device, S.local_rows(), S.cols, "stream"), S_(S) {
-    this->entries = S.nonzeros, this->block = std::max<Index>(8, D::dense_block), this->largest = 0;
-
-    for (Index t = 0; t < S.tiles(); ++t) {
-      const Input<T> tile = S.transposed ? S.load(t).t() : S.load(t);  // as in A, for the messages
-      const Facts& facts = facts_.emplace_back(inspect(tile, device.threads(), S.first_row() + S.cuts[t]));
-      this->largest = std::max(this->largest, facts.largest);
-    }
+  StreamedMap(const D& device, const Stack<T>& S)
+      : Map<T, D>(device, S.local_rows(), S.cols, "stream"),
+        S_(S),
+        lanes_(D::addressable ? std::min(S.lanes, S.tiles()) : 1),
+        facts_(S.tiles()) {
+    this->entries = S.nonzeros, this->block = std::max<Index>(8, D::dense_block());
+    each([&](Index, Index t, const Input<T>& tile) {  // oriented as in A, for the messages
+      facts_[t] = inspect(S.transposed ? tile.t() : tile, device.threads(), S.first_row() + S.cuts[t]);
+    });
+    this->largest = std::ranges::max(facts_, {}, &Facts::largest).largest;
     this->frobenius = [this] {
       double length = 0;
       for (Index t = 0; t < S_.tiles(); ++t) length = std::hypot(length, detail::frobenius(S_.load(t), facts_[t]));
@@ -34,27 +38,52 @@ class StreamedMap : public Map<T, D> {
   }
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
-    each([&](const Map<T, D>& tile, Index first) {
-      if (adjoint)
-        tile.multiply(true, alpha, X.middle_rows(first, tile.rows), first == 0 ? beta : 1, Y);
-      else
-        tile.multiply(false, alpha, X, beta, Y.middle_rows(first, tile.rows));
-    });
+    if (adjoint)
+      sum(beta, Y, [&](const Map<T, D>& tile, Index first, const View<T, D>& Z) {
+        tile.multiply(true, alpha, X.middle_rows(first, tile.rows), 1, Z);
+      });
+    else
+      each([&](Index, Index t, const Input<T>& tile) {
+        stored(t, tile)->multiply(false, alpha, X, beta, Y.middle_rows(S_.cuts[t], tile.rows()));
+      });
   }
   bool fuses(bool adjoint) const override { return !adjoint; }
-  void multiply_twice(bool /*adjoint*/, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
-    each([&](const Map<T, D>& tile, Index first) {
-      multiply_twice_anyhow<T>(tile, alpha, X, first == 0 ? beta : 1, Z);
+  void multiply_twice(bool /*adjoint*/, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    sum(beta, Y,
+        [&](const Map<T, D>& tile, Index, const View<T, D>& Z) { multiply_twice_anyhow<T>(tile, alpha, X, 1, Z); });
+  }
+
+  double forming_cost(bool adjoint) const override {
+    return adjoint ? Map<T, D>::forming_cost(adjoint) : stored(0, S_.load(0))->forming_cost(false);
+  }
+  void form(bool /*adjoint*/, const View<T, D>& G) const override {
+    sum(0, G, [&](const Map<T, D>& tile, Index, const View<T, D>& Z) {
+      const Matrix<T, D> part(Z.device(), Z.rows(), Z.cols());
+      tile.form(false, part), Z.device().axpby(T{1}, part.raw(), false, T{1}, Z.raw());  // a statement would be traced
     });
   }
 
  private:
-  template <class Job>
-  void each(const Job& job) const {
-    for (Index t = 0; t < S_.tiles(); ++t) job(*stored_map(this->left, S_.load(t), facts_[t], Use::once), S_.cuts[t]);
+  auto stored(Index t, const Input<T>& tile) const { return stored_map(this->left, tile, facts_[t], Use::once); }
+
+  void each(const std::function<void(Index lane, Index t, const Input<T>&)>& job) const {
+    parallel_ranges(lanes_, S_.tiles(), 1, [&](Index lane, Index first, Index count) {
+      for (Index t = first; t < first + count; ++t) job(lane, t, S_.load(t));
+    });
+  }
+
+  /// Y = beta Y + what add(tile, first row, Z) adds to Z for each tile.
+  template <class Add>
+  void sum(T beta, const View<T, D>& Y, const Add& add) const {
+    const Matrix<T, D> others(this->right, Y.rows(), (lanes_ - 1) * Y.cols());
+    const auto of = [&](Index lane) { return lane == 0 ? Y : others.middle_cols((lane - 1) * Y.cols(), Y.cols()); };
+    rescale(beta, Y), rescale(0, others);
+    each([&](Index lane, Index t, const Input<T>& tile) { add(*stored(t, tile), S_.cuts[t], of(lane)); });
+    for (Index lane = 1; lane < lanes_; ++lane) axpby(1, of(lane), false, 1, Y);
   }
 
   Stack<T> S_;
+  Index lanes_;
   std::vector<Facts> facts_;
 };
 

@@ -6,8 +6,9 @@
 namespace tsvd::detail {
 namespace {
 
-/// Values closer than this many times the residual they converge to are copies.
-constexpr double copy_width = 40;
+/// Values closer than this many times the residual they converge to are copies. A block misses one that is further off
+/// with a chance of about the width to the power -b.
+double copy_width(Index b) { return std::pow(40, 4 / static_cast<double>(std::min<Index>(b, 4))); }
 
 /// Whether `depth` Lanczos steps that found nothing above sigma rule out a value above `bar`. One random vector misses
 /// it with probability at most 1.648 sqrt(n) exp(-sqrt(gap) (2 depth - 1)) (Kuczynski and Wozniakowski, 1992), and
@@ -98,8 +99,8 @@ bool Tally::search_again() {
   std::sort(found.rbegin(), found.rend());
   bool again = std::exchange(forgot_, false) && !found.empty();
   for (Index i = 0; plan_.b > 1 && i + plan_.b <= std::ssize(found); ++i)
-    again = again ||
-            (found[i] > least + target(least) && found[i] - found[i + plan_.b - 1] <= copy_width * target(found[i]));
+    again = again || (found[i] > least + target(least) &&
+                      found[i] - found[i + plan_.b - 1] <= copy_width(plan_.b) * target(found[i]));
   round_ = std::ssize(locked_);
   return again;
 }

@@ -1,4 +1,5 @@
-"""What else costs time: details.py [SECTION...]. Each figure is the median of three interleaved runs."""
+"""What else costs time: details.py [SECTION...]. Each figure is the median of three interleaved runs,
+or of nine where two times are compared."""
 
 import shutil
 import sys
@@ -12,20 +13,20 @@ from statistics import median
 import numpy as np
 import scipy.io
 import workloads
-from common import BUILD, Record, table, tsvd
+from common import BUILD, Record, measure, table, tsvd
 from workloads import NINE, ensure
 
 
-def medians(*jobs: Callable[[], Record]) -> list[Record]:
-    rounds = [[job() for job in jobs] for _ in range(3)]
+def medians(*jobs: Callable[[], Record], repeats: int = 3) -> list[Record]:
+    rounds = [[job() for job in jobs] for _ in range(repeats)]
     keys = ("seconds", "read")
     return [
         {**runs[0], **{key: median(run[key] for run in runs) for key in keys}} for runs in zip(*rounds, strict=True)
     ]
 
 
-def variants(file: Path, *flags: str) -> list[Record]:
-    return medians(*(partial(tsvd, file, *some.split()) for some in flags))
+def variants(file: Path, *flags: str, repeats: int = 3) -> list[Record]:
+    return medians(*(partial(tsvd, file, *some.split()) for some in flags), repeats=repeats)
 
 
 def each(*names: str) -> Iterator[tuple[str, Path, int]]:
@@ -113,7 +114,7 @@ def streaming() -> str:
     rows = []
     for name, file, _ in each("dense", "cells"):
         budget = file.stat().st_size // 4
-        whole, streamed = variants(file, "-k 10", f"-k 10 --memory {budget}")
+        whole, streamed = variants(file, "-k 10", f"-k 10 --memory {budget}", repeats=9)
         totals = [run["read"] + run["seconds"] for run in (whole, streamed)]
         rows.append(
             [
@@ -130,6 +131,20 @@ def streaming() -> str:
     )
 
 
+def python() -> str:
+    def call(file: Path, k: int) -> Record:
+        found = measure([sys.executable, Path(__file__).with_name("peers.py"), "module", file, k])
+        if found is None:
+            raise RuntimeError("the module does not import: run make test-python, and put build/python on PYTHONPATH")
+        return {**found, "read": 0}
+
+    rows = []
+    for name, file, k in each():
+        command, module = medians(partial(tsvd, file, "-k", k), partial(call, file, k), repeats=9)
+        rows.append([name, command["seconds"], module["seconds"], module["seconds"] / command["seconds"]])
+    return table(["workload", "the command, s", "from Python, s", "ratio"], rows)
+
+
 def ranks() -> str:
     if not shutil.which("mpirun") or not (BUILD / "tsvd-mpi").exists():
         return "skipping ranks: built without MPI\n"
@@ -139,12 +154,12 @@ def ranks() -> str:
             partial(tsvd, file, "-k", k, "--threads", 1, launcher=["mpirun", "-n", n, BUILD / "tsvd-mpi"])
             for n in (1, 2)
         )
-        one, two = (run["seconds"] for run in medians(*jobs))
+        one, two = (run["seconds"] for run in medians(*jobs, repeats=9))
         rows.append([name, one, two, one / two])
     return table(["workload", "one rank, s", "two ranks, s", "speed-up"], rows)
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (settings, profile, features, reading, scaling, streaming, ranks)}
+    sections = {f.__name__: f for f in (settings, profile, features, reading, scaling, streaming, python, ranks)}
     for section in sys.argv[1:] or sections:
         print(sections[section](), flush=True)

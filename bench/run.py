@@ -52,7 +52,7 @@ def race(file: Path, k: int, args: argparse.Namespace) -> Runs:
         runs["tsvd"].append({**tsvd(file, "-k", k), **verdict, "history": []})
         for peer in args.peers:
             best = fastest(runs, PEERS)
-            if repeat > 0 and (peer == "sklearn" or (peer != "module" and seconds(runs[peer]) > 1.5 * best)):
+            if repeat > 0 and (peer == "sklearn" or seconds(runs[peer]) > 1.5 * best):
                 continue
             command = [sys.executable, Path(__file__).with_name("peers.py"), peer, file, k]
             if found := measure(command, min(3600, 10 + args.patience * best)):
@@ -105,7 +105,7 @@ def chart(results: dict[str, Runs], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(ALL))
-    parser.add_argument("--peers", nargs="+", default=[*PEERS, "sklearn"], help="'module' adds tsvd from Python")
+    parser.add_argument("--peers", nargs="+", default=[*PEERS, "sklearn"])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--patience", type=float, default=1)
     args = parser.parse_args()

@@ -38,7 +38,8 @@ void apply(const View<T, D>& Y, double beta, double alpha, const Operator<T, D>&
   A.count(X.cols());
 }
 
-// Z = A.t()*(A*Q): no pass if the operator carries A'A, one if it can fuse, and otherwise two products through a temporary
+// Z = A.t()*(A*Q): no pass if the operator carries A'A, one if it can fuse, and otherwise two products through a
+// temporary
 template <Scalar T, Device D>
 void apply_twice(const View<T, D>& Z, double beta, double alpha, const Operator<T, D>& At, const Operator<T, D>& A,
                  const View<T, D>& X) {
@@ -79,10 +80,10 @@ void distances(const View<T, D>& norms, const Operator<T, D>& A, const View<T, D
   }
 }
 
-/// A, carrying A'A if that costs less than so many passes, and fits.
+/// A, carrying A'A if that costs less than so many passes, and is small beside A.
 template <Scalar T, Device D>
 Operator<T, D> formed_within(double passes, const Operator<T, D>& A) try {
-  if (A.exponent() != 0 || A.map().forming_cost(A.transposed()) >= passes) return A;
+  if (A.exponent() != 0 || A.rows() < 8 * A.cols() || A.map().forming_cost(A.transposed()) >= passes) return A;
   const Steps step(A.device(), "form A'A");
   const Matrix<T, D> G = A.right_vectors(A.cols());
   call("form", G, flops(1, A.map().entries, A.map().entries / A.rows()), A.map().entries,

@@ -21,27 +21,29 @@ void assign(const View<T, D>& Y, T beta, T alpha, E&& expression) {
 
 /// An operand as a matrix in memory on `context`'s device: itself, its upload, or its value in a temporary.
 template <Device D, class E>
+requires std::derived_from<E, Dense<typename E::scalar, D>>
+const Dense<typename E::scalar, D>& in_memory(const D& /*context*/, const E& e) { return e; }
+
+template <Device D, class E>
 Dense<typename E::scalar, D> in_memory(const D& context, const E& e) {
   using T = typename E::scalar;
-  if constexpr (std::derived_from<E, Dense<T, D>>) {
-    return e;
-  } else if constexpr (std::derived_from<E, Dense<T, Uploaded>>) {
-    const Matrix<T, D> copy(replicated(context), e.view.rows(), e.view.cols());
+  if constexpr (std::derived_from<E, Dense<T, Uploaded>>) {
+    Matrix<T, D> copy(replicated(context), e.view.rows(), e.view.cols());
     upload(e.view, copy);
-    return {{e}, copy, e.transposed};
+    return {{e}, std::move(copy), e.transposed};
   } else {
     D where = replicated(context);
     if constexpr (Device<typename E::placement>) where.join_as(e.context());
-    const Matrix<T, D> value = temporary<T>(where, e.rows(), e.cols());
+    Matrix<T, D> value = temporary<T>(where, e.rows(), e.cols());
     lower(value, 0, e);
-    return {{}, value};
+    return {{}, std::move(value)};
   }
 }
 
 /// The same, neither transposed nor scaled.
 template <Device D, class E>
 View<typename E::scalar, D> plain(const D& context, const E& e) {
-  const auto X = in_memory(context, e);
+  const auto& X = in_memory(context, e);
   if (!X.transposed && X.alpha == 1) return X.view;
   const auto value = temporary<typename E::scalar>(X.context(), X.rows(), X.cols());
   axpby(X.alpha, X.view, X.transposed, 0, value);
@@ -53,7 +55,7 @@ template <Scalar T, Device D, class Place>
 void lower(const View<T, D>& Y, double beta, const Dense<T, Place>& e) {
   if constexpr (std::same_as<Place, Uploaded>)
     if (beta == 0 && !e.transposed) return upload(e.view, Y), rescale(e.alpha, Y);
-  const Dense<T, D> X = in_memory(Y.device(), e);
+  const Dense<T, D>& X = in_memory(Y.device(), e);
   if (X.view.raw() == Y.raw() && !X.transposed) return rescale(beta + X.alpha, Y);
   if (!X.reads(Y.raw())) return axpby(X.alpha, X.view, X.transposed, beta, Y);
   overwrite(Y, beta, X.alpha, false, [&](const View<T, D>& Z) { axpby(1, X.view, X.transposed, 0, Z); });

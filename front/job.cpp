@@ -3,13 +3,10 @@
 #include <dlfcn.h>
 
 #include <filesystem>
-#include <optional>
 
-#include <tsvd/algorithms/plan.hpp>
+#include <tsvd/front/budget.hpp>
 #include <tsvd/front/builtin.hpp>
-#include <tsvd/lib/cpu/parallel.hpp>
-#include <tsvd/lib/io/rows.hpp>
-#include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -33,14 +30,12 @@ const CudaModule& cuda_module() {
   fail("this tsvd was built without the CUDA back end");
 }
 
-/// Bytes for the bases, the result and the kernels' panels.
-double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job) {
-  const Plan plan({m, n, m * 1000, 8, 0}, job.rank, job.options);
-  const auto [long_vectors, short_vectors] =
-      plan.vectors(job.options.method == Method::automatic ? Method::gram : job.options.method);
-  const Index threads = thread_count(job.options.threads);
-  return flops(m / parts, long_vectors + (job.center ? 2 : 0), static_cast<Index>(scalar_bytes)) +
-         flops(n, short_vectors + 48 * threads, 8);
+/// The free memory of the GPU that the job may use; 0 if there is none, or an error if it must have one.
+double gpu_bytes(const Job& job) try {
+  return job.device == "cpu" ? 0 : cuda_module().free_bytes(job.ranks ? job.ranks->rank : 0);
+} catch (const InputError&) {
+  if (job.device == "cuda") throw;
+  return 0;
 }
 
 /// Whether to use the GPU.
@@ -50,45 +45,10 @@ bool use_cuda(const Stack<T>& A, const Job& job) {
           "the device must be auto, cpu or cuda, not '{}'", job.device);
   require(job.gpu_transpose == "auto" || job.gpu_transpose == "stored" || job.gpu_transpose == "implicit",
           "the GPU's transpose must be auto, stored or implicit");
-  const Index rank = job.ranks ? job.ranks->rank : 0, m = std::max(A.total_rows(), A.cols),
-              n = std::min(A.total_rows(), A.cols);
-  if (job.device != "auto") return job.device == "cuda" && cuda_module().free_bytes(rank) >= 0;
+  const Index m = std::max(A.total_rows(), A.cols), n = std::min(A.total_rows(), A.cols);
   const double needed = workspace(m, n, job.ranks ? job.ranks->size : 1, sizeof(T), job) +
                         flops(A.nonzeros / A.tiles(), 1, sizeof(T) + 4);
-  try {
-    return 1.2 * needed < cuda_module().free_bytes(rank);
-  } catch (const InputError&) {
-    return false;
-  }
-}
-
-/// This rank's rows of a file: in tiles, unless they fit the budget whole. What the tiles take comes off the budget.
-template <Scalar T>
-Stack<T> stream(const RowFile& S, Job& job, double& budget) {
-  const Index rank = job.ranks ? job.ranks->rank : 0, size = job.ranks ? job.ranks->size : 1;
-  const Index first = S.share(rank, size), last = S.share(rank + 1, size);
-  check_request(S.rows, S.cols, sizeof(T), job.rank, job.options, size);
-  // Packing makes a second copy, and centring a third.
-  const double copies = 1 + (S.sparse() ? 1 : 0) + (job.center || job.scale ? 1 : 0),
-               entry = sizeof(T) + (S.sparse() ? 4 : 0);
-  const double whole = entry * static_cast<double>(S.entries_before(last) - S.entries_before(first)) +
-                       flops(S.sparse() ? 12 : 0, last - first, 1);
-  const double held = flops(8, S.offsets.size(), 1) +
-                      flops(job.center || job.scale ? 128 : 0, S.transposed != job.transpose ? S.rows : S.cols, 1) +
-                      6e6;
-  const double spare = budget - held - workspace(S.rows, S.cols, size, sizeof(T), job),
-               least = copies * std::max(1e6, entry * static_cast<double>(S.cols));
-  if (spare < least)
-    fail<TooLarge>(
-        "the memory budget is {} short: the basis, the result and one tile need {} beside the program's own {}",
-        format_bytes(least - spare), format_bytes(budget - spare + least), format_bytes(resident_memory()));
-  // A dense tile is best used while it is still in cache. A sparse one must be large enough to pay for its panels.
-  const int threads = thread_count(job.options.threads);
-  const double best = threads * std::max(4e6, static_cast<double>(S.cols) * (S.sparse() ? 1000 : 200));
-  const bool fits = copies * whole <= spare;
-  const double tile = fits ? whole : std::min(best, spare / (2 * copies));
-  budget -= held + copies * tile;
-  return stack_rows<T>(S, first, last, fits ? 1e18 : tile, threads);
+  return 1.2 * needed < gpu_bytes(job) || job.device == "cuda";
 }
 
 }  // namespace
@@ -133,7 +93,7 @@ Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
       if (on_disk) {
         if (job.memory == 0) job.memory = 0.8 * available_memory();
         const RowFile S = open_rows(path, how, job.memory / 2);
-        A = stream<T>(S, job, job.memory), labels = S.labels;
+        A = stream<T>(S, job, gpu_bytes(job) > 0), labels = S.labels;
       } else {
         const Loaded loaded = load(path, how);
         A = Stack<T>::of(loaded.matrix<T>()), labels = static_cast<const Labels&>(loaded);
@@ -160,7 +120,7 @@ Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, 
   const DiskArray values{File::open(path), offset, {'f', sizeof(T), false, false, {}}};
   const RowFile S =
       long_side_first({stored_rows(A), A.transposed ? A.rows() : A.cols(), A.transposed, values}, job.memory / 2);
-  const Stack<T> tiles = stream<T>(S, job, job.memory);
+  const Stack<T> tiles = stream<T>(S, job, gpu_bytes(job) > 0);
   return run(tiles, job);
 }
 
@@ -181,18 +141,6 @@ void gather(Outcome<T>& outcome, bool centred) {
   X = std::move(all);
   if (centred && outcome.columns_split)
     result.mean = whole(result.mean.data()), result.scale = whole(result.scale.data());
-}
-
-double parse_size(const std::string& text) {
-  const std::size_t digits = std::min(text.find_last_of("0123456789.") + 1, text.size());
-  const std::string unit = lowercase(trim(std::string_view(text).substr(digits)));
-  const std::size_t power = unit.empty() || unit == "b" ? 0 : std::string_view("bkmgt").find(unit[0]);
-  const std::string rest = unit.empty() ? "" : unit.substr(1);
-  const std::optional<double> number = to_number(std::string_view(text).substr(0, digits));
-  require(
-      number && *number > 0 && std::isfinite(*number) && power <= 4 && (rest.empty() || rest == "b" || rest == "ib"),
-      "'{}' is no size; write one like 512M or 2GB", text);
-  return *number * std::pow(rest == "ib" ? 1024 : 1000, power);
 }
 
 template Outcome<float> run_mapped(const std::string&, Index, const Input<float>&, Job);

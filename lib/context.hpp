@@ -11,6 +11,7 @@ namespace tsvd {
 namespace detail {
 
 using Buffer = std::shared_ptr<void>;
+class Pool;
 
 /// The processes that share one solve, each holding some rows of the long side. All calls are collective.
 struct Ranks {
@@ -31,21 +32,37 @@ struct Ranks {
 class Context {
  public:
   Trace& trace() {
-    if (!trace_) trace_ = std::make_shared<Trace>();
-    return *trace_;
+    if (!shared_) shared_ = std::make_shared<const Shared>();
+    return *shared_->trace;
   }
-  Trace* active_trace() const { return trace_ && trace_->on() ? trace_.get() : nullptr; }
+  Trace* active_trace() const { return shared_ && shared_->trace->on() ? shared_->trace.get() : nullptr; }
 
-  const Ranks* ranks() const { return ranks_.get(); }
+  const Ranks* ranks() const { return shared_ ? shared_->ranks.get() : nullptr; }
   /// Whether this context's matrices hold only this rank's rows. Otherwise every rank holds them whole.
   bool split() const { return split_; }
-  void join(std::shared_ptr<const Ranks> ranks, bool split) { ranks_ = std::move(ranks), split_ = split; }
-  void join_as(const Context& other) { join(other.ranks_, other.split_); }
+  void join(const std::shared_ptr<const Ranks>& ranks, bool split) {
+    if (ranks.get() != this->ranks()) change().ranks = ranks;
+    split_ = split;
+  }
+  void join_as(const Context& other) { join(other.shared_ ? other.shared_->ranks : nullptr, other.split_); }
   void replicate() { split_ = false; }
 
+ protected:
+  /// Behind one pointer, since every view copies its context.
+  struct Shared {
+    std::shared_ptr<Trace> trace = std::make_shared<Trace>();
+    std::shared_ptr<const Ranks> ranks;
+    std::shared_ptr<Pool> pool;  ///< of a `Cpu`
+  };
+  /// Parts it from the copies made so far.
+  Shared& change() {
+    const auto own = shared_ ? std::make_shared<Shared>(*shared_) : std::make_shared<Shared>();
+    return shared_ = own, *own;
+  }
+
+  std::shared_ptr<const Shared> shared_;
+
  private:
-  std::shared_ptr<Trace> trace_;
-  std::shared_ptr<const Ranks> ranks_;
   bool split_ = false;
 };
 

@@ -150,8 +150,8 @@ class Matrix : public View<T, D> {
     // Columns start on 16 bytes; long ones on cache lines, an odd number apart so that they share no cache set.
     constexpr Index line = 64 / sizeof(T);
     const Index ld = rows < 256 ? detail::round_up(rows, line / 4) : (detail::ceil_div(rows, line) | 1) * line;
-    const detail::Buffer buffer = rows > 0 && cols > 0 ? device.allocate(sizeof(T) * ld * cols) : nullptr;
-    return {device, static_cast<T*>(buffer.get()), rows, cols, ld, buffer};
+    detail::Buffer buffer = rows > 0 && cols > 0 ? device.allocate(sizeof(T) * ld * cols) : nullptr;
+    return {device, static_cast<T*>(buffer.get()), rows, cols, ld, std::move(buffer)};
   }
 };
 

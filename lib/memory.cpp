@@ -29,9 +29,10 @@ double read_number(const char* path, std::string_view key, double otherwise) {
 
 Buffer allocate_host(std::size_t bytes) {
   if (bytes < huge_page / 2) {
-    void* data = std::aligned_alloc(64, round_up(static_cast<Index>(bytes) + 1, 64));
-    if (!data) throw std::bad_alloc();
-    return {data, std::free};
+    std::size_t space = bytes + 64;  // aligned by hand, since aligned_alloc costs more than a small statement
+    const auto owner = std::make_shared_for_overwrite<char[]>(space);
+    void* data = owner.get();
+    return {owner, std::align(64, bytes, data, space)};
   }
   require_memory(static_cast<double>(bytes), "an array");
   const std::size_t mapped = round_up(static_cast<Index>(bytes), huge_page) + huge_page;

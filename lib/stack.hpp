@@ -15,8 +15,9 @@ template <Scalar T>
 struct Stack {
   Index cols = 0, nonzeros = 0;
   bool transposed = false;
-  std::vector<Index> cuts;                   ///< tile t is the rows from cuts[t] to cuts[t + 1]
-  std::function<Input<T>(Index tile)> load;  ///< the next call may reuse the memory
+  std::vector<Index> cuts;  ///< tile t is the rows from cuts[t] to cuts[t + 1]
+  std::function<Input<T>(Index tile)> load;
+  Index lanes = 1;  ///< how many threads may each load and hold a tile at once
   std::shared_ptr<const Ranks> ranks = {};
 
   /// One tile.

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <vector>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -4,8 +4,8 @@
 #include <optional>
 
 #include <tsvd/lib/cpu/gram.hpp>
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/cpu/sweeps.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd {
 namespace detail {
@@ -20,6 +20,8 @@ class CpuSparse : public Map<T, Cpu> {
     const Input<T> S = flipped_ ? A.t() : A;
     tiles_ = make_tiles(S, facts, use == Use::often, cpu.threads());
     if (tiles_.by_columns) this->block = 8;  // a row in L1 costs little more at twice the width
+    // A wide block saves passes at the price of products, which is a loss where the basis costs more than the entries.
+    if (A.nonzeros() < std::max<Index>(6 * S.cols(), 50'000)) this->block = 2;
     // With many threads, a gather from the transpose beats a scatter that few of them can join.
     const Index useful = parts_for(static_cast<double>(A.nonzeros()), cpu.threads());
     if (use == Use::often && useful > 3 * scatter_parts(tiles_, cpu.threads()) && S.rows() < (Index{1} << 32))
@@ -65,9 +67,10 @@ Cpu::Cpu(int threads, double memory) {
   detail::require(threads >= 0 && threads <= 4096, "threads must be from 1 to 4096, or 0 for the default, not {}",
                   threads);
   threads_ = detail::thread_count(threads);
-  pool_ = std::make_shared<detail::Pool>(detail::allocate_host, 16384, memory);
-  trace();
+  pool_ = (change().pool = std::make_shared<detail::Pool>(detail::allocate_host, 4096, memory)).get();
 }
+
+Index Cpu::dense_block() { return detail::dense_kernels<double>().tile_cols; }
 
 void Cpu::require_memory(double bytes, std::string_view what) const {
   pool_->require_budget(bytes, what), detail::require_memory(bytes, what);

@@ -25,7 +25,7 @@ class Cpu : public detail::Processor {
   std::shared_ptr<detail::Map<T, Cpu>> sparse(const Input<T>& A, const detail::Facts& facts, detail::Use use) const;
 
   /// The number of vectors that makes good use of one pass over a dense matrix.
-  static constexpr Index dense_block = 4;
+  static Index dense_block();
 };
 
 }  // namespace tsvd

@@ -176,8 +176,8 @@ typename IndexKernels<Int>::Range range(const Int* x, Index count) {
 }
 
 const void* table(int which) {
-  static constexpr DenseKernels<float> floats{multiply, add_inner, solve, largest, all_equal, all_float};
-  static constexpr DenseKernels<double> doubles{multiply, add_inner, solve, largest, all_equal, all_float};
+  static constexpr DenseKernels<float> floats{multiply, add_inner, solve, largest, all_equal, all_float, wide};
+  static constexpr DenseKernels<double> doubles{multiply, add_inner, solve, largest, all_equal, all_float, wide};
   static constexpr IndexKernels<std::int32_t> narrow{range<std::int32_t>};
   static constexpr IndexKernels<std::int64_t> broad{range<std::int64_t>};
   static constexpr const void* tables[] = {&floats, &doubles, &narrow, &broad};

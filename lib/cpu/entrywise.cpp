@@ -2,10 +2,10 @@
 #include <cmath>
 #include <numbers>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/cpu/processor.hpp>
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/memory.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -57,7 +57,7 @@ T norm(const Block<T>& x) {
 }  // namespace
 
 Buffer Processor::allocate(std::size_t bytes) const {
-  return pool_ ? pool_->take(bytes, active_trace()) : allocate_host(bytes);
+  return pool_ ? pool_->take(bytes, in_parallel() ? nullptr : active_trace()) : allocate_host(bytes);
 }
 
 void Processor::trim() const {

@@ -1,6 +1,6 @@
 #include <tsvd/lib/cpu/gram.hpp>
 
-#include <tsvd/lib/cpu/parallel.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -6,8 +6,6 @@
 
 namespace tsvd::detail {
 
-class Pool;
-
 /// The kernels of the Device concept in main memory. `Cpu` runs them on threads, `Host` on one.
 class Processor : public Context {
  public:
@@ -60,7 +58,7 @@ class Processor : public Context {
 
  protected:
   int threads_ = 1;
-  std::shared_ptr<Pool> pool_;
+  Pool* pool_ = nullptr;  // the context owns it
 };
 
 }  // namespace tsvd::detail

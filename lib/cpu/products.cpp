@@ -1,10 +1,10 @@
 // Dense products: how the rows are cut into tiles that fit the caches, and shared among threads.
 #include <cstring>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/cpu/processor.hpp>
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/memory.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -109,6 +109,7 @@ void add_inner(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C,
 /// summed a stretch at a time, so that errors grow with the stretch and not with the size.
 template <class T, class Job>
 void sum_over(const Processor& on, Index parts, Index size, Index stretch, T beta, const Block<T>& C, const Job& job) {
+  if (parts == 1 && size <= stretch && beta == 0) return zero(C), job(0, 0, size, C);
   const Scratch<T> sums(on, 2 * parts, C.rows, C.cols);
   parallel_ranges(parts, size, 16, [&](Index part, Index first, Index count) {
     zero(sums[part]);
@@ -169,16 +170,26 @@ void Processor::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, 
 
 template <class T>
 void Processor::gram(T alpha, Block<T> A, bool ta, Block<T> W) const {
-  // Rows that are transposed, or that are used many times, are copied to an aligned tile first.
-  const Index parts = summing_parts(A, W, threads_), height = 3008 / sizeof(T), n = W.cols;
-  const bool packs = ta || n > 64;
-  const Scratch<T> tiles(*this, parts, packs ? height : 0, n);
+  // A wide W is summed from outer products, which need each tile of rows both ways round. Only its upper half counts.
+  const Index parts = summing_parts(A, W, threads_), n = W.cols, height = 1600 / sizeof(T);
+  const bool wide = n > 48;
+  const Scratch<T> tiles(*this, parts, wide || ta ? height : 0, n), turned(*this, parts, n, wide ? height : 0);
+  const auto multiply = dense_kernels<T>().multiply;
   sum_over<T>(*this, parts, ta ? A.cols : A.rows, 65536, 0, W, [&](Index part, Index first, Index m, Block<T> sum) {
-    if (!packs) return add_inner(alpha, A.row_range(first, m), A.row_range(first, m), sum, true);
+    if (!wide && !ta) return add_inner(alpha, A.row_range(first, m), A.row_range(first, m), sum, true);
     for (Index i = first; i < first + m; i += height) {
-      const Block<T> tile = tiles[part].row_range(0, std::min(height, first + m - i));
-      ta ? transpose(A.col_range(i, tile.rows), tile) : copy(A.row_range(i, tile.rows), tile);
-      add_inner(alpha, tile, tile, sum, true);
+      const Index h = std::min(height, first + m - i);
+      const Block<T> B = tiles[part].row_range(0, h), Bt = turned[part].col_range(0, h);
+      ta ? transpose(A.col_range(i, h), B) : copy(A.row_range(i, h), B);
+      if (!wide) {
+        add_inner(alpha, B, B, sum, true);
+        continue;
+      }
+      ta ? copy(A.col_range(i, h), Bt) : transpose(B, Bt);
+      for (Index j = 0; j < n; j += 8) {
+        const Block<T> C = sum.part(0, j, std::min(n, round_up(j + 8, 64 / sizeof(T))), std::min<Index>(8, n - j));
+        multiply(alpha, Bt.row_range(0, C.rows), B.col_range(j, C.cols), 1, C, {});
+      }
     }
   });
   for (Index j = 0; j < W.cols; ++j)

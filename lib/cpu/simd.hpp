@@ -26,6 +26,8 @@ struct DenseKernels {
   T (*largest)(const T* x, Index count);
   bool (*all_equal)(const T* x, Index count, T value);
   bool (*all_float)(const T* x, Index count);
+  /// The columns of a register tile. Up to that many, a product keeps pace with memory.
+  Index tile_cols;
 };
 
 template <class Int>
@@ -54,7 +56,7 @@ struct SparseFormat {
   bool far =
       false;  ///< the panel is beyond L2, so its rows are fetched ahead; only with 4-byte indices, padded for that
 };
-inline constexpr Index fetch_ahead = 64;
+inline constexpr Index fetch_ahead = 128;
 
 /// Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA. `panel` has a row for each
 /// column of the matrix, and `local` one for each row of the tile.

@@ -79,6 +79,10 @@ struct Entries {
       R part[sums];
       std::fill_n(part, sums, y);
       for (; p + 4 <= end; p += 4) {
+        if constexpr (far) {  // non-temporal, so that the matrix does not push the panel out of the caches
+          __builtin_prefetch(indices + p + 4 * fetch_ahead, 0, 0);
+          if constexpr (!std::is_void_v<Value>) __builtin_prefetch(values + p + 4 * fetch_ahead, 0, 0);
+        }
 #pragma GCC unroll 4
         for (int e = 0; e < 4; ++e) part[e % sums] = part[e % sums].plus(R::load(row<far>(p + e)), values, p + e);
       }
@@ -139,7 +143,7 @@ void run(const SparseTile& shared, double* HWY_RESTRICT panel, double* HWY_RESTR
   const Entries<Int, Value, Width, sweep == Sweep::fused ? 2 * Width : Width> entries{
       static_cast<const Int*>(tile.indices), static_cast<const Value*>(tile.values), panel};
   Index r = 0, p = 0;
-  if constexpr (sweep == Sweep::fused && Width == 4 && R::lanes > 1)
+  if constexpr (sweep == Sweep::fused && Width <= 4 && R::lanes > 1)
     if (tile.by_length) entries.template short_rows<1, far>(tile, r, p);
   for (; r < tile.count; p += tile.lengths[r++]) {
     const Index end = p + tile.lengths[r];

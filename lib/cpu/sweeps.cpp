@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include <tsvd/lib/cpu/parallel.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

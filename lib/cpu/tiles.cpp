@@ -3,8 +3,8 @@
 #include <array>
 #include <numeric>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -31,7 +31,7 @@ class Cuda : public detail::Context {
  public:
   static constexpr std::string_view name = "cuda";
   static constexpr bool addressable = false;
-  static constexpr Index dense_block = 16;
+  static Index dense_block() { return 16; }
 
   /// Throws InputError if there is no GPU.
   explicit Cuda(const CudaOptions& options = {});

@@ -3,9 +3,9 @@
 
 #include <cmath>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -5,8 +5,8 @@
 
 #include <deque>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/io/npy.hpp>
+#include <tsvd/lib/parallel.hpp>
 #include <tsvd/lib/storage.hpp>
 
 namespace tsvd {
@@ -151,8 +151,7 @@ Input<To> converted(const Input<From>& A) {
 
 Loaded read_whole(Format format, Source& source, const ReadOptions& options) {
   if (format == Format::table) return read_table(source);
-  if (format == Format::market)
-    return {{}, read_market(source, thread_count(options.threads))};
+  if (format == Format::market) return {{}, read_market(source, thread_count(options.threads))};
   if (format == Format::mat) return {{}, read_mat(source, options.variable, available_memory())};
   return {{}, format == Format::npy ? read_npy(source) : read_npz(source, options.variable)};
 }

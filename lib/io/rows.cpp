@@ -1,17 +1,20 @@
 #include <tsvd/lib/io/rows.hpp>
 
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/parallel.hpp>
 #include <tsvd/lib/storage.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-/// The first row of [low, high] that has at least that many entries before it, or `high`.
-Index row_reaching(const RowFile& S, Index low, Index high, Index entries) {
+/// What the rows before this one take in a tile, in entries. A sparse row's offset and length count as one.
+Index room_before(const RowFile& S, Index row) { return S.entries_before(row) + (S.sparse() ? row : 0); }
+
+/// The first row of [low, high] that has at least that much room before it, or `high`.
+Index row_reaching(const RowFile& S, Index low, Index high, Index room) {
   while (low < high) {
     const Index middle = low + (high - low) / 2;
-    if (S.entries_before(middle) < entries)
+    if (room_before(S, middle) < room)
       low = middle + 1;
     else
       high = middle;
@@ -19,42 +22,44 @@ Index row_reaching(const RowFile& S, Index low, Index high, Index entries) {
   return low;
 }
 
-/// Reads tiles into the same arrays again and again.
+/// Reads tiles into buffers that are used again and again.
 template <class T, class Int>
 auto loader(const RowFile& S, Index first, const std::vector<Index>& cuts, int threads) {
-  Index rows = 0, entries = 0;
+  const auto values_bytes = [](Index entries) { return round_up(entries * sizeof(T), 64); };
+  Index bytes = 0;
   for (std::size_t t = 1; t < cuts.size(); ++t) {
-    rows = std::max(rows, cuts[t] - cuts[t - 1]);
-    entries = std::max(entries, S.entries_before(first + cuts[t]) - S.entries_before(first + cuts[t - 1]));
+    const Index entries = S.entries_before(first + cuts[t]) - S.entries_before(first + cuts[t - 1]);
+    const Index integers = S.sparse() ? entries + cuts[t] - cuts[t - 1] + 1 : 0;
+    bytes = std::max<Index>(bytes, values_bytes(entries) + integers * sizeof(Int));
   }
-  const auto owner = std::make_shared<std::tuple<Array<Int>, Array<Int>, Array<T>>>(S.sparse() ? rows + 1 : 0,
-                                                                                    S.sparse() ? entries : 0, entries);
-  return [=](Index t) -> Input<T> {
-    const Array<Int>&offsets = std::get<0>(*owner), &indices = std::get<1>(*owner);
-    const Array<T>& values = std::get<2>(*owner);
+  return [=, pool = std::make_shared<Pool>(allocate_host, 64)](Index t) -> Input<T> {
     const Index top = first + cuts[t], m = cuts[t + 1] - cuts[t];
     const Index begin = S.entries_before(top), count = S.entries_before(top + m) - begin;
-    const Index next = t + 2 < std::ssize(cuts) ? t + 1 : 0, ahead = S.entries_before(first + cuts[next]);
+    const Buffer buffer = pool->take(bytes, nullptr);
+    T* const values = static_cast<T*>(buffer.get());
+    Int* const indices = reinterpret_cast<Int*>(static_cast<char*>(buffer.get()) + values_bytes(count));
+    const Index ahead = begin + std::max<Index>(count, 2'000'000), end = S.entries_before(first + cuts.back());
     for (const DiskArray* array : {&S.values, &S.indices})
-      if (array->file && cuts.size() > 2) array->read_ahead(ahead, S.entries_before(first + cuts[next + 1]) - ahead);
+      if (array->file) array->read_ahead(ahead, std::min(count, end - ahead));
     parallel_ranges(parts_for(static_cast<double>(count), threads), count, 1024, [&](Index, Index p, Index some) {
-      S.values.read(begin + p, some, values.data() + p);
+      S.values.read(begin + p, some, values + p);
       if (!S.sparse() || some == 0) return;
-      S.indices.read(begin + p, some, indices.data() + p);
-      const auto range = index_kernels<Int>().range(indices.data() + p, some);  // each time: the file may have changed
+      S.indices.read(begin + p, some, indices + p);
+      const auto range = index_kernels<Int>().range(indices + p, some);  // each time: the file may have changed
       require(range.low >= 0 && range.high < S.cols, "{}: an index is outside 0 to {}", S.indices.file->name(),
               S.cols - 1);
     });
-    if (!S.sparse()) return {Strided<T>{m, S.cols, values.data(), S.cols, 1}, false, owner};
+    if (!S.sparse()) return {Strided<T>{m, S.cols, values, S.cols, 1}, false, buffer};
+    Int* const offsets = indices + count;
     for (Index i = 0; i <= m; ++i) offsets[i] = static_cast<Int>(S.offsets[top + i] - begin);
-    return {Csr<T, Int>{m, S.cols, offsets.data(), indices.data(), values.data()}, false, owner};
+    return {Csr<T, Int>{m, S.cols, offsets, indices, values}, false, buffer};
   };
 }
 
 }  // namespace
 
 Index RowFile::share(Index part, Index parts) const {
-  return part == parts ? rows : row_reaching(*this, 0, rows, entries_before(rows) * part / parts);
+  return part == parts ? rows : row_reaching(*this, 0, rows, room_before(*this, rows) * part / parts);
 }
 
 template <Scalar T>
@@ -63,7 +68,7 @@ Stack<T> stack_rows(const RowFile& S, Index first, Index last, double tile_bytes
   const auto most = static_cast<Index>(std::clamp(tile_bytes / (sizeof(T) + (S.sparse() ? 4 : 0)), 1.0, 1e17));
   Index row = first;
   do {
-    row = row_reaching(S, std::min(row + 1, last), std::min(last, row + most), S.entries_before(row) + most);
+    row = row_reaching(S, std::min(row + 1, last), last, room_before(S, row) + most);
     stack.cuts.push_back(row - first);
   } while (row < last);
   if (std::max(S.cols, std::min(stack.nonzeros, most) + S.cols) <= std::numeric_limits<std::int32_t>::max())

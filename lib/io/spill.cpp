@@ -1,7 +1,7 @@
 // From any file to rows on disk, in bounded memory.
-#include <tsvd/lib/cpu/parallel.hpp>
 #include <tsvd/lib/io/archive.hpp>
 #include <tsvd/lib/io/rows.hpp>
+#include <tsvd/lib/parallel.hpp>
 #include <tsvd/lib/storage.hpp>
 
 namespace tsvd::detail {
@@ -199,10 +199,10 @@ RowFile rows_of(Format format, Source& source, const ReadOptions& options, doubl
   if (format == Format::mat) return spill_whole(read_mat(source, options.variable, budget / 2), budget);
   if (format == Format::market) {
     Spill spill;
-    const MarketHeader header = parse_market(source, thread_count(options.threads),
-                                             [&](const MarketHeader&, std::span<const Entry> entries) {
-                                               for (const Entry& e : entries) spill.add(e.i, e.j, e.value);
-                                             });
+    const MarketHeader header =
+        parse_market(source, thread_count(options.threads), [&](const MarketHeader&, std::span<const Entry> entries) {
+          for (const Entry& e : entries) spill.add(e.i, e.j, e.value);
+        });
     return spill.sort(header.rows, header.cols, budget);
   }
   RowFile S{0, 0, false, DiskArray::temporary<double>()};

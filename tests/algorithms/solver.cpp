@@ -139,6 +139,19 @@ TEST_CASE("letting the basis drift changes neither the answer nor the work") {
   }
 }
 
+TEST_CASE("auto forms A'A where the short side is small, and a named method does not") {
+  const MatrixXd a = sparse_gaussian(2000, 40, 0.1).cwiseAbs(), centred = a.rowwise() - a.colwise().mean();
+  const Solver& solve = solvers().front();
+  for (const Layout layout : {Layout::csr, Layout::by_rows})
+    for (const Centring how : {Centring::none, Centring::centre}) {
+      const MatrixXd& A = how == Centring::none ? a : centred;
+      const Answer formed = solve(a, layout, 5, {}, how);
+      CHECK((formed.converged && formed.passes == 2));  // and one for U
+      verify(A, formed, singular_values(A).head(5));
+      CHECK(solve(a, layout, 5, {.method = Method::gram}, how).passes > 4);
+    }
+}
+
 TEST_CASE("values only") {
   for (const MatrixXd& A : {slow_decay(), MatrixXd(slow_decay().transpose()), rotated(60, 40, {1, 1e-9})})
     for (const Solver& solve : solvers()) {

@@ -109,6 +109,26 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
   });
 }
 
+TEST_CASE_TEMPLATE("A'A formed outright", Where, CpuDouble, CpuFloat) {
+  const MatrixXd pattern = 3 * sparse_gaussian(9000, 30, 0.3).cwiseAbs().cwiseSign();
+  on_each_target([&] {
+    for (const MatrixXd& a : {gaussian(1031, 5), sparse_gaussian(1500, 131, 0.05), pattern})
+      for (const Layout layout : all_layouts)
+        for (const bool wide : {false, true}) {
+          INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " wide ", wide);
+          Where on{Cpu(2)};
+          const auto A = wide ? on.as_operator(a.transpose(), layout).t() : on.as_operator(a, layout);
+          CHECK(detail::formed_within(0.1, A).gram() == nullptr);
+          const auto formed = detail::formed_within(100, A);
+          const MatrixXd x = gaussian(a.cols(), 3), atax = times(a.transpose(), times(a, x));
+          const auto X = on.put(x), Z = on.put(x);
+          REQUIRE(formed.gram() != nullptr);
+          CHECK(on.record([&] { Z.left_cols(3) -= formed.t() * (formed * X); }) == "gemm");
+          CHECK(distance(get(Z), x - atax) < 100 * Where::eps * atax.cwiseAbs().maxCoeff());
+        }
+  });
+}
+
 TEST_CASE("with many threads, products come from a stored transpose and agree") {
   constexpr Index n = 100'000;
   const MatrixXd d = gaussian(n, 4, 2), x = gaussian(n, 4);

@@ -8,16 +8,19 @@
 
 namespace tsvd::detail {
 
-/// Runs job(0) ... job(parts - 1), a thread for each if OpenMP grants them, and rethrows the first part's exception.
-/// Work is cut by `parts` alone, so that the bits do not depend on the threads granted.
+/// Runs job(0) ... job(parts - 1), on a thread for each that can be had, and rethrows the first part's exception.
+/// Work is cut by `parts` alone, so that the bits do not depend on who runs them.
 void parallel(Index parts, const std::function<void(Index)>& job);
+
+/// Whether this is inside one of several parts of a job.
+bool in_parallel();
 
 /// The threads that were asked for, or for 0 as many as OpenMP would use.
 int thread_count(int asked);
 
 /// How many threads that many entries are worth: waking one costs as much as touching tens of thousands.
 inline Index parts_for(double entries, int threads) {
-  return static_cast<Index>(std::clamp(entries / 32768, 1.0, static_cast<double>(threads)));
+  return static_cast<Index>(std::clamp(entries / 32768, 1.0, in_parallel() ? 1 : static_cast<double>(threads)));
 }
 
 /// Runs job(part, first, count) on equal ranges of [0, size) that start at multiples of `grain`. Some may be empty.
