@@ -8,12 +8,21 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 BUILD = Path(os.environ.get("TSVD_BUILD", Path(__file__).resolve().parent.parent / "build"))
 Record = dict[str, Any]
+WARM_BYTES = 1_500_000_000
+
+
+def warm_memory() -> None:
+    """A virtual machine may hand idle memory back to its host, and then a first touch takes 40 times as long."""
+    np.ones(WARM_BYTES // 8)
 
 
 def measure(command: Sequence[object], limit: float = 3600) -> Record | None:
     """The JSON that a command prints, with its peak `megabytes` and its `stderr`; None if it fails or runs too long."""
+    warm_memory()
     with tempfile.NamedTemporaryFile("r") as usage:
         wrapped = ["timeout", str(limit), "/usr/bin/time", "-f", "%M", "-o", usage.name, *map(str, command)]
         done = subprocess.run(wrapped, capture_output=True, text=True, check=False)

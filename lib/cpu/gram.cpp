@@ -27,12 +27,13 @@ void add_pairs(const SparseTile& tile, const Block<double>& H) {
 }  // namespace
 
 double gram_cost(const Tiles& S) {
-  if (S.by_columns || S.format.index_bytes != 2 || S.cols * S.cols > 2 * S.nonzeros)
+  if (S.by_columns || S.format.index_bytes != 2 || S.cols * S.cols > S.nonzeros)
     return std::numeric_limits<double>::infinity();
   Index pairs = 4 * S.cols * S.cols;  // clearing and summing count as so many
   for (const SparseTile& tile : S.tiles)
     for (Index r = 0; r < tile.count; ++r) pairs += Index{tile.lengths[r]} * (tile.lengths[r] + 3) / 2;
-  return static_cast<double>(pairs) / static_cast<double>(2 * S.nonzeros + 1);
+  const double slowdown = std::clamp(static_cast<double>(S.cols) / 400, 1.0, 4.0);  // as the sums leave L2
+  return slowdown * static_cast<double>(pairs) / static_cast<double>(2 * S.nonzeros + 1);
 }
 
 template <class T>

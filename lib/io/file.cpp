@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -67,6 +68,12 @@ void File::read_at(Index offset, void* to, Index bytes) const {
 }
 
 void File::read_ahead(Index offset, Index bytes) const {
+#ifdef RWF_NOWAIT
+  // Advice costs a tenth as much as a copy, so none is given for what is there already.
+  char last = 0;
+  const iovec probe{&last, 1};
+  if (preadv2(descriptor_, &probe, 1, offset + bytes - 1, RWF_NOWAIT) == 1) return;
+#endif
   posix_fadvise(descriptor_, offset, bytes, POSIX_FADV_WILLNEED);
 }
 
