@@ -36,7 +36,7 @@ function(tsvd_library name)
 endfunction()
 
 file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp algorithms/*.cpp)
-tsvd_library(tsvd ${sources} instances/cpu_solver.cpp)
+tsvd_library(tsvd ${sources} instances/cpu_solver.cpp instances/cpu_stored.cpp)
 set_target_properties(tsvd_tsvd PROPERTIES OUTPUT_NAME tsvd)
 target_compile_features(tsvd_tsvd PUBLIC cxx_std_20)
 target_include_directories(tsvd_tsvd PUBLIC

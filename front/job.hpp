@@ -33,7 +33,7 @@ Outcome<T> run_on(D device, const Stack<T>& A, const Job& job) {
   if (job.trace) device.trace().start();
   const Scaling scaling = job.scale ? Scaling::unit_variance : Scaling::none;
   Result<T, D> found = job.center || job.scale ? solve_centred(device, A, job.rank, job.options, scaling)
-                                               : solve(stacked_operator(device, A), job.rank, job.options);
+                                               : solve_stored(device, A, job.rank, job.options);
   if constexpr (std::same_as<D, Cpu>) {
     device.trace().stop();
     return {std::move(found), std::string(D::name), job.trace ? device.trace().table() : ""};

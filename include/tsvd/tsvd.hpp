@@ -1,6 +1,7 @@
 // Everything but files, Eigen, CUDA and MPI, which have headers of their own.
 #pragma once
 
+#include <tsvd/algorithms/compacted.hpp>
 #include <tsvd/algorithms/cost_model.hpp>
 #include <tsvd/algorithms/factorization.hpp>
 #include <tsvd/algorithms/lanc_svd.hpp>
@@ -13,12 +14,18 @@
 #include <tsvd/lib/cpu/cpu.hpp>
 
 namespace tsvd {
+namespace detail {
+
+extern template Result<float, Cpu> solve_stored(const Cpu&, const Stack<float>&, const Rank&, const Options&);
+extern template Result<double, Cpu> solve_stored(const Cpu&, const Stack<double>&, const Rank&, const Options&);
+
+}  // namespace detail
 
 /// The top singular triplets of a matrix in host memory, on the CPU: `auto [U, s, V] = tsvd::svd(A, 10);`
 template <Scalar T>
 Result<T, Cpu> svd(const Input<T>& A, const Rank& rank, const Options& options = {}) {
   detail::check_request(A.rows(), A.cols(), sizeof(T), rank, options);
-  return svd(make_operator(Cpu(options.threads), A), rank, options);
+  return detail::deliver(detail::solve_stored(Cpu(options.threads), detail::Stack<T>::of(A), rank, options), options);
 }
 
 /// Principal components of a matrix in host memory, on the CPU. Its rows are the samples.

@@ -21,7 +21,8 @@ class CpuSparse : public Map<T, Cpu> {
     tiles_ = make_tiles(S, facts, use == Use::often, cpu.threads());
     if (tiles_.by_columns) this->block = 8;  // a row in L1 costs little more at twice the width
     // A wide block saves passes at the price of products, which is a loss where the basis costs more than the entries.
-    if (A.nonzeros() < std::max<Index>(6 * S.cols(), 50'000) || (S.cols() < 400 && gram_cost(tiles_) < 7)) this->block = 2;
+    if (A.nonzeros() < std::max<Index>(6 * S.cols(), 50'000) || (S.cols() < 400 && gram_cost(tiles_) < 7))
+      this->block = 2;
     // With many threads, a gather from the transpose beats a scatter that few of them can join.
     const Index useful = parts_for(static_cast<double>(A.nonzeros()), cpu.threads());
     if (use == Use::often && useful > 3 * scatter_parts(tiles_, cpu.threads()) && S.rows() < (Index{1} << 32))

@@ -227,8 +227,8 @@ void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Blo
   // since only long pieces of each column come from memory at full speed.
   const Index n = X.rows, m = ta ? A.cols : A.rows, parts = summing_parts(A, Z, threads_);
   const Index bytes = n * sizeof(T);
-  const Index height =
-      ta ? 6 * std::clamp<Index>(6144 * std::clamp<Index>(X.cols, 4, 8) / bytes, 1, 40) : grain<T> * std::clamp<Index>(6144 / n, 10, 20);
+  const Index height = ta ? 6 * std::clamp<Index>(6144 * std::clamp<Index>(X.cols, 4, 8) / bytes, 1, 40)
+                          : grain<T> * std::clamp<Index>(6144 / n, 10, 20);
   const Scratch<T> products(*this, parts, height, X.cols);
   const auto& kernels = dense_kernels<T>();
   sum_over<T>(*this, parts, m, 256 * height, beta, Z, [&](Index part, Index first, Index count, Block<T> sum) {

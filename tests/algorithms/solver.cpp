@@ -152,6 +152,22 @@ TEST_CASE("auto forms A'A where the short side is small, and a named method does
     }
 }
 
+TEST_CASE("empty lines of the short side are left out, and come back as zeros") {
+  MatrixXd tall = sparse_gaussian(301, 300, 0.05);
+  for (Index j = 0; j < 300; j += 3) tall.col(j).setZero();
+  for (const MatrixXd& a : {tall, MatrixXd(tall.transpose()), MatrixXd(tall.topRows(300))})
+    for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled}) {
+      const Input<double> A = stored<double>(a, layout);
+      CHECK(detail::without_empty_lines(A, 100, 2).value_or(detail::Compact<double>{}).kept.size() == 200);
+      const auto found = svd(A, 4), plain = svd(make_operator(Cpu(), A), 4);
+      CHECK(distance(get(found.U), get(plain.U)) + distance(get(found.V), get(plain.V)) < 1e-5);
+      CHECK(found.s[3] == doctest::Approx(singular_values(a)[3]).epsilon(1e-12));
+    }
+  CHECK(svd(stored<double>(tall, Layout::csr), 201).s[200] < 1e-12);
+  tall(7, 10) = NAN;
+  CHECK_THROWS_WITH(svd(stored<double>(tall, Layout::csr), 4), doctest::Contains("entry (8, 11)"));
+}
+
 TEST_CASE("values only") {
   for (const MatrixXd& A : {slow_decay(), MatrixXd(slow_decay().transpose()), rotated(60, 40, {1, 1e-9})})
     for (const Solver& solve : solvers()) {
