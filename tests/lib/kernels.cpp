@@ -112,7 +112,7 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
 TEST_CASE_TEMPLATE("A'A formed outright", Where, CpuDouble, CpuFloat) {
   const MatrixXd pattern = 3 * sparse_gaussian(9000, 30, 0.3).cwiseAbs().cwiseSign();
   on_each_target([&] {
-    for (const MatrixXd& a : {gaussian(1031, 5), sparse_gaussian(1500, 131, 0.05), pattern})
+    for (const MatrixXd& a : {gaussian(1031, 5), sparse_gaussian(1500, 131, 0.1), pattern})
       for (const Layout layout : all_layouts)
         for (const bool wide : {false, true}) {
           INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " wide ", wide);
