@@ -114,7 +114,8 @@ double Plan::drift() const {
 }
 
 double Plan::spare_passes() const {
-  return options.method == Method::automatic ? 7 + static_cast<double>(rank.k) / 2 : 0;
+  // The limit also bounds the wait for a cancellation.
+  return options.method == Method::automatic ? std::min(7 + static_cast<double>(rank.k) / 2, 24.0) : 0;
 }
 
 double Plan::allowed(double sigma, double sigma_1) const {

@@ -44,9 +44,9 @@ def settings() -> str:
 def profile() -> str:
     groups = {
         "packing": ("prepare store",),
-        "products": ("Gram product", "finish product"),
+        "products": ("form A'A", "Gram product", "finish product"),
         "basis": ("Gram basis", "start", "drift"),
-        "restarts": ("restart", "test"),
+        "restarts": ("restart", "test", "collect"),
         "scan, signs": ("prepare scan", "signs"),
         "orthonormal U, V": ("finish orthonormalize",),
         "residuals": ("check",),
