@@ -8,7 +8,7 @@
 
 namespace tsvd {
 
-/// SIMD kernels on OpenMP threads. Its memory is the host's, yet it is another type than `Host`, so that a program
+/// SIMD kernels on threads. Its memory is the host's, yet it is another type than `Host`, so that a program
 /// which mixes the two fails to compile on every machine and not only where there is a GPU.
 class Cpu : public detail::Processor {
  public:
