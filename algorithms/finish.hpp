@@ -38,6 +38,16 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) 
   return {std::move(U), cast<T>(s), std::move(V)};
 }
 
+/// Drops the triplets whose values, now that they are final, are not above the threshold or are zero.
+template <Scalar T, Device D>
+void keep_above_cutoff(Triplets<T, D>& x, const Plan& plan) {
+  if (plan.rank.by == Rank::By::count) return;
+  Index count = x.s.rows();
+  while (count > 0 && x.s(count - 1) <= plan.cutoff(x.s(0))) --count;
+  const Index left_count = std::min(count, x.U.cols());  // U may have been left out
+  x = {std::move(x.U).shrink(left_count), x.s.top_rows(count), std::move(x.V).shrink(count)};
+}
+
 /// max(|A v - sigma u|, |A'u - sigma v|) for each triplet, by real products.
 template <Scalar T, Device D>
 HostMatrix<> measure(const Operator<T, D>& A, const Triplets<T, D>& x) {

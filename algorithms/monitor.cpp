@@ -14,15 +14,16 @@ bool Monitor::test_due(Index size, Index locked) {
   return work_ >= 20 * test || (steps_ >= next_test_ && affordable);
 }
 
-void Monitor::tested(const Tally& tally, Index products) {
+void Monitor::tested(const Convergence& convergence, Index products) {
   // The distance falls ever more slowly as values converge one by one, so this errs on the early side.
   const double rate =
-      (last_distance_ - tally.distance()) / static_cast<double>(std::max<Index>(1, steps_ - last_test_));
+      (last_distance_ - convergence.distance()) / static_cast<double>(std::max<Index>(1, steps_ - last_test_));
   const double longest = static_cast<double>(steps_) / 3;
-  next_test_ = steps_ + static_cast<Index>(rate > 0 ? std::min(longest, 0.7 * tally.distance() / rate) : longest / 2);
-  last_test_ = steps_, last_distance_ = tally.distance(), work_ = 0;
+  next_test_ =
+      steps_ + static_cast<Index>(rate > 0 ? std::min(longest, 0.7 * convergence.distance() / rate) : longest / 2);
+  last_test_ = steps_, last_distance_ = convergence.distance(), work_ = 0;
 
-  Progress& progress = report_.history.emplace_back(tally.progress());
+  Progress& progress = report_.history.emplace_back(convergence.progress());
   progress.cycle = report_.restarts, progress.products = products, progress.seconds = now() - started_;
   if (plan_.options.watch) plan_.options.watch(progress);
 }

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <tsvd/algorithms/convergence.hpp>
 #include <tsvd/algorithms/result.hpp>
-#include <tsvd/algorithms/tally.hpp>
 
 namespace tsvd::detail {
 
@@ -20,7 +20,7 @@ class Monitor {
   /// Counts a step that left `size` active vectors and that many locked, and says whether to test now.
   bool test_due(Index size, Index locked);
   /// Records a test.
-  void tested(const Tally& tally, Index products);
+  void tested(const Convergence& convergence, Index products);
 
  private:
   const Plan& plan_;

@@ -24,6 +24,7 @@ class DenseMap : public Map<T, D> {
     if (S_.raw().size() == 0) return rescale(beta, Y);
     Y.device().gemm(alpha, S_.raw(), adjoint != transposed_, X.raw(), false, beta, Y.raw());
   }
+  bool reads(const Block<T>& memory) const override { return overlap(S_.raw(), memory); }
   bool fuses(bool /*adjoint*/) const override { return has_fused && S_.raw().size() > 0; }
   void multiply_twice(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
     if constexpr (has_fused) Z.device().gemm_twice(alpha, S_.raw(), adjoint != transposed_, X.raw(), beta, Z.raw());
@@ -60,27 +61,54 @@ class CallbackMap : public Map<T, D> {
   Callback forward_, backward_;
 };
 
-/// The size of an operator that has no entries to look at. Also checks y'(A x) = (A'y)'x, for a random x and y = A x.
+/// What three products with each side tell of an operator that has no entries to look at.
+struct Probe {
+  double size;       ///< of A, to a few powers of ten
+  double precision;  ///< the relative error of a product
+};
+
+/// Y = A [x1, x2, x1 + x2] for the first two columns of X, which are normalized first. Returns the norm of those two
+/// products, and how far the third is from their sum, relative to that.
 template <Scalar T, Device D>
-double probe(const Operator<T, D>& A) {
+Probe multiply_with_sum(const Operator<T, D>& A, const View<T, D>& X, const View<T, D>& Y) {
+  X.left_cols(2) = X.left_cols(2) * inv(diag(column_norms(X.left_cols(2))));
+  X.col(2) = X.col(0) + X.col(1);
+  Y = A * X;
+  const HostMatrix<T> sizes = to_host(column_norms(Y));
+  require(std::isfinite(sizes(0)) && std::isfinite(sizes(1)) && std::isfinite(sizes(2)),
+          "the operator's product has an entry that is not finite");
+  const double both = std::hypot(static_cast<double>(sizes(0)), static_cast<double>(sizes(1)));
+  return {.size = both, .precision = both > 0 ? norm(Y.col(2) - Y.col(0) - Y.col(1)) / both : 0};
+}
+
+/// Refuses products that are not linear, or not adjoint: y'(A x) = (A'y)'x, for a random x and y = A x.
+template <Scalar T, Device D>
+Probe probe(const Operator<T, D>& A) {
+  // An inner solve or a narrower type may cost this much. More is taken for a mistake.
+  constexpr double worst_precision = 1e-3;
   Rng rng{0x7e57};
-  Matrix<T, D> x = A.right_vectors(1), y = A.left_vectors(1);
-  const auto normalize = [](const View<T, D>& v) {
-    const Matrix length = column_norms(v);
-    const double size = to_host(length)(0);
-    require(std::isfinite(size), "the operator's product has an entry that is not finite");
-    if (size > 0) v = v * inv(diag(length));
-    return size;
-  };
-  x = randn(rng), normalize(x);
-  y = A * x;
-  const double forward = normalize(y);
-  if (forward == 0) y = randn(rng), normalize(y);
-  Matrix<T, D> z = A.t() * y;
-  const double backward = normalize(z), other = backward * to_host(z.t() * x)(0);
-  require(std::abs(forward - other) <= std::sqrt(epsilon<T>) * std::max(forward, backward),
-          "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", forward, other);
-  return backward;
+  const Matrix<T, D> X = A.right_vectors(3);
+  const Matrix<T, D> Y = A.left_vectors(3);
+  const Matrix<T, D> Z = A.right_vectors(3);
+  X.left_cols(2) = randn(rng);
+  const Probe forward = multiply_with_sum(A, X, Y);
+  const Matrix<T, D> AX = Y.left_cols(2);
+  for (const Index j : {0, 1})
+    if (norm(Y.col(j)) == 0) Y.col(j) = randn(rng);
+  const Probe backward = multiply_with_sum(A.t(), Y, Z);
+  const double noise = std::max(forward.precision, backward.precision);
+  require(noise <= worst_precision, "the operator is not linear: the product of a sum is off by a share of {:.1e}",
+          noise);
+
+  const HostMatrix<> difference = cast<double>(to_host(Y.left_cols(2).t() * AX - Z.left_cols(2).t() * X.left_cols(2)));
+  const double mismatch = norm(difference);
+  const double limit = std::max({worst_precision / 10, std::sqrt(epsilon<T>), 4 * noise});
+  require(mismatch <= limit * std::max(forward.size, backward.size),
+          "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", norm(AX.col(0)),
+          norm(AX.col(0)) - difference(0, 0));
+  // Exact products show a few epsilon here.
+  const double inexactness = std::max(noise, forward.size > 0 ? mismatch / forward.size : 0);
+  return {.size = backward.size, .precision = std::clamp(inexactness / 4, epsilon<T>, worst_precision)};
 }
 
 template <Scalar T, Device D>
@@ -134,12 +162,16 @@ Operator<T, D> make_operator(const View<T, D>& A) {
 }
 
 /// An m x n operator from its products: forward(X, Y) sets Y = A X, and backward(X, Y) sets Y = A'X, on views of any
-/// width. Each is called once here, to check that they are adjoint.
+/// width. Each is called once here, to check that they are adjoint and to see how exact they are.
 template <Scalar T, Device D>
 Operator<T, D> make_operator(const D& device, Index m, Index n, typename detail::CallbackMap<T, D>::Callback forward,
                              typename detail::CallbackMap<T, D>::Callback backward) {
   const auto map = std::make_shared<detail::CallbackMap<T, D>>(device, m, n, std::move(forward), std::move(backward));
-  if (m > 0 && n > 0) map->largest = detail::probe(Operator<T, D>(map));
+  if (m > 0 && n > 0) {
+    const detail::Probe found = detail::probe(Operator<T, D>(map));
+    map->largest = found.size;
+    map->precision = found.precision;
+  }
   return Operator<T, D>(map);
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <functional>
 #include <optional>
 #include <string_view>
@@ -13,6 +14,13 @@ namespace tsvd {
 struct Rank {
   enum class By { count, threshold, energy };
   Rank(Index count) : k(count) {}  // NOLINT(google-explicit-constructor): svd(A, 10)
+  /// A count that was computed in floating point must be whole.
+  template <std::floating_point Real>
+  Rank(Real count) {  // NOLINT(google-explicit-constructor)
+    detail::require(count == std::trunc(count) && std::abs(count) < 1e18,
+                    "k must be a whole number, not {}; for a level, write threshold(T) or energy(F)", count);
+    k = static_cast<Index>(count);
+  }
   Rank(By rule, double value) : by(rule), level(value) {}
 
   By by = By::count;

@@ -69,12 +69,17 @@ class CentredMap : public Map<T, D> {
 };
 
 template <Scalar T, Device D>
+Operator<T, D> centred_operator(const D& device, const Standardized<T>& parts, Use use) {
+  const auto map = std::make_shared<CentredMap<T, D>>(stacked_operator(device, parts.rest, use), parts.shift);
+  map->frobenius = [length = parts.frobenius] { return length; };
+  return Operator<T, D>(map);
+}
+
+template <Scalar T, Device D>
 Result<T, D> solve_centred(const D& device, const Stack<T>& A, const Rank& rank, const Options& options,
                            Scaling scaling) {
   Standardized<T> parts = standardize(A, scaling == Scaling::unit_variance, device.threads());
-  const auto map = std::make_shared<CentredMap<T, D>>(stacked_operator(device, parts.rest), parts.shift);
-  map->frobenius = [length = parts.frobenius] { return length; };
-  Result<T, D> result = solve(Operator<T, D>(map), rank, options);
+  Result<T, D> result = solve(centred_operator(device, parts, Use::often), rank, options);
   result.mean = std::move(parts.mean), result.scale = std::move(parts.scale);
   for (const double sigma : result.s)
     result.explained_variance_ratio.push_back(parts.frobenius > 0 ? std::pow(sigma / parts.frobenius, 2) : 0);

@@ -56,7 +56,7 @@ void check(const Shape& shape, const Rank& rank, const Options& options) {
 void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
                    Index ranks) {
   const Index m = std::max(rows, cols), vectors = options.values_only ? 0 : rank.k;
-  check({m, std::min(rows, cols), 0, 0, 0}, rank, options);
+  check({m, std::min(rows, cols), 0, 0, 0, 0}, rank, options);
   require_memory(flops(m / ranks, 1, 16 + vectors * static_cast<Index>(scalar_bytes)),
                  fmt::format("a side of {} entries", m));
 }
@@ -65,7 +65,7 @@ Plan::Plan(const Shape& shape_, const Rank& rank_, const Options& options_)
     : shape(shape_),
       rank(rank_),
       options(options_),
-      tol(options.tol.value_or(shape.precision > 1e-10 ? 1e-4 : 1e-8)),
+      tol(options.tol.value_or(shape.epsilon == epsilon<float> ? 1e-4 : 1e-8)),
       b(std::max(options.block, options.start.cols())) {
   check(shape, rank, options);
   // To a block of 2 and a loose tolerance, most neighbours look like copies and would each start a search.
@@ -82,6 +82,16 @@ Index Plan::basis(Index k, Method method) const {
   const bool small = options.method == Method::automatic && shape.entries + 16 * shape.n < 300'000;
   const Index room = small ? std::max<Index>(6 * b, 16) : std::max<Index>(16 * b, 24);
   return std::min(shape.n, asked > 0 ? std::max(asked, k + 2 * b) : round_up(k + k / 2 + room, b));
+}
+
+Index Plan::grown_basis(Index r, Method method) const {
+  if (options.basis > 0) return r;
+  // Beyond these, the small problem takes seconds or the basis gigabytes. Two doublings are always allowed.
+  constexpr Index most_vectors = 1024;
+  constexpr Index most_entries = Index{1} << 26;
+  const Index length = shape.n + (method == Method::gram ? 0 : shape.m);
+  const Index most = std::max(4 * basis(rank.k, method), std::min(most_vectors, most_entries / length));
+  return std::min(shape.n, 2 * r <= most ? 2 * r : r);
 }
 
 std::pair<Index, Index> Plan::paper_sizes() const {
@@ -127,10 +137,33 @@ double Plan::allowed(double sigma, double sigma_1) const {
 
 double Plan::attainable(double sigma, double sigma_1, Method method) const {
   const double rounding = shape.precision * sigma_1;
-  if (method == Method::randomized) return floor(sigma_1) / 2;  // its estimates are real residuals, rounding and all
-  if (method != Method::gram || sigma_1 == 0) return rounding;
-  return rounding * sigma_1 / std::max(sigma, std::sqrt(shape.precision) * sigma_1);
+  if (method == Method::randomized) return resolution(sigma_1) / 4;  // its estimates are real residuals, with rounding
+  if (method == Method::gram && sigma_1 > 0)
+    return rounding * sigma_1 / std::max(sigma, std::sqrt(shape.precision) * sigma_1);  // the blur of A'A
+  // A value that is only a few digits above the rounding still gains one or two if the estimates go on falling.
+  return sigma > rounding ? std::clamp(1e-4 * sigma, rounding / 16, rounding) : rounding;
 }
+
+double Plan::stall_level(double sigma, double sigma_1, Method method) const {
+  // Rounding splits equal values into a cluster that is several times as wide as itself.
+  return method == Method::randomized ? floor(sigma_1) / 2
+                                      : 16 * std::max(shape.precision * sigma_1, attainable(sigma, sigma_1, method));
+}
+
+double Plan::resolution(double sigma_1) const { return 30 * shape.precision * sigma_1; }
+
+bool Plan::gram_resolves(double sigma, double sigma_1) const {
+  if (rank.k == shape.n) return true;  // the basis is then the whole space, and the finish a full SVD
+  return attainable(sigma, sigma_1, Method::gram) <= std::max(allowed(sigma, sigma_1) / 2, resolution(sigma_1));
+}
+
+double Plan::cutoff(double sigma_1) const {
+  constexpr double roundings = 4;
+  const double threshold = rank.by == Rank::By::threshold ? std::ldexp(rank.level, exponent) : 0;
+  return std::max(threshold * (1 + roundings * shape.precision), roundings * shape.precision * sigma_1);
+}
+
+double Plan::guess_noise() const { return std::min(1.0, 300 * std::max(tol, 100 * shape.precision)); }
 
 double Plan::floor(double sigma_1) const {
   return 10 * shape.precision * std::sqrt(static_cast<double>(shape.m)) * sigma_1;

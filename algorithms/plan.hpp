@@ -7,9 +7,10 @@ namespace tsvd::detail {
 /// What the choices below depend on. m >= n.
 struct Shape {
   Index m, n;
-  Index entries;  ///< multiplications in a product with one vector
-  Index block;    ///< the operator's own preference
-  double precision;
+  Index entries;     ///< multiplications in a product with one vector
+  Index block;       ///< the operator's own preference
+  double epsilon;    ///< of the scalar type
+  double precision;  ///< of a product: epsilon, or more for an operator that is less exact
 };
 
 /// The request checked, and every default filled in. Values and residuals are those of 2^exponent A.
@@ -18,6 +19,8 @@ struct Plan {
 
   /// r for that many wanted triplets.
   Index basis(Index k, Method method) const;
+  /// What r becomes when a basis of that size makes no progress: no more, if the user fixed it or it is large already.
+  Index grown_basis(Index r, Method method) const;
   /// b and r for the paper's Algorithm 1 or 2.
   std::pair<Index, Index> paper_sizes() const;
   /// How many vectors a method holds at most, on the long side and on the short.
@@ -32,7 +35,18 @@ struct Plan {
   double allowed(double sigma, double sigma_1) const;
   /// The residual norm at which a method stops improving.
   double attainable(double sigma, double sigma_1, Method method) const;
-  /// A residual that has stopped falling counts as converged below this.
+  /// An iteration that has stopped improving below this residual norm has met rounding.
+  double stall_level(double sigma, double sigma_1, Method method) const;
+  /// Golub-Kahan usually reaches this residual norm, so nothing above it is put down to rounding without a try.
+  double resolution(double sigma_1) const;
+  /// Whether the Ritz values of A'A are sharp enough near sigma to decide anything by: what has converged, what is a
+  /// copy, and how many values there are.
+  bool gram_resolves(double sigma, double sigma_1) const;
+  /// A rank by threshold or energy takes only values above this. It is never below the rounding of a zero.
+  double cutoff(double sigma_1) const;
+  /// The size of the noise that is added to each entry of a guess.
+  double guess_noise() const;
+  /// A measured residual that has stopped falling counts as converged below this.
   double floor(double sigma_1) const;
   /// A residual norm as it is reported.
   double relative(double residual, double sigma, double sigma_1) const;

@@ -42,6 +42,18 @@ HostMatrix<> part_in_first_rows(const Host& host, const HostView<>& Y, Index j) 
   return Q.top_rows(j) * V.right_cols(inside);
 }
 
+/// The part of span(Y) that is not in X can stay only as the new Xnext. Z is the new [X Xnext].
+void require_kept(const HostView<>& Z, const HostView<>& Y, Index j) {
+  // A direction is either all there or all gone, so the limit need only be far from both.
+  constexpr double most_lost = 0.1;
+  const HostMatrix<> Q = qr(Y).Q;
+  require(
+      norm(Q - Z * (Z.t() * Q)) <= most_lost,
+      "the restart would drop a vector: it has entries in Y's last {} rows, so it is not in X, and it is not in the "
+      "new Xnext either; set those entries to zero, or pass only Y's first {} rows",
+      Y.rows() - j, j);
+}
+
 }  // namespace
 
 HostMatrix<> Projection::coupling() const {
@@ -114,6 +126,7 @@ void Projection::keep(const HostView<>& Y) {
     Z.middle_cols(l, std::min(l, w)) = U.left_cols(std::min(l, w));
     Z.right_cols(w) = qr(Z).Q.right_cols(w);
   }
+  if (l < Y.cols()) require_kept(Z, Y, j);
   M = Z.t() * image;
   if (squared) projected() = 0.5 * (projected() + projected().t());
   change_basis(Z, y);

@@ -13,7 +13,7 @@ struct Report {
   /// max(|A v - sigma u|, |A'u - sigma v|) / sigma, measured; over sigma_1 where sigma is below the rounding floor.
   std::vector<double> residuals;
   bool converged = false;
-  std::string hint;                   ///< if not converged: why, and what to raise
+  std::string hint;                   ///< what held it back, and what to raise; never empty if not converged
   Method method = Method::automatic;  ///< the one that ran last
   Index products = 0;                 ///< vectors multiplied by A, plus those by A', the final check aside
   Index passes = 0;                   ///< sweeps over A, the final check aside

@@ -22,46 +22,48 @@ void require_room(const Operator<T, D>& A, const Plan& plan, Method method) {
 /// `count` random mixtures of the guess, with enough noise that a direction it lacks keeps the residuals above the
 /// tolerance until it is found.
 template <Scalar T, Device D>
-Matrix<T, D> blurred(const View<T, D>& guess, Index count, const Plan& plan, Rng& rng) {
+Matrix<T, D> perturbed(const View<T, D>& guess, Index count, const Plan& plan, Rng& rng) {
   Matrix<T, D> mix(guess.device(), guess.cols(), count), X(guess.device(), guess.rows(), count);
   mix = randn(rng), X = randn(rng);
-  X = std::min(1.0, 300 * std::max(plan.tol, 100 * epsilon<T>)) * X + guess * mix;
+  X = plan.guess_noise() * X + guess * mix;
   return X;
 }
 
 /// Runs one method on a tall A, from the guess V if there is one. V becomes the wanted right vectors.
-/// False if a limit ended it.
 template <Scalar T, Device D>
-bool iterate(const Operator<T, D>& A, const Plan& plan, Method method, Matrix<T, D>& V, Rng& rng, Monitor& monitor) {
+Ending iterate(const Operator<T, D>& A, const Plan& plan, Method method, Matrix<T, D>& V, Rng& rng, Monitor& monitor) {
   const Index k = std::max<Index>(plan.rank.k, 1), r = plan.basis(k, method);
   require_room(A, plan, method);
-  Tally tally(plan, method);
+  Convergence convergence(plan, method, V.cols() > 0);
   Matrix<T, D> start = A.right_vectors(0);
   if (V.cols() > 0)
-    start = blurred(V, method == Method::randomized ? r : plan.b, plan, rng);
+    start = perturbed(V, method == Method::randomized ? r : plan.b, plan, rng);
   else if (plan.options.start.cols() > 0)
     start = to_device(cast<T>(plan.options.start));
 
   const auto collect = [&](const View<T, D>& locked) {
     const Steps step(A.device(), "collect");
-    const std::vector<Index> places = tally.answer();
+    const std::vector<Index> places = convergence.answer();
     V = A.right_vectors(std::max(plan.rank.k, std::ssize(places)));
     for (Index i = 0; i < std::ssize(places); ++i) V.col(i) = locked.col(places[i]);
     V.right_cols(V.cols() - std::ssize(places)) = randn(rng);  // only if cancelled in the first steps
   };
   const auto lanczos = [&](auto f) {
     if (start.cols() > 0) f.start(start);
-    const bool finished = restarted_lanczos(f, A, plan, method, tally, monitor);
+    const Ending ending = restarted_lanczos(f, A, plan, method, convergence, monitor);
+    if (ending == Ending::blurred) return ending;
     f.restart(start_from(HostMatrix<>()));  // so that only the locked vectors are formed
-    return collect(f.locked()), finished;
+    collect(f.locked());
+    return ending;
   };
   const Rng own{rng.seed, (rng.drawn += std::uint64_t{1} << 50) - (std::uint64_t{1} << 49)};
   if (method == Method::gram) return lanczos(Gram(formed_within(plan.spare_passes(), A), plan.b, r, own, plan.drift()));
   if (method == Method::lanczos) return lanczos(GolubKahan(A, plan.b, r, own));
   Matrix<T, D> Q = A.right_vectors(std::max(r, std::min(start.cols(), A.cols())));
   Q = randn(rng), Q.left_cols(std::min(start.cols(), Q.cols())) = start.left_cols(std::min(start.cols(), Q.cols()));
-  const bool finished = subspace_iteration(Q, A, plan, rng, tally, monitor);
-  return collect(Q), finished;
+  const Ending ending = subspace_iteration(Q, A, plan, rng, convergence, monitor);
+  collect(Q);
+  return ending;
 }
 
 /// The triplets of a tall A, and their residual norms.
@@ -72,20 +74,30 @@ std::pair<Triplets<T, D>, HostMatrix<>> to_tolerance(const Operator<T, D>& A, Pl
   if (const HostMatrix<>& guess = plan.options.guess; guess.cols() > 0 && norm(guess) > 0)
     V = to_device(cast<T>(HostMatrix<>(guess * (std::sqrt(guess.cols()) / norm(guess)))));
   report.method = plan.options.method == Method::automatic ? Method::gram : plan.options.method;
-  for (Verdict verdict(plan, report);; plan.aim /= 4) {
-    const bool finished = iterate(A, plan, report.method, V, rng, monitor);
+  for (Verdict verdict(plan, report);;) {
+    const Rng before = rng;
+    const Ending ending = iterate(A, plan, report.method, V, rng, monitor);
     A.device().trim();
+    if (ending == Ending::blurred) {  // nothing that A'A has said is kept
+      report.method = Method::lanczos;
+      rng = before;
+      continue;
+    }
+    const bool finished = ending == Ending::settled;
     if (plan.options.values_only && report.method == Method::gram) {
       auto [x, residuals] = finish_without_u(A, V, rng);
+      keep_above_cutoff(x, plan);
       if (verdict.suffices_without_u(cast<double>(x.s), residuals, finished))
         return {std::move(x), std::move(residuals)};
     }
     if (plan.options.values_only) plan.options.values_only = false, require_room(A, plan, report.method);
     Triplets<T, D> x = rayleigh_ritz(A, std::move(V), rng);
+    keep_above_cutoff(x, plan);
     HostMatrix<> residuals = measure(A.counting(), x);
     if (!verdict.try_again(cast<double>(x.s), residuals, finished, monitor.cancelled()))
       return {std::move(x), std::move(residuals)};
     V = std::move(x.V);
+    plan.aim /= 4;
   }
 }
 
@@ -107,8 +119,9 @@ std::pair<Triplets<T, D>, HostMatrix<>> as_in_paper(const Operator<T, D>& A, con
 template <Scalar T, Device D>
 Result<T, D> solve(const Operator<T, D>& input, const Rank& rank, const Options& options) {
   const Map<T, D>& map = input.map();
-  Plan plan({std::max(map.rows, map.cols), std::min(map.rows, map.cols), map.entries, map.block, epsilon<T>}, rank,
-            options);
+  Plan plan(
+      {std::max(map.rows, map.cols), std::min(map.rows, map.cols), map.entries, map.block, epsilon<T>, map.precision},
+      rank, options);
   plan.exponent = scaling_exponent(map.largest, std::numeric_limits<T>::max_exponent);
   if (rank.by == Rank::By::energy) {
     require(map.frobenius != nullptr,

@@ -115,6 +115,7 @@ class SplitMap : public Map<T, D> {
     else
       together([&] { local_->rows > 0 ? local_->multiply(false, alpha, X, beta, Y) : void(); });
   }
+  bool reads(const Block<T>& memory) const override { return local_->reads(memory); }
   bool fuses(bool adjoint) const override { return !adjoint; }
   void multiply_twice(bool /*adjoint*/, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
     summed(beta, Z, [&](T keep) { multiply_twice_anyhow(*local_, alpha, X, keep, Z); });
@@ -136,7 +137,7 @@ class SplitMap : public Map<T, D> {
 };
 
 template <Scalar T, Device D>
-Operator<T, D> stacked_operator(const D& device, const Stack<T>& S) {
+Operator<T, D> stacked_operator(const D& device, const Stack<T>& S, Use use = Use::often) {
   std::shared_ptr<Map<T, D>> map;
   collectively(S.ranks.get(), [&] {
     if (S.tiles() > 1) return void(map = std::make_shared<StreamedMap<T, D>>(device, S));
@@ -145,7 +146,7 @@ Operator<T, D> stacked_operator(const D& device, const Stack<T>& S) {
     Facts facts;
     step("scan"), traced(device, {.name = "scan"},
                          [&] { facts = inspect(S.transposed ? tile.t() : tile, device.threads(), S.first_row()); });
-    step("store"), traced(device, {.name = "store"}, [&] { map = stored_map(device, tile, facts, Use::often); });
+    step("store"), traced(device, {.name = "store"}, [&] { map = stored_map(device, tile, facts, use); });
   });
   if (S.ranks) map = std::make_shared<SplitMap<T, D>>(map, S.ranks);
   return S.transposed ? Operator<T, D>(map).t() : Operator<T, D>(map);

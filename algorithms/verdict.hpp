@@ -20,6 +20,14 @@ class Verdict {
  private:
   /// The worst ratio of a residual to what is allowed, or to `least` if that is more.
   double excess(const HostView<>& s, const HostView<>& residuals, double least) const;
+  /// Whether nothing in this answer rests on a value that A'A does not resolve.
+  bool gram_suffices(const HostView<>& s, const HostView<>& residuals) const;
+  /// Whether a residual is too large only because the iteration aimed too high, for all that is known.
+  bool lower_aim_may_help(const HostView<>& s, const HostView<>& residuals) const;
+  /// Whether a residual is too large because of the squares in A'A, and not by rounding that all methods share.
+  bool lanczos_may_help(const HostView<>& s, const HostView<>& residuals) const;
+  /// What held the solve back, even if it has converged: an inexact operator, or a basis too small for its block.
+  std::string advice(Index k) const;
 
   const Plan& plan_;
   Report& report_;

@@ -73,6 +73,7 @@ int solve_and_report(Arguments args, bool speaks) {
                                                      if (options.cycles == 0) catch_interrupt();
                                                    });
   line.clear();
+  if (speaks && !outcome.note.empty()) fmt::print(stderr, "tsvd: {}\n", outcome.note);
   if (!args.output.empty() || !args.plot.empty()) detail::gather(outcome, args.job.center);
 
   const Result<T, Cpu>& result = outcome.result;
@@ -87,6 +88,7 @@ int solve_and_report(Arguments args, bool speaks) {
   }
   if (std::fflush(stdout) != 0) throw std::runtime_error("cannot write to standard output");
   if (!success) fmt::print(stderr, "tsvd: not converged: {}\n", result.hint);
+  if (result.converged && !result.hint.empty()) fmt::print(stderr, "tsvd: hint: {}\n", result.hint);
   return success ? 0 : 3;
 }
 

@@ -34,6 +34,7 @@ std::string json(const Summary& summary) {
       {"device", summary.device},      {"method", name(report.method)},
       {"products", report.products},   {"passes", report.passes},
       {"restarts", report.restarts},   {"seconds", {{"read", summary.read_seconds}, {"solve", summary.solve_seconds}}}};
+  if (!report.hint.empty()) out["hint"] = report.hint;
   if (!report.mean.empty()) out["explained_variance_ratio"] = report.explained_variance_ratio;
   auto& history = out["history"] = nlohmann::ordered_json::array();
   for (const Progress& test : report.history)

@@ -47,6 +47,8 @@ auto operator+(A&& a, B&& b) {
   auto right = node(std::forward<B>(b));
   using L = decltype(left);
   using R = decltype(right);
+  static_assert(!Is<L, Implicit> && !Is<R, Implicit>,
+                "no rule: an operator is no term of a sum; add its products instead, as in A * Q + B * Q");
   if constexpr (std::same_as<L, Fill>) {
     static_assert(!std::same_as<R, Fill>, "no rule: one term of a sum must have a shape");
     return std::move(right) + std::move(left);

@@ -23,7 +23,7 @@ View<T, D> shifted(const View<T, D>& X, int exponent) {
 template <Scalar T, Device D>
 void apply(const View<T, D>& Y, double beta, double alpha, const Operator<T, D>& A, const View<T, D>& X) {
   if (X.cols() == 0) return;
-  if (overlap(X.raw(), Y.raw()))
+  if (overlap(X.raw(), Y.raw()) || A.map().reads(Y.raw()))
     return overwrite(Y, beta, alpha, false, [&](const View<T, D>& Z) { apply(Z, 0, 1, A, X); });
   const int before = std::abs(A.exponent()) > mild_exponent<T> ? A.exponent() / 2 : 0;
   const View<T, D> input = shifted(X, before);
@@ -43,8 +43,8 @@ void apply(const View<T, D>& Y, double beta, double alpha, const Operator<T, D>&
 template <Scalar T, Device D>
 void apply_twice(const View<T, D>& Z, double beta, double alpha, const Operator<T, D>& At, const Operator<T, D>& A,
                  const View<T, D>& X) {
-  const bool pair =
-      &At.map() == &A.map() && At.transposed() != A.transposed() && X.cols() > 0 && !overlap(X.raw(), Z.raw());
+  const bool pair = &At.map() == &A.map() && At.transposed() != A.transposed() && X.cols() > 0 &&
+                    !overlap(X.raw(), Z.raw()) && !A.map().reads(Z.raw());
   if (pair && A.gram() && At.exponent() == 0) {
     const Block<T>& G = A.gram()->raw();
     call("gemm", Z, flops(2, G.size(), Z.cols()), G.size() + X.raw().size(),

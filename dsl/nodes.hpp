@@ -88,7 +88,7 @@ struct Implicit : Node {
   Index rows() const { return A.left_vectors(0).rows(); }
   Index cols() const { return A.right_vectors(0).rows(); }
   D context() const { return A.left_vectors(0).device(); }
-  bool reads(const Block<T>& /*memory*/) const { return false; }
+  bool reads(const Block<T>& memory) const { return A.map().reads(memory); }
 };
 
 /// Takes the shape of its destination: normal draws, or one value off the diagonal and another on it.
@@ -150,6 +150,10 @@ template <class E, template <class...> class Template>
 concept Is = requires(E e) {
   []<class... Args>(const Template<Args...>&) {}(e);
 };
+
+/// Whether E is an operator times something.
+template <class E>
+concept OperatorProduct = Is<E, Product> && Is<decltype(E::left), Implicit>;
 
 /// Any operand as a node.
 template <Expression E>

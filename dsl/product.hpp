@@ -65,7 +65,7 @@ void lower(const View<T, D>& Y, double beta, const Product<L, R>& e) {
   const L& left = e.left;
   const R& right = e.right;
   if constexpr (Is<L, Implicit>) {
-    if constexpr (requires { right.left.A; })
+    if constexpr (OperatorProduct<R>)
       apply_twice(Y, beta, e.alpha, left.A, right.left.A, plain(here, right.right));
     else
       apply(Y, beta, e.alpha, left.A, plain(here, right));

@@ -9,7 +9,7 @@
 namespace tsvd::detail {
 
 double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job) {
-  const Plan plan({m, n, m * 1000, 8, 0}, job.rank, job.options);
+  const Plan plan({m, n, m * 1000, 8, 0, 0}, job.rank, job.options);
   const auto [long_vectors, short_vectors] =
       plan.vectors(job.options.method == Method::automatic ? Method::gram : job.options.method);
   const Index threads = thread_count(job.options.threads);
@@ -22,7 +22,6 @@ Stack<T> stream(const RowFile& S, Job& job, bool to_gpu) {
   double& budget = job.memory;
   const Index rank = job.ranks ? job.ranks->rank : 0, size = job.ranks ? job.ranks->size : 1;
   const Index first = S.share(rank, size), last = S.share(rank + 1, size);
-  check_request(S.rows, S.cols, sizeof(T), job.rank, job.options, size);
   // Packing makes a second copy, and centring a third.
   const double copies = 1 + (S.sparse() ? 1 : 0) + (job.center || job.scale ? 1 : 0),
                entry = sizeof(T) + (S.sparse() ? 4 : 0);

@@ -1,54 +1,75 @@
 #include <tsvd/front/job.hpp>
 
-#include <dlfcn.h>
-
 #include <filesystem>
 
 #include <tsvd/front/budget.hpp>
 #include <tsvd/front/builtin.hpp>
+#include <tsvd/front/gpu.hpp>
+#include <tsvd/front/spot_check.hpp>
 #include <tsvd/lib/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-/// NVIDIA's libraries take a tenth of a second and 200 MB to load, so they come in only where there is a driver.
-const CudaModule& cuda_module() {
-  const char* const chosen = std::getenv("TSVD_CUDA_MODULE");
-  require(chosen || dlopen("libcuda.so.1", RTLD_LAZY), "there is no GPU to use: NVIDIA's driver is not installed");
-  Dl_info self{};
-  dladdr(reinterpret_cast<void*>(&cuda_module), &self);
-  std::error_code ignored;
-  for (const std::filesystem::path& file :
-       {std::filesystem::path(self.dli_fname), std::filesystem::read_symlink("/proc/self/exe", ignored)})
-    for (const char* folder : {".", TSVD_MODULE_FOLDER}) {
-      const std::filesystem::path path = chosen ? chosen : file.parent_path() / folder / "libtsvd-cuda-module.so";
-      if (!std::filesystem::exists(path, ignored)) continue;
-      void* const library = dlopen(path.c_str(), RTLD_NOW);  // never closed: results hold its deleters
-      if (!library) fail("the CUDA back end does not load: {}", dlerror());
-      return *static_cast<const CudaModule*>(dlsym(library, "tsvd_cuda_module"));
-    }
-  fail("this tsvd was built without the CUDA back end");
-}
-
-/// The free memory of the GPU that the job may use; 0 if there is none, or an error if it must have one.
-double gpu_bytes(const Job& job) try {
-  return job.device == "cpu" ? 0 : cuda_module().free_bytes(job.ranks ? job.ranks->rank : 0);
-} catch (const InputError&) {
-  if (job.device == "cuda") throw;
-  return 0;
-}
-
-/// Whether to use the GPU.
 template <Scalar T>
-bool use_cuda(const Stack<T>& A, const Job& job) {
-  require(job.device == "auto" || job.device == "cpu" || job.device == "cuda",
-          "the device must be auto, cpu or cuda, not '{}'", job.device);
-  require(job.gpu_transpose == "auto" || job.gpu_transpose == "stored" || job.gpu_transpose == "implicit",
-          "the GPU's transpose must be auto, stored or implicit");
-  const Index m = std::max(A.total_rows(), A.cols), n = std::min(A.total_rows(), A.cols);
-  const double needed = workspace(m, n, job.ranks ? job.ranks->size : 1, sizeof(T), job) +
-                        flops(A.nonzeros / A.tiles(), 1, sizeof(T) + 4);
-  return 1.2 * needed < gpu_bytes(job) || job.device == "cuda";
+Load load_of(const Stack<T>& A) {
+  return {.m = std::max(A.total_rows(), A.cols),
+          .n = std::min(A.total_rows(), A.cols),
+          .entries = A.nonzeros,
+          .tile_entries = A.nonzeros / A.tiles(),
+          .sparse = A.sparse,
+          .scalar_bytes = sizeof(T)};
+}
+
+/// This rank's rows of a file, in tiles that suit the device that is likely to run.
+template <Scalar T>
+Stack<T> stream_for_device(const RowFile& S, Job& job) {
+  check_request(S.rows, S.cols, sizeof(T), job.rank, job.options, job.ranks ? job.ranks->size : 1);
+  const Load load{.m = S.rows,
+                  .n = S.cols,
+                  .entries = S.entries_before(S.rows) / (job.ranks ? job.ranks->size : 1),
+                  .tile_entries = 0,
+                  .sparse = S.sparse(),
+                  .scalar_bytes = sizeof(T)};
+  return stream<T>(S, job, choose_gpu(load, job).module != nullptr);
+}
+
+/// On the module's GPU, or without one on the CPU.
+template <Scalar T>
+Outcome<T> run_with(const CudaModule* gpu, Stack<T>& A, const Job& job) {
+  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, gpu ? 0 : thread_count(job.options.threads));
+  if (!gpu) return run_on(Cpu(job.options.threads, job.memory), A, job);
+  if constexpr (std::same_as<T, float>)
+    return gpu->run_single(A, job);
+  else
+    return gpu->run_double(A, job);
+}
+
+/// `auto` believes a GPU only after a check on the host. Whatever goes wrong there, the CPU starts afresh: bad input
+/// then gets its own error. What the caller's own functions throw is neither of the types that are caught.
+template <Scalar T>
+Outcome<T> run_checked(const GpuChoice& choice, Stack<T>& A, const Job& job) {
+  std::vector<double> gpus_to_check{choice.module && job.device == "auto" ? 1.0 : 0.0};
+  fold_over_ranks(A.ranks.get(), gpus_to_check, std::plus<>());
+  std::string failure = choice.note;
+  if (gpus_to_check[0] > 0) {
+    try {
+      Outcome<T> outcome = run_with(choice.module, A, job);
+      if (passes_spot_check(A, job, outcome.result)) return outcome;
+      failure = "the GPU's result failed a check on the host";
+    } catch (const SharedError& error) {
+      failure = error.what();
+    } catch (const InputError& error) {
+      if (job.ranks) throw;  // the other ranks do not know of it
+      failure = error.what();
+    } catch (const std::runtime_error& error) {
+      if (job.ranks) throw;
+      failure = error.what();
+    }
+  }
+  Outcome<T> outcome = run_with(job.device == "cuda" ? choice.module : nullptr, A, job);
+  if (!failure.empty() && job.device == "auto") outcome.note = "ran on the CPU: " + failure;
+  return outcome;
 }
 
 }  // namespace
@@ -56,21 +77,13 @@ bool use_cuda(const Stack<T>& A, const Job& job) {
 template <Scalar T>
 Outcome<T> run(Stack<T> A, const Job& job) {
   const double started = now();
-  bool cuda = false;
+  GpuChoice choice;
   if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, 0);
   collectively(A.ranks.get(), [&] {
     check_request(A.rows_of_A(), A.cols_of_A(), sizeof(T), job.rank, job.options, job.ranks ? job.ranks->size : 1);
-    cuda = use_cuda(A, job);
+    choice = choose_gpu(load_of(A), job);
   });
-  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, cuda ? 0 : thread_count(job.options.threads));
-  const auto on_device = [&]() -> Outcome<T> {
-    if (!cuda) return run_on(Cpu(job.options.threads, job.memory), A, job);
-    if constexpr (std::same_as<T, float>)
-      return cuda_module().run_single(A, job);
-    else
-      return cuda_module().run_double(A, job);
-  };
-  Outcome<T> outcome = on_device();
+  Outcome<T> outcome = run_checked(choice, A, job);
   std::vector<double> nonzeros{static_cast<double>(A.nonzeros)};
   fold_over_ranks(A.ranks.get(), nonzeros, std::plus<>());
   outcome.rows = A.rows_of_A(), outcome.cols = A.cols_of_A(), outcome.nonzeros = static_cast<Index>(nonzeros[0]);
@@ -93,7 +106,7 @@ Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
       if (on_disk) {
         if (job.memory == 0) job.memory = 0.8 * available_memory();
         const RowFile S = open_rows(path, how, job.memory / 2);
-        A = stream<T>(S, job, gpu_bytes(job) > 0), labels = S.labels;
+        A = stream_for_device<T>(S, job), labels = S.labels;
       } else {
         const Loaded loaded = load(path, how);
         A = Stack<T>::of(loaded.matrix<T>()), labels = static_cast<const Labels&>(loaded);
@@ -120,7 +133,7 @@ Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, 
   const DiskArray values{File::open(path), offset, {'f', sizeof(T), false, false, {}}};
   const RowFile S =
       long_side_first({stored_rows(A), A.transposed ? A.rows() : A.cols(), A.transposed, values}, job.memory / 2);
-  const Stack<T> tiles = stream<T>(S, job, gpu_bytes(job) > 0);
+  const Stack<T> tiles = stream_for_device<T>(S, job);
   return run(tiles, job);
 }
 

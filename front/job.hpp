@@ -21,6 +21,7 @@ template <Scalar T>
 struct Outcome {
   Result<T, Cpu> result;  ///< with ranks, the long side has this rank's rows
   std::string device, trace;
+  std::string note = {};  ///< why `auto` ran on the CPU, if it had wanted a GPU
   Labels labels = {};
   Index rows = 0, cols = 0, nonzeros = 0;
   double read_seconds = 0, solve_seconds = 0;
@@ -65,13 +66,5 @@ void gather(Outcome<T>& outcome, bool centred);
 
 /// "512M", "2GB" or "1.5GiB" in bytes.
 double parse_size(const std::string& text);
-
-/// What the CUDA module exports, as `tsvd_cuda_module`.
-struct CudaModule {
-  /// Throws, with the reason, if there is no GPU.
-  double (*free_bytes)(Index rank);
-  Outcome<float> (*run_single)(const Stack<float>&, const Job&);
-  Outcome<double> (*run_double)(const Stack<double>&, const Job&);
-};
 
 }  // namespace tsvd::detail

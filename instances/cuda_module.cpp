@@ -1,12 +1,24 @@
 // The back end as a module, which the command and Python load only when they need it.
 #include <tsvd/cuda.hpp>
-#include <tsvd/front/job.hpp>
+#include <tsvd/front/gpu.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-/// Ranks on one machine take its GPUs in turn.
-double free_bytes(Index rank) { return Cuda::select(static_cast<int>(rank % std::max(1, Cuda::count()))); }
+/// Ranks on one machine take its GPUs in turn. A single process keeps to its current one.
+std::optional<int> gpu_of(const Job& job) {
+  if (!job.ranks) return std::nullopt;
+  return static_cast<int>(job.ranks->rank % std::max(1, Cuda::count()));
+}
+
+double free_bytes(const Job& job) {
+  const GpuScope scope(gpu_of(job));
+  // A card that the build has no code for fails only when a kernel is launched.
+  Matrix<float, Cuda> X(Cuda(), 1, 1);
+  X = ones();
+  to_host(X.t() * X);
+  return scope.free_bytes();
+}
 
 template <Scalar T>
 Outcome<T> run_on_cuda(const Stack<T>& A, const Job& job) {
@@ -14,6 +26,7 @@ Outcome<T> run_on_cuda(const Stack<T>& A, const Job& job) {
   const Transpose how = job.gpu_transpose == "auto"
                             ? Transpose::automatic
                             : (job.gpu_transpose == "stored" ? Transpose::stored : Transpose::implicit);
+  const GpuScope scope(gpu_of(job));
   return run_on(Cuda({.transpose = how, .threads = job.options.threads}), A, job);
 }
 

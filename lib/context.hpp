@@ -73,7 +73,14 @@ void traced(const D& device, Event event, const Call& call) {
   if (!trace) return call();
   device.synchronize();
   const double start = now();
-  trace->open_call(1), call(), trace->open_call(-1);
+  trace->open_call(1);
+  try {
+    call();
+  } catch (...) {
+    trace->open_call(-1);
+    throw;
+  }
+  trace->open_call(-1);
   device.synchronize();
   event.seconds = now() - start;
   trace->record(std::move(event));

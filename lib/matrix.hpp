@@ -159,4 +159,15 @@ template <class E>
 requires std::derived_from<std::remove_cvref_t<E>, detail::Operand> Matrix(E&&)
 ->Matrix<typename std::remove_cvref_t<E>::scalar, typename std::remove_cvref_t<E>::placement>;
 
+/// The generic swap would keep a second window onto the first view's entries, and then overwrite them.
+template <Scalar T, Device D>
+void swap(View<T, D>& /*a*/, View<T, D>& /*b*/) {
+  static_assert(sizeof(T) == 0, "views cannot be swapped: exchange their entries through a Matrix");
+}
+
 }  // namespace tsvd
+
+// A call that is written std::swap finds only what is declared here.
+namespace std {
+using tsvd::swap;
+}

@@ -18,6 +18,8 @@ struct Map {
 
   /// Y = alpha op(A) X + beta Y
   virtual void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const = 0;
+  /// Whether A's entries may lie in that memory, so that a product must not be written there.
+  virtual bool reads(const Block<T>& /*memory*/) const { return false; }
   /// Whether `multiply_twice` may be called.
   virtual bool fuses(bool /*adjoint*/) const { return false; }
   /// Z = alpha op(A)' op(A) X + beta Z, in one pass over A.
@@ -47,6 +49,7 @@ struct Map {
   Index entries = 0;                  ///< multiplications per vector
   Index block = 4;                    ///< the number of vectors that makes good use of one pass
   double largest = 1;                 ///< the size of the entries, to a few powers of ten
+  double precision = epsilon<T>;      ///< the relative error of a product, to a small factor
   std::function<double()> frobenius;  ///< empty if A has no entries to read
 };
 

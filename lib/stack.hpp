@@ -17,13 +17,14 @@ struct Stack {
   bool transposed = false;
   std::vector<Index> cuts;  ///< tile t is the rows from cuts[t] to cuts[t + 1]
   std::function<Input<T>(Index tile)> load;
+  bool sparse = false;
   bool whole = false;  ///< whether it is one tile that is in memory already
   Index lanes = 1;     ///< how many threads may each load and hold a tile at once
   std::shared_ptr<const Ranks> ranks = {};
 
   /// One tile.
   static Stack of(const Input<T>& A) {
-    return {A.cols(), A.nonzeros(), false, {0, A.rows()}, [A](Index) { return A; }, true};
+    return {A.cols(), A.nonzeros(), false, {0, A.rows()}, [A](Index) { return A; }, A.sparse(), true};
   }
 
   Index tiles() const { return std::ssize(cuts) - 1; }

@@ -72,7 +72,7 @@ Facts inspect(const Input<T>& A, int threads, Index first) {
 }
 
 template <Scalar T, class Int>
-void merge_duplicates(const CsrArrays<T, Int>& arrays) {
+void merge_duplicates(const CsrArrays<T, Int>& arrays, Duplicates rule) {
   Int *const offsets = arrays.offsets.data(), *const indices = arrays.indices.data();
   T* const values = arrays.values.data();
   std::vector<std::pair<Int, T>> row;
@@ -88,7 +88,7 @@ void merge_duplicates(const CsrArrays<T, Int>& arrays) {
       if (!rising) std::sort(row.begin(), row.end());
       for (const auto& [j, value] : row) {
         if (kept > offsets[i] && indices[kept - 1] == j)
-          values[kept - 1] += value;
+          values[kept - 1] = rule == Duplicates::sum ? values[kept - 1] + value : std::max(values[kept - 1], value);
         else
           indices[kept] = j, values[kept++] = value;
       }
@@ -125,9 +125,9 @@ template Facts inspect(const Input<float>&, int, Index);
 template Facts inspect(const Input<double>&, int, Index);
 template Input<float> by_rows(const Input<float>&);
 template Input<double> by_rows(const Input<double>&);
-template void merge_duplicates(const CsrArrays<float, std::int32_t>&);
-template void merge_duplicates(const CsrArrays<float, std::int64_t>&);
-template void merge_duplicates(const CsrArrays<double, std::int32_t>&);
-template void merge_duplicates(const CsrArrays<double, std::int64_t>&);
+template void merge_duplicates(const CsrArrays<float, std::int32_t>&, Duplicates);
+template void merge_duplicates(const CsrArrays<float, std::int64_t>&, Duplicates);
+template void merge_duplicates(const CsrArrays<double, std::int32_t>&, Duplicates);
+template void merge_duplicates(const CsrArrays<double, std::int64_t>&, Duplicates);
 
 }  // namespace tsvd::detail

@@ -36,13 +36,16 @@ Input<T> build_csr(Index rows, Index cols, Index nonzeros, const Build& build) {
   return with(CsrArrays<T, std::int64_t>(rows, cols, nonzeros));
 }
 
-/// Sorts each row and adds up its duplicates, in place.
+/// What several entries in one place mean. Booleans, stored as 0 and 1, are true if any is.
+enum class Duplicates { sum, any };
+
+/// Sorts each row and merges its duplicates, in place.
 template <Scalar T, class Int>
-void merge_duplicates(const CsrArrays<T, Int>& arrays);
+void merge_duplicates(const CsrArrays<T, Int>& arrays, Duplicates rule);
 
 /// Sorted CSR without duplicates. each(visit) calls visit(i, j, value) on `nonzeros` entries, the same each time.
 template <Scalar T, class Each>
-Input<T> assemble(Index rows, Index cols, Index nonzeros, const Each& each) {
+Input<T> assemble(Index rows, Index cols, Index nonzeros, const Each& each, Duplicates rule = Duplicates::sum) {
   return build_csr<T>(rows, cols, nonzeros, [&]<class Int>(const CsrArrays<T, Int>& out) {
     Int* const next = out.offsets.data() + 1;  // row i's count, then its start, and at last its end
     std::fill_n(out.offsets.data(), rows + 1, 0);
@@ -52,7 +55,7 @@ Input<T> assemble(Index rows, Index cols, Index nonzeros, const Each& each) {
       const Int p = next[i]++;
       out.indices[p] = static_cast<Int>(j), out.values[p] = value;
     });
-    merge_duplicates(out);
+    merge_duplicates(out, rule);
   });
 }
 

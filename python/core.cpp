@@ -114,6 +114,7 @@ nb::dict solve(nb::handle A, const nb::dict& args) {
   const detail::Outcome<T> outcome = (nb::gil_scoped_release(), work());
   const Result<T, Cpu>& r = outcome.result;
   nb::dict out;
+  out["note"] = outcome.note;
   nb::list history;
   for (const Progress& test : r.history) history.append(to_dict(test));
   out["U"] = to_numpy(r.U), out["s"] = to_numpy(r.s), out["Vt"] = to_numpy(r.V).attr("T"),

@@ -3,12 +3,12 @@ find_package(Eigen3 QUIET NO_MODULE GLOBAL)
 tsvd_require(Eigen3_FOUND Eigen libeigen3-dev)
 
 # Tests are compiled for a short build. What is slow in them, the oracle and the stand-in, is optimized.
-add_library(support OBJECT support/main.cpp support/oracle.cpp support/solvers.cpp)
+add_library(support OBJECT support/known.cpp support/main.cpp support/oracle.cpp support/solvers.cpp)
 target_include_directories(support PUBLIC .)
 target_link_libraries(support PUBLIC tsvd::tsvd tsvd::doctest Eigen3::Eigen)
 target_compile_definitions(support PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS EIGEN_DONT_PARALLELIZE $<$<TARGET_EXISTS:tsvd::cuda>:TSVD_TEST_CUDA>)
 set_source_files_properties(support/main.cpp support/solvers.cpp PROPERTIES COMPILE_OPTIONS -O0)
-set_source_files_properties(support/oracle.cpp PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(support/known.cpp support/oracle.cpp PROPERTIES COMPILE_OPTIONS -O2)
 
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} lib/*.cpp dsl/*.cpp algorithms/*.cpp)
 list(REMOVE_ITEM sources dsl/must_not_compile.cpp)
@@ -37,7 +37,8 @@ target_compile_options(compiles PRIVATE -O0)
 set(case 0)
 foreach(message "call to_host or to_device" "call to_host or to_device" "call to_host or to_device"
                 "run on the host: call to_host" "would be evaluated late" "inv takes the result of chol"
-                "multiplies from the left only" "mix float and double")
+                "multiplies from the left only" "mix float and double" "no term of a sum" "no term of a sum"
+                "no term of a sum" "views cannot be swapped" "views cannot be swapped")
   math(EXPR case "${case} + 1")
   add_test(NAME dsl/must_not_compile/${case} COMMAND_EXPAND_LISTS
     COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 -fsyntax-only -DCASE=${case}

@@ -11,7 +11,23 @@ struct CUstream_st;
 namespace tsvd {
 namespace detail {
 struct CudaState;
-}
+
+/// Makes a GPU the calling thread's current one for a scope, and then puts the old one back.
+class GpuScope {
+ public:
+  /// Without a number, the current GPU stays. Throws InputError if there is none.
+  explicit GpuScope(std::optional<int> gpu);
+  GpuScope(const GpuScope&) = delete;
+  GpuScope& operator=(const GpuScope&) = delete;
+  ~GpuScope();
+
+  double free_bytes() const;
+
+ private:
+  std::optional<int> replaced_;
+};
+
+}  // namespace detail
 
 struct CudaOptions {
   /// How products with a sparse matrix's transpose run.

@@ -13,6 +13,10 @@ double free_device_bytes() {
   return static_cast<double>(free);
 }
 
+void require_gpu() {
+  require(Cuda::count() > 0, "there is no GPU to use: CUDA finds none, or its driver is missing or too old");
+}
+
 [[noreturn]] void out_of_memory(double bytes, std::string_view what) {
   fail<TooLarge>(
       "{} needs {} of GPU memory ({:.0f} bytes), and {} is free ({:.0f} bytes); a memory budget streams the matrix "
@@ -32,7 +36,9 @@ Buffer allocate_device(const std::shared_ptr<CUstream_st>& stream, std::size_t b
 }  // namespace
 
 void check(cudaError_t status) {
-  if (status != cudaSuccess) fail<std::runtime_error>("CUDA failed: {}", cudaGetErrorString(status));
+  if (status == cudaSuccess) return;
+  cudaGetLastError();  // clears it, or the caller's own next check would find it
+  fail<std::runtime_error>("CUDA failed: {}", cudaGetErrorString(status));
 }
 void check(cublasStatus_t status) {
   if (status != CUBLAS_STATUS_SUCCESS) fail<std::runtime_error>("cuBLAS failed: {}", cublasGetStatusString(status));
@@ -45,6 +51,21 @@ void check(curandStatus_t status) {
   if (status != CURAND_STATUS_SUCCESS)
     fail<std::runtime_error>("cuRAND failed with status {}", static_cast<int>(status));
 }
+
+GpuScope::GpuScope(std::optional<int> gpu) {
+  require_gpu();
+  int current = 0;
+  check(cudaGetDevice(&current));
+  if (gpu.value_or(current) == current) return;
+  check(cudaSetDevice(*gpu));
+  replaced_ = current;
+}
+
+GpuScope::~GpuScope() {
+  if (replaced_) cudaSetDevice(*replaced_);
+}
+
+double GpuScope::free_bytes() const { return free_device_bytes(); }
 
 double CudaState::free_bytes() const { return pool->trim(), free_device_bytes(); }
 
@@ -59,13 +80,13 @@ int Cuda::count() {
 }
 
 double Cuda::select(int gpu) {
-  detail::require(count() > 0, "there is no GPU to use: CUDA finds none, or its driver is missing or too old");
+  detail::require_gpu();
   check(cudaSetDevice(gpu));
   return detail::free_device_bytes();
 }
 
 Cuda::Cuda(const CudaOptions& options) : state_(std::make_shared<detail::CudaState>()) {
-  detail::require(count() > 0, "there is no GPU to use: CUDA finds none, or its driver is missing or too old");
+  detail::require_gpu();
   detail::CudaState& s = *state_;
   s.options = options;
   if (options.stream)

@@ -5,6 +5,8 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include <clocale>
+#include <optional>
 #include <vector>
 
 namespace tsvd::detail {
@@ -76,6 +78,18 @@ Source::Fill unpack(Source& source) {
   return [feed, from](char* to, Index bytes) { return read_data(from.get(), feed->source.name, to, bytes); };
 }
 
+/// Reads the next member's header, and gives its name in UTF-8. libarchive converts names to the locale's encoding,
+/// and drops those that do not fit it, so this thread's locale is UTF-8 meanwhile.
+int next_header(archive* from, archive_entry** entry, std::optional<std::string>& name) {
+  static const locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  const locale_t before = uselocale(utf8);
+  const int status = archive_read_next_header(from, entry);
+  const char* const path = status == ARCHIVE_OK || status == ARCHIVE_WARN ? archive_entry_pathname(*entry) : nullptr;
+  uselocale(before);
+  name = path ? std::optional<std::string>(path) : std::nullopt;
+  return status;
+}
+
 }  // namespace
 
 bool is_compressed(Source& source) {
@@ -107,10 +121,12 @@ void for_each_member(const std::shared_ptr<File>& file, const std::string& name,
   if (archive_read_open_fd(from.get(), file->descriptor(), 1 << 18) != ARCHIVE_OK)
     damaged(name, archive_error_string(from.get()));
   archive_entry* entry = nullptr;
-  for (int status = 0; (status = archive_read_next_header(from.get(), &entry)) != ARCHIVE_EOF;) {
+  std::optional<std::string> member_name;
+  for (int status = 0; (status = next_header(from.get(), &entry, member_name)) != ARCHIVE_EOF;) {
     if (status < ARCHIVE_WARN) damaged(name, archive_error_string(from.get()));
-    if (archive_entry_filetype(entry) != AE_IFREG || !archive_entry_pathname(entry)) continue;
-    const std::string path = archive_entry_pathname(entry), label = fmt::format("{}({})", name, path);
+    if (archive_entry_filetype(entry) != AE_IFREG) continue;
+    if (!member_name) damaged(name, "a member's name cannot be read");
+    const std::string path = *member_name, label = fmt::format("{}({})", name, path);
     refuse_bomb(label, file->size(), archive_entry_size(entry));
     const bool plain = std::string_view(archive_format_name(from.get())).ends_with("(uncompressed)");
     Member member{path,

@@ -73,7 +73,11 @@ AnyInput to_input(const matvar_t& variable) {
   const auto m = static_cast<Index>(variable.dims[0]), n = static_cast<Index>(variable.dims[1]);
   const auto as_dense = [&]<class T>(T) -> AnyInput {
     const Array<T> values(m * n);
-    return copy_values(variable, variable.data, values), own_dense(n, m, values).t();
+    copy_values(variable, variable.data, values);
+    // Octave saves a sparse logical matrix under the class of a dense one, and matio then hands out its indices.
+    require(!variable.isLogical || std::all_of(values.begin(), values.end(), [](T x) { return x == 0 || x == 1; }),
+            "this logical matrix holds other numbers than 0 and 1; if it is sparse and from Octave, save it as double");
+    return own_dense(n, m, values).t();
   };
   if (variable.class_type != MAT_C_SPARSE) return variable.class_type == MAT_C_SINGLE ? as_dense(0.0F) : as_dense(0.0);
   const auto* const S = static_cast<const mat_sparse_t*>(variable.data);
@@ -85,10 +89,8 @@ AnyInput to_input(const matvar_t& variable) {
                            [&](const auto& out) {
                              std::copy_n(S->jc, n + 1, out.offsets.data()),
                                  std::copy_n(S->ir, S->jc[n], out.indices.data());
-                             if (variable.isLogical)
-                               std::fill(out.values.begin(), out.values.end(), 1);  // MATLAB mislabels their type
-                             else
-                               copy_values(variable, S->data, out.values);
+                             copy_values(variable, S->data, out.values);
+                             if (variable.isLogical) merge_duplicates(out, Duplicates::any);
                            })
       .t();
 }
@@ -98,7 +100,7 @@ AnyInput to_input(const matvar_t& variable) {
 AnyInput read_mat(Source& source, const std::string& variable, double most_bytes) {
   const std::lock_guard lock(matio_mutex);
   complaint.clear();
-  Mat_LogInitFunc("tsvd", [](int level, char* message) {
+  Mat_LogInitFunc("tsvd", [](int level, auto* message) {  // const from matio 1.5.27
     if (level <= MATIO_LOG_LEVEL_WARNING && complaint.empty()) complaint = message;
   });
   const std::shared_ptr<mat_t> file = open_mat(source);

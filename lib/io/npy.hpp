@@ -4,7 +4,7 @@
 #include <map>
 
 #include <tsvd/lib/io/formats.hpp>
-#include <tsvd/lib/memory.hpp>
+#include <tsvd/lib/storage.hpp>
 
 namespace tsvd::detail {
 
@@ -17,6 +17,7 @@ struct NpyHeader {
 
   bool real() const { return std::string_view("biuf").find(kind) != std::string_view::npos; }
   bool single() const { return kind == 'f' && item_bytes <= 4; }
+  Duplicates duplicates() const { return kind == 'b' ? Duplicates::any : Duplicates::sum; }
   /// Rows and columns; a vector is one column. Refuses what is no real matrix.
   std::pair<Index, Index> matrix_shape(const std::string& name) const;
 };
@@ -45,6 +46,7 @@ struct NpzMatrix {
   std::string prefix;  ///< of its members' names, or the dense one's name
   Index rows = 0, cols = 0;
   std::map<std::string, NpyHeader> arrays;  ///< by name after the prefix, without ".npy"
+  std::string refusal = {};                 ///< why it is no matrix that can be read, if it is not
 };
 
 NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& name, const std::string& variable);

@@ -26,6 +26,8 @@ struct Parts {
     return found->second;
   }
 
+  Duplicates duplicates() const { return matrix.arrays.at("data").duplicates(); }
+
   /// Compressed lines whose offsets are sound.
   std::pair<const Array<Int>&, const Array<Int>&> compressed(Index lines, Index count) const {
     const Array<Int>& offsets = get("indptr", lines + 1);
@@ -43,7 +45,7 @@ struct Parts {
               matrix.cols);
       ++count;
     });
-    return assemble<T>(matrix.rows, matrix.cols, count, each);
+    return assemble<T>(matrix.rows, matrix.cols, count, each, duplicates());
   }
 
   Input<T> lines(bool by_rows) const {
@@ -51,8 +53,12 @@ struct Parts {
     const auto [offsets, indices] = compressed(m, data.size());
     for (Index p = 0; p < offsets[m]; ++p)
       require(indices[p] >= 0 && indices[p] < n, "{}: index {} is outside 0 to {}", name, indices[p], n - 1);
-    return {Csr<T, Int>{m, n, offsets.data(), indices.data(), data.data()}, !by_rows,
-            std::make_shared<std::vector<Buffer>>(std::vector{offsets.buffer(), indices.buffer(), data.buffer()})};
+    Input<T> S{Csr<T, Int>{m, n, offsets.data(), indices.data(), data.data()}, false,
+               std::make_shared<std::vector<Buffer>>(std::vector{offsets.buffer(), indices.buffer(), data.buffer()})};
+    if (duplicates() == Duplicates::any)  // the solver would add them
+      S = assemble<T>(
+          m, n, S.nonzeros(), [&](const auto& visit) { for_each_entry(S, visit); }, Duplicates::any);
+    return by_rows ? S : S.t();
   }
 
   Input<T> coordinates() const {
@@ -108,37 +114,78 @@ Input<T> read_sparse(const std::shared_ptr<File>& file, const std::string& name,
   return parts.diagonals(data.shape, data.fortran);
 }
 
-}  // namespace
-
-NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& name, const std::string& variable) {
+/// An archive's arrays by name, with the contents of the small ones that describe a sparse matrix.
+struct Contents {
   std::map<std::string, NpyHeader> headers;
   std::map<std::string, std::string> formats;
-  std::vector<NpzMatrix> found;
+  std::map<std::string, std::vector<Index>> integers;  ///< "shape", and pydata/sparse's "compressed_axes"
+  std::map<std::string, double> fill_values;           ///< pydata/sparse's value of the entries that are not stored
+};
+
+Contents list_contents(const std::shared_ptr<File>& file, const std::string& name) {
+  constexpr Index most_dimensions = 64;  // NumPy's limit
+  Contents contents;
   for_each_member(file, name, [&](Member& member) {
     if (!member.name.ends_with(".npy")) return;
     const std::string key = key_of(member);
-    require(!headers.contains(key), "{}: two members are named {}", name, excerpt(key));
-    const NpyHeader& header = headers[key] = read_npy_header(member.bytes);
-    if (key.ends_with("format") && (header.kind == 'S' || header.kind == 'U'))
-      std::erase(formats[key] = member.bytes.peek(std::min<Index>(header.item_bytes, 64)), '\0');
-    if (!key.ends_with("shape") || header.count != 2 || (header.kind != 'i' && header.kind != 'u')) return;
-    const Array<Index> shape = read_items<Index>(member.bytes, header);
-    require(std::min(shape[0], shape[1]) >= 0 && std::max(shape[0], shape[1]) < Index{1} << 56,
-            "{}: a matrix cannot be {} x {}", name, shape[0], shape[1]);
-    found.push_back({"", key.substr(0, key.size() - 5), shape[0], shape[1], {}});
+    require(!contents.headers.contains(key), "{}: two members are named {}", name, excerpt(key));
+    const NpyHeader& header = contents.headers[key] = read_npy_header(member.bytes);
+    const bool few_integers = (header.kind == 'i' || header.kind == 'u') && header.count <= most_dimensions;
+    if (key.ends_with("format") && (header.kind == 'S' || header.kind == 'U')) {
+      std::erase(contents.formats[key] = member.bytes.peek(std::min<Index>(header.item_bytes, 64)), '\0');
+    } else if ((key.ends_with("shape") || key.ends_with("compressed_axes")) && few_integers) {
+      const Array<Index> items = read_items<Index>(member.bytes, header);
+      contents.integers[key].assign(items.begin(), items.end());
+    } else if (key.ends_with("fill_value") && header.real() && header.count == 1) {
+      contents.fill_values[key] = read_items<double>(member.bytes, header)[0];
+    }
   });
-  std::erase_if(found, [&](const NpzMatrix& matrix) { return !headers.contains(matrix.prefix + "data"); });
-  for (NpzMatrix& matrix : found) {
-    for (const char* key : {"data", "indices", "indptr", "row", "col", "coords", "offsets"})
-      if (auto node = headers.extract(matrix.prefix + key)) matrix.arrays[key] = node.mapped();
-    headers.erase(matrix.prefix + "shape");
-    matrix.format = formats[matrix.prefix + "format"];
-    if (matrix.format.empty())  // saved by hand
-      matrix.format = !matrix.arrays.contains("indptr")
-                          ? "coo"
-                          : (matrix.arrays["indptr"].count == matrix.rows + 1 ? "csr" : "csc");
+  return contents;
+}
+
+/// "csr", "csc" or "coo" where the file does not say: it is pydata/sparse's, or was saved by hand.
+std::string implied_format(const NpzMatrix& matrix, const std::vector<Index>& compressed_axes) {
+  if (!matrix.arrays.contains("indptr")) return "coo";
+  if (compressed_axes.size() == 1) return compressed_axes[0] == 0 ? "csr" : "csc";
+  return matrix.arrays.at("indptr").count == matrix.rows + 1 ? "csr" : "csc";
+}
+
+/// Takes the arrays of the sparse matrix with that prefix out of `contents`.
+NpzMatrix take_sparse(Contents& contents, const std::string& prefix) {
+  const std::vector<Index>& shape = contents.integers.at(prefix + "shape");
+  NpzMatrix matrix{
+      .format = contents.formats[prefix + "format"], .prefix = prefix, .rows = -1, .cols = -1, .arrays = {}};
+  for (const char* key : {"data", "indices", "indptr", "row", "col", "coords", "offsets"})
+    if (auto node = contents.headers.extract(prefix + key)) matrix.arrays[key] = node.mapped();
+  for (const char* key : {"shape", "compressed_axes"}) contents.headers.erase(prefix + key);
+  if (shape.size() != 2) {
+    matrix.refusal = fmt::format("this sparse array has {} dimensions, and a matrix has 2", shape.size());
+    return matrix;
   }
-  for (const auto& [key, header] : headers)
+  matrix.rows = shape[0];
+  matrix.cols = shape[1];
+  if (std::min(shape[0], shape[1]) < 0 || std::max(shape[0], shape[1]) >= Index{1} << 56)
+    matrix.refusal = fmt::format("a matrix cannot be {} x {}", shape[0], shape[1]);
+  if (const double fill = contents.fill_values[prefix + "fill_value"]; fill != 0)
+    matrix.refusal = fmt::format("this sparse array's fill_value is {}, not 0; save it as a dense array", fill);
+  if (matrix.format.empty() || matrix.format == "gcxs")
+    matrix.format = implied_format(matrix, contents.integers[prefix + "compressed_axes"]);
+  return matrix;
+}
+
+}  // namespace
+
+NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& name, const std::string& variable) {
+  Contents contents = list_contents(file, name);
+  std::vector<NpzMatrix> found;
+  for (const auto& [key, shape] : std::map(contents.integers)) {
+    if (!key.ends_with("shape")) continue;
+    const std::string prefix = key.substr(0, key.size() - 5);
+    const auto has = [&](const char* array) { return contents.headers.contains(prefix + array); };
+    if (has("data") && (shape.size() == 2 || has("coords") || has("indices")))
+      found.push_back(take_sparse(contents, prefix));
+  }
+  for (const auto& [key, header] : contents.headers)
     if ((header.real() || header.kind == 'c') && (header.shape.size() == 1 || header.shape.size() == 2))
       found.push_back({"dense", key, header.shape[0], header.shape.size() == 2 ? header.shape[1] : 1, {{"", header}}});
   std::vector<Candidate> candidates;
@@ -146,7 +193,9 @@ NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& na
     candidates.push_back(
         {matrix.format == "dense" ? matrix.prefix : matrix.prefix.substr(0, matrix.prefix.find_last_not_of("._/") + 1),
          matrix.rows, matrix.cols});
-  return found[choose(name, candidates, variable)];
+  const NpzMatrix& chosen = found[choose(name, candidates, variable)];
+  require(chosen.refusal.empty(), "{}: {}", name, chosen.refusal);
+  return chosen;
 }
 
 AnyInput read_npz(Source& source, const std::string& variable) {

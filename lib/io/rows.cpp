@@ -64,7 +64,7 @@ Index RowFile::share(Index part, Index parts) const {
 
 template <Scalar T>
 Stack<T> stack_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads) {
-  Stack<T> stack{S.cols, S.entries_before(last) - S.entries_before(first), S.transposed, {0}, {}};
+  Stack<T> stack{S.cols, S.entries_before(last) - S.entries_before(first), S.transposed, {0}, {}, S.sparse()};
   const auto most = static_cast<Index>(std::clamp(tile_bytes / (sizeof(T) + (S.sparse() ? 4 : 0)), 1.0, 1e17));
   Index row = first;
   do {

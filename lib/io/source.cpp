@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <vector>
 
+#include <tsvd/lib/io/text.hpp>
+
 namespace tsvd::detail {
 
 Source::Source(const std::shared_ptr<File>& whole) : name(whole->name()), size(whole->size()) {
@@ -47,10 +49,17 @@ std::shared_ptr<File> as_file(Source& source) {
 }
 
 std::string excerpt(std::string_view text) {
-  std::string shown(text.substr(0, 40));
-  std::replace_if(
-      shown.begin(), shown.end(), [](unsigned char c) { return c < ' ' || c > '~'; }, '?');
-  return "'" + shown + (text.size() > 40 ? "...'" : "'");
+  const auto continues_character = [](unsigned char byte) { return byte >> 6 == 0b10; };
+  std::size_t length = std::min<std::size_t>(text.size(), 40);
+  while (length > 0 && length < text.size() && continues_character(text[length])) --length;
+  std::string shown = to_utf8(text.substr(0, length));
+  for (std::size_t at = 0; at < shown.size(); ++at) {
+    const auto byte = [&](std::size_t i) { return static_cast<unsigned char>(shown[i]); };
+    // Control characters could steer a terminal. Those above 127 take two bytes.
+    if (byte(at) == 0xc2 && byte(at + 1) < 0xa0) shown.replace(at, 2, "?");
+    if (byte(at) < ' ' || byte(at) == 0x7f) shown[at] = '?';
+  }
+  return "'" + shown + (length < text.size() ? "...'" : "'");
 }
 
 }  // namespace tsvd::detail

@@ -12,6 +12,8 @@ constexpr Index batch = 16384;
 /// Entries in any order, kept in a temporary file.
 class Spill {
  public:
+  explicit Spill(Duplicates rule = Duplicates::sum) : rule_(rule) {}
+
   void add(Index i, Index j, double value) {
     pending_.push_back({i, j, value});
     if (std::ssize(pending_) == batch) flush();
@@ -35,10 +37,12 @@ class Spill {
     const std::shared_ptr<File> banded = to_bands(S.transposed, tops, starts, budget);
     for (std::size_t band = 0; band + 1 < tops.size(); ++band) {
       const Index top = tops[band], rows = tops[band + 1] - top;
-      const Input<double> part =
-          assemble<double>(rows, S.cols, starts[band + 1] - starts[band], [&](const auto& visit) {
+      const Input<double> part = assemble<double>(
+          rows, S.cols, starts[band + 1] - starts[band],
+          [&](const auto& visit) {
             each(*banded, starts[band], starts[band + 1], [&](Entry e) { visit(e.i - top, e.j, e.value); });
-          });
+          },
+          rule_);
       std::visit(
           [&]<class Stored>(const Stored& csr) {
             if constexpr (Compressed<Stored>) {
@@ -88,21 +92,33 @@ class Spill {
     return banded;
   }
 
+  Duplicates rule_;
   std::shared_ptr<File> file_ = File::temporary();
   std::vector<Entry> pending_;
   Index count_ = 0;
 };
 
+/// The same A from a sparse S, in a temporary copy with its long side as the rows and its duplicates merged.
+RowFile sorted_copy(const RowFile& S, double budget) {
+  Spill spill(S.values.items.duplicates());
+  const Stack<double> stack = stack_rows<double>(S, 0, S.rows, budget / 8, 1);
+  for (Index t = 0; t < stack.tiles(); ++t)
+    for_each_entry(stack.load(t), [&](Index i, Index j, double value) { spill.add(stack.cuts[t] + i, j, value); });
+  RowFile copy = spill.sort(S.rows, S.cols, budget / 2);
+  copy.transposed = copy.transposed != S.transposed;
+  return copy;
+}
+
+bool has_sorted_rows(const RowFile& S, double budget) {
+  const Stack<double> stack = stack_rows<double>(S, 0, S.rows, budget / 8, 1);
+  for (Index t = 0; t < stack.tiles(); ++t)
+    if (!inspect(stack.load(t), 1).sorted) return false;
+  return true;
+}
+
 /// The same A, from the columns of S.
 RowFile turned(const RowFile& S, double budget) {
-  if (S.sparse()) {
-    Spill spill;
-    const Stack<double> stack = stack_rows<double>(S, 0, S.rows, budget / 8, 1);
-    for (Index t = 0; t < stack.tiles(); ++t)
-      for_each_entry(stack.load(t), [&](Index i, Index j, double value) { spill.add(stack.cuts[t] + i, j, value); });
-    RowFile other = spill.sort(S.rows, S.cols, budget / 2);
-    return other.transposed = !S.transposed, other;
-  }
+  if (S.sparse()) return sorted_copy(S, budget);
   RowFile other{S.cols, S.rows, !S.transposed, DiskArray::temporary<double>()};
   const Index width = std::clamp<Index>(static_cast<Index>(budget / 32) / std::max<Index>(S.rows, 1), 1, S.cols);
   std::vector<double> piece(width), band(width * S.rows);
@@ -169,7 +185,8 @@ RowFile npz_rows(Source& source, const std::string& variable, double budget) {
     arrays.at("indptr").read(0, lines + 1, S.offsets.data());
     require(S.offsets[0] == 0 && S.offsets[lines] <= count && std::is_sorted(S.offsets.begin(), S.offsets.end()),
             "{}: 'indptr' must rise from 0 to at most {}", source.name, count);
-    return S;
+    const bool must_merge = data.items.duplicates() == Duplicates::any && !has_sorted_rows(S, budget);
+    return must_merge ? sorted_copy(S, budget) : S;
   }
   if (matrix.format != "coo" || !has("row", count) || !has("col", count)) {
     if (40 * static_cast<double>(count) > budget)
@@ -177,7 +194,7 @@ RowFile npz_rows(Source& source, const std::string& variable, double budget) {
                      format_bytes(40 * static_cast<double>(count)));
     return spill_whole(read_npz(source, variable), budget);
   }
-  Spill spill;
+  Spill spill(data.items.duplicates());
   std::vector<Index> i(batch), j(batch);
   std::vector<double> values(batch);
   for (Index first = 0; first < count; first += batch) {

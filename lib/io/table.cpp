@@ -7,6 +7,7 @@
 #include <map>
 
 #include <tsvd/lib/io/formats.hpp>
+#include <tsvd/lib/io/octave.hpp>
 #include <tsvd/lib/io/records.hpp>
 #include <tsvd/lib/io/text.hpp>
 
@@ -69,6 +70,7 @@ class Table {
       if (line->find_first_not_of(" \t,;|\"\x1a") == std::string_view::npos) continue;
       if (lines_.number == 1 && line->size() == 5 && line->starts_with("sep=")) continue;
       record = {lines_.number, std::string(line->substr(line->find_first_not_of(' ')))};
+      if (record.comment()) octave_.see(source_, record);
       for (int more = 0; !record.comment() && open_quote(record.text); ++more) {
         const auto rest = more < 100 ? lines_.next() : std::nullopt;
         if (!rest) source_.refuse(record.line, "a quote opens here and does not close");
@@ -214,6 +216,7 @@ class Table {
 
   Source& source_;
   Lines lines_;
+  OctaveGuard octave_;
   const std::function<void(std::span<const double>)>& emit_;
   char delimiter_ = ',';
   Index margin_ = 0, width_ = 0, names_ = 0, rows_ = 0;

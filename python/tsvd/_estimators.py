@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import gen_batches
 from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
@@ -14,10 +15,29 @@ from ._svd import svd
 from ._svds import seed_from
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": [np.float64, np.float32]}
+BATCH_ENTRIES = 1 << 20
 
 
 def total_variance(X: Any) -> float:
-    return float(np.sum(mean_variance_axis(X, axis=0)[1] if sp.issparse(X) else np.var(X, axis=0, dtype=float)))
+    """The sum of the columns' variances, in double precision."""
+    if not sp.issparse(X):
+        return float(np.sum(np.var(X, axis=0, dtype=float)))
+    if X.dtype != float or not X.has_canonical_format:
+        X = X.astype(float)
+        X.sum_duplicates()
+    return float(np.sum(mean_variance_axis(X, axis=0)[1]))
+
+
+def squares_left_over(X: Any, mean: Array, components: Array) -> float:
+    """The sum of squares of the centred X outside the span of the components, in double precision."""
+    axes = np.linalg.qr(components.T.astype(float))[0]
+    if sp.issparse(X):  # its residual would be dense
+        return max(0.0, X.shape[0] * total_variance(X) - float(np.sum((X @ axes - mean @ axes) ** 2)))
+    squares = 0.0
+    for rows in gen_batches(len(X), 1 + BATCH_ENTRIES // X.shape[1]):
+        centred = X[rows] - mean
+        squares += float(np.sum((centred - centred @ axes @ axes.T) ** 2))
+    return squares
 
 
 class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -65,8 +85,9 @@ class TruncatedSVD(Decomposition):
                 f"n_components={self.n_components} is above n_samples={X.shape[0]} or n_features={X.shape[1]}"
             )
         _, scores = self._solve(X, k=self.n_components)
-        self.explained_variance_ = np.var(scores, axis=0)
-        self.explained_variance_ratio_ = self.explained_variance_ / (total_variance(X) or 1)
+        variances = np.var(scores, axis=0, dtype=float)
+        self.explained_variance_ = variances.astype(X.dtype)
+        self.explained_variance_ratio_ = (variances / (total_variance(X) or 1)).astype(X.dtype)
         return scores
 
     def transform(self, X: Any) -> Array:
@@ -107,15 +128,30 @@ class PCA(Decomposition):
         result, scores = self._solve(X, center=True, **{"energy" if share else "k": wanted})
         self.n_samples_, self.n_components_ = X.shape[0], len(result.s)
         self.mean_ = np.asarray(result.mean, dtype=X.dtype)
-        self.explained_variance_ = result.s**2 / (X.shape[0] - 1)
+        self.explained_variance_ = (result.s / (X.shape[0] - 1) ** 0.5) ** 2
         self.explained_variance_ratio_ = np.asarray(result.explained_variance_ratio, dtype=X.dtype)
-        held, others = float(self.explained_variance_ratio_.sum()), min(X.shape) - self.n_components_
-        missed = float(self.explained_variance_.sum()) * max(0.0, 1 / held - 1) if held else 0.0
-        self.noise_variance_ = missed / others if others else 0.0
+        self.noise_variance_ = self._noise_variance(X, result)
         return np.asarray(scores / self._spread())
 
+    def _noise_variance(self, X: Any, result: Result) -> float:
+        """The mean variance of the components that were left out."""
+        others = min(X.shape) - self.n_components_
+        held = float(np.sum(np.asarray(result.explained_variance_ratio)))
+        if others == 0 or held == 0:
+            return 0.0
+        if 1 - held > np.finfo(X.dtype).eps ** (1 / 3):
+            squares = float(np.sum(result.s.astype(float) ** 2)) * (1 / held - 1)
+        else:  # that difference would be mostly rounding
+            squares = squares_left_over(X, np.asarray(result.mean), self.components_)
+        return float(squares / (X.shape[0] - 1) / others)
+
     def _spread(self) -> Any:
-        return np.maximum(np.sqrt(self.explained_variance_), np.finfo(self.mean_.dtype).eps) if self.whiten else 1
+        """What whitening divides the scores by. A component that is only rounding is not blown up."""
+        if not self.whiten:
+            return 1
+        deviations = self.singular_values_ / (self.n_samples_ - 1) ** 0.5
+        largest = deviations.max(initial=0)
+        return np.maximum(deviations, np.finfo(deviations.dtype).eps * largest) if largest > 0 else 1
 
     def transform(self, X: Any) -> Array:
         """Project samples onto the components."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from . import _core
 from ._results import Array
@@ -47,7 +47,10 @@ def working_type(given: Any, precision: str | None) -> type:
 
 
 def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
-    # The type changes first, since converting adds up duplicates.
+    if a.dtype == bool and not getattr(a, "has_canonical_format", True):
+        a = a.copy()
+        a.sum_duplicates()  # as booleans, so that True and True give 1
+    # Otherwise the type changes first, since converting adds up duplicates.
     if a.format == "coo":
         a = sp.coo_array((a.data.astype(dtype, copy=False), (a.row, a.col)), shape=a.shape)
     if a.format not in ("csr", "csc"):
@@ -57,9 +60,38 @@ def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
     return a.format, a.shape, tuple(arrays)
 
 
-def product(multiply: Callable[[Array], Any], rows: int, dtype: type) -> Callable[[Array], Array]:
+def takes_blocks(a: Any, adjoint: bool) -> bool:
+    """Whether an operator has a block product of its own. SciPy's default hands n x 1 arrays to ``matvec``."""
+    method = "rmatmat" if adjoint else "matmat"
+    if parts := [part for part in getattr(a, "args", ()) if isinstance(part, LinearOperator)]:
+        return all(takes_blocks(part, side) for part in parts for side in (False, True))
+    if hasattr(a, given := f"_CustomLinearOperator__{method}_impl"):
+        return getattr(a, given) is not None
+
+    def overrides(name: str) -> bool:
+        return getattr(type(a), name) is not getattr(LinearOperator, name)
+
+    return overrides(method) or overrides(f"_{method}") or (adjoint and overrides("_adjoint") and overrides("_matmat"))
+
+
+def product(a: Any, dtype: type, adjoint: bool) -> Callable[[Array], Array]:
+    """An operator's product with a block, checked."""
+    rows = a.shape[1 if adjoint else 0]
+    by_block, by_vector = (a.rmatmat, a.rmatvec) if adjoint else (a.matmat, a.matvec)
+    whole = takes_blocks(a, adjoint)
+
     def checked(x: Array) -> Array:
-        y = np.asarray(multiply(np.array(x, order="C")))
+        try:
+            # Copies both ways: a callback may write to its argument, and use its result's memory again.
+            y = (
+                np.asarray(by_block(np.array(x, order="C")))
+                if whole
+                else np.array([np.array(by_vector(np.array(v))) for v in x.T]).T
+            )
+        except NotImplementedError as error:
+            raise NotImplementedError(
+                "the SVD needs products with the transpose: give the operator an rmatvec"
+            ) from error
         working_type(y.dtype, None)
         if y.shape != (rows, x.shape[1]):
             raise ValueError(f"the operator's product has shape {y.shape}, not {(rows, x.shape[1])}")
@@ -98,7 +130,7 @@ def describe(a: Any, precision: str | None, variable: str | None, streamed: bool
     elif streamed:
         raise ValueError("`memory` needs a path, or a contiguous numpy.memmap in the working precision")
     elif is_operator(a):
-        form = "operator", a.shape, (product(a.matmat, a.shape[0], dtype), product(a.rmatmat, a.shape[1], dtype))
+        form = "operator", a.shape, (product(a, dtype, adjoint=False), product(a, dtype, adjoint=True))
     else:
         form = compressed(a, dtype) if sp.issparse(a) else np.require(a, dtype, "A")
     return form, dtype is np.float32

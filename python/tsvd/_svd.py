@@ -1,3 +1,4 @@
+import sys
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -79,6 +80,8 @@ def svd(
         ``allowed(sigma, sigma_1, tol)`` is the residual norm at which to stop. ``watch`` sees each convergence test.
     trace
         Fill the result's ``trace`` with time, flops and transfers by step.
+    device
+        "auto" takes a GPU for work that repays starting one. If that fails, it says so and uses the CPU.
     memory
         Bytes, or a size like "2G", that the solve may add to the process. A path or numpy.memmap is then streamed.
     variable
@@ -105,6 +108,8 @@ def svd(
         **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace")},
     )
     found = _core.solve(*describe(A, precision, variable, memory is not None), args)
+    if note := found.pop("note"):
+        print(f"tsvd: {note}", file=sys.stderr)
     result = Result(**{**found, "history": [Progress(**test) for test in found["history"]]})
     if must_converge and not cycles and not result.converged:
         raise NotConverged(result)

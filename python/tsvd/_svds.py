@@ -27,6 +27,16 @@ def seed_from(source: Any) -> int:
     return int(np.random.default_rng(source).integers(2**63))
 
 
+def work_limit(k: int, ncv: int | None, maxiter: int | None) -> dict[str, Any]:
+    """Options that allow a block method enough work to converge wherever ARPACK does within these."""
+    if maxiter is None:
+        return {}
+    if maxiter == 1 and ncv is not None and ncv < k + 24:
+        return {"basis": ncv, "block": 2, "max_restarts": 0}  # one small basis, and no more
+    # A cycle adds ten vectors or more, so this is five times as many as ARPACK may multiply.
+    return {"max_restarts": min(maxiter * (ncv or max(2 * k + 1, 20)) // 2, 2**62)}
+
+
 def svds(
     A: Any,
     k: int = 6,
@@ -44,10 +54,9 @@ def svds(
 ) -> Any:
     """A drop-in for `scipy.sparse.linalg.svds`: ``u, s, vh``, with s ascending.
 
-    As in SciPy, the relative residual is ``tol**2``, here at most 1e-6, and 0 means full precision. ``maxiter`` limits
-    the cycles, and ``ncv`` is the size of the basis.
-    ``v0``, or else ``rng`` or ``random_state``, fixes the random start; without any, it is the
-    same each time.
+    As in SciPy, the relative residual is ``tol**2``, here at most 1e-6, and 0 means full precision. ``maxiter`` and
+    ``ncv`` together limit the work, to a few times what they allow ARPACK.
+    ``v0``, or else ``rng`` or ``random_state``, fixes the random start; without any, it is the same each time.
     ``solver`` changes only which k are allowed. Complex input and ``which='SM'`` are refused.
     """
     if isinstance(A, str):
@@ -65,10 +74,13 @@ def svds(
         raise ValueError("solver must be one of 'arpack', 'lobpcg' and 'propack'.")
     most = size if str(solver).lower() == "propack" else size - 1
     k = whole(k, 1, most, f"`k` must be an integer satisfying `0 < k <= {most}`.")
+    if str(solver).lower() != "arpack":
+        ncv = None
     if ncv is not None:
         ncv = whole(ncv, k + 1, size, "`ncv` must be an integer satisfying `k < ncv <= min(A.shape)`.")
     if tol < 0 or not np.isfinite(tol):
         raise ValueError("`tol` must be a non-negative floating point value.")
+    which = str(which).upper()
     if which == "SM":
         raise ValueError("which='SM' is not supported: tsvd finds the largest singular values only.")
     if which != "LM":
@@ -95,12 +107,10 @@ def svds(
         A,
         k,
         tol=min(float(tol) ** 2, 1e-6),
-        basis=ncv,
-        block=2 if ncv and ncv < k + 24 else None,
-        max_restarts=maxiter and maxiter - 1,
         seed=seed,
         values_only=return_singular_vectors in (False, "vh"),
         must_converge=False,
+        **work_limit(k, ncv, maxiter),
     )
     if not result.converged:
         raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")

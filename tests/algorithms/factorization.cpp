@@ -90,6 +90,10 @@ TEST_CASE("a move that would break the identity is refused, and changes nothing"
                          doctest::Contains("would break G X = X T + Xnext C"), InputError);
     CHECK_THROWS_WITH(f.restart(keep(on_host(gaussian(15, 2)))), "keep takes a Y of 16 or 18 rows, not 15");
     CHECK_THROWS_WITH(f.restart(keep(on_host(MatrixXd::Ones(16, 2)))), doctest::Contains("depends on those before"));
+    MatrixXd tilted = MatrixXd::Zero(18, 5);
+    tilted.topRows(16) = get(f.ritz().vectors).leftCols(5);
+    tilted(17, 0) = 1e-6;
+    CHECK_THROWS_WITH(f.restart(keep(on_host(tilted))), doctest::Contains("would drop a vector"));
     CHECK_THROWS_WITH(f.restart(start_from(on_host(gaussian(16, 3)))), doctest::Contains("at most b = 2"));
     CHECK(f.size() == 16);
     check_identity(f, a, CpuDouble::eps);

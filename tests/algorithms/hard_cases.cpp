@@ -146,16 +146,29 @@ TEST_CASE("C1, C2: a flat spectrum converges, or says that it has not") {
     }
 }
 
-TEST_CASE("C3: the same bits again, and the same signs by any route") {
+TEST_CASE("C3: the same signs by any route") {
   const MatrixXd B = base();
   const Answer first = solvers()[0](B, Layout::csr, 3);
   for (const Solver& solve : solvers())
     for (const Method method : all_methods)
-      for (const int threads : {1, 3}) {
-        const Options options{.method = method, .seed = static_cast<std::uint64_t>(threads), .threads = threads};
-        const Answer answer = solve(B, Layout::csr, 3, options), again = solve(B, Layout::csr, 3, options);
+      for (const std::uint64_t seed : {1, 3}) {
+        const Answer answer = solve(B, Layout::csr, 3, {.method = method, .seed = seed});
         CHECK(distance(answer.V, first.V) + distance(answer.U, first.U) < 10 * answer.tol);
-        CHECK(distance(answer.U, again.U) + distance(answer.s, again.s) <=
-              (solve.name.starts_with("cpu") ? 0 : answer.tol));
+      }
+}
+
+TEST_CASE("C3: the same bits again on several threads") {
+  const MatrixXd B = gaussian(3300, 300) * VectorXd::LinSpaced(300, 1, 300).cwiseInverse().asDiagonal();
+  for (const Solver& solve : {solvers()[0], solvers()[1]})
+    for (const Layout layout : {Layout::by_rows, Layout::csr})
+      for (const Method method : all_methods) {
+        const auto with = [&](int threads) { return solve(B, layout, 3, {.method = method, .threads = threads}); };
+        const Answer answer = with(3);
+        const Answer again = with(3);
+        CHECK(distance(answer.U, again.U) + distance(answer.s, again.s) == 0);
+        const double change = distance(answer.U, with(1).U);
+        // A change shows that the work was split. Sparse sums are in double, so in float there may be none.
+        if (!solve.single || layout != Layout::csr) CHECK(change > 0);
+        CHECK(change < 10 * answer.tol);
       }
 }

@@ -30,7 +30,9 @@ void check(const MatrixXd& given, Centring how, const VectorXd& values,
         INFO(solve.name, " by ", std::string(name(method)), ", layout ", int(layout));
         const MatrixXd A = solve.single ? given.cast<float>().cast<double>() : given, C = standardized(A, how);
         const Answer answer = solve(A, layout, values.size(), {.method = method}, how);
-        CHECK_MESSAGE(answer.converged, answer.hint);
+        const double least = (values.array() > 0).select(values, values[0]).minCoeff();
+        const bool blurred = method == Method::gram && solve.single && values[0] > 30 * least;
+        CHECK_MESSAGE(answer.converged == !blurred, answer.hint);
         verify(C, answer, values);
         for (Index i = 0; i < values.size(); ++i)
           CHECK(answer.explained_variance_ratio[i] ==

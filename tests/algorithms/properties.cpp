@@ -21,6 +21,7 @@ std::vector<double> spectrum(Dice& dice, Index size) {
 }  // namespace
 
 TEST_CASE("random problems agree with Eigen") {
+  int converged = 0;
   for (int seed = 0; seed < repeats(250); ++seed) {
     Dice dice{std::mt19937(seed)};
     const Index m = dice(1, dice(0, 3) == 0 ? 12 : 140), n = dice(1, dice(0, 3) == 0 ? 12 : 140),
@@ -33,10 +34,10 @@ TEST_CASE("random problems agree with Eigen") {
     if (solve.single) A = A.cast<float>().cast<double>();
     const VectorXd expected = singular_values(A).head(k);
 
-    Options options{.method = all_methods[dice(0, 3)],
+    Options options{.method = all_methods[dice.one_of({0, 0, 0, 1, 1, 2, 3})],
                     .block = dice(0, 1) * dice(2, 9),
-                    .basis = dice(0, 1) * dice(1, 90),
-                    .max_restarts = 300,
+                    .basis = dice.one_of({0, 0, 0, 1}) * dice(1, 90),
+                    .max_restarts = 1000,
                     .seed = static_cast<std::uint64_t>(seed),
                     .threads = static_cast<int>(dice(1, 3))};
     const std::string restart = std::array{
@@ -50,9 +51,12 @@ TEST_CASE("random problems agree with Eigen") {
 
     const Answer answer = solve(scale * A, all_layouts[dice(0, 6)], k, options);
     verify(scale * A, answer, scale * expected);
-    if (options.method <= Method::lanczos && options.basis + options.block == 0 && restart != "explicit")
-      CHECK_MESSAGE(answer.converged, answer.hint);
+    const bool has_room = options.basis == 0 || options.basis >= small;
+    if (options.method <= Method::lanczos && has_room) CHECK_MESSAGE(answer.converged, answer.hint);
+    converged += answer.converged ? 1 : 0;
   }
+  // The rest may say that they fell short, and then their values go unchecked. That must stay rare.
+  CHECK(converged > 0.9 * repeats(250));
 }
 
 TEST_CASE("random thresholds and energies agree with Eigen") {

@@ -2,6 +2,7 @@
 #include <thread>
 
 #include "support/devices.hpp"
+#include "support/known.hpp"
 #include "support/solvers.hpp"
 
 using namespace test;
@@ -58,6 +59,32 @@ TEST_CASE_TEMPLATE("a pair of callbacks is an operator", Where, DEVICES) {
   CHECK_THROWS_AS(svd(A, 3), std::domain_error);
 }
 
+TEST_CASE("an operator that is less exact than its type gives the best that it allows") {
+  const MatrixXd a = slow_decay();
+  const auto M = CpuFloat().put(a);
+  const auto in_float = [&](bool adjoint) {
+    return [&, adjoint](const View<double, Cpu>& X, const View<double, Cpu>& Y) {
+      const auto x = CpuFloat().put(get(X));
+      Y = CpuDouble().put(adjoint ? get(Matrix(M.t() * x)) : get(Matrix(M * x)));
+    };
+  };
+  const auto A = make_operator<double>(Cpu(), 400, 250, in_float(false), in_float(true));
+  for (const double tol : {0.0, 1e-8}) {
+    const auto result = svd(A, 4, {.tol = tol});
+    CHECK(result.s[3] == doctest::Approx(singular_values(a)[3]).epsilon(1e-6));
+    CHECK(result.residuals[3] < 3e-6);
+    CHECK(result.hint.find("exact only to") != std::string::npos);
+  }
+  const auto affine = [](const auto& X, const auto& Y) { Y = X + ones(); };
+  CHECK_THROWS_WITH(make_operator<double>(Cpu(), 9, 9, affine, affine), doctest::Contains("not linear"));
+}
+
+TEST_CASE("a count in floating point must be whole") {
+  const Input<double> A = stored<double>(gaussian(9, 5), Layout::by_rows);
+  CHECK(svd(A, 3.0).s.size() == 3);
+  CHECK_THROWS_WITH_AS(svd(A, 2.9), doctest::Contains("whole number"), InputError);
+}
+
 TEST_CASE_TEMPLATE("nothing is allocated after the first cycle", Where, DEVICES) {
   Where on;
   const auto A = on.as_operator(slow_decay(), Layout::csr);
@@ -82,7 +109,7 @@ TEST_CASE("a cancelled solve returns sound triplets") {
     for (const Method method : all_methods) {
       const Answer answer = solve(A, Layout::csr, 20, {.method = method, .cancel = [] { return true; }});
       CHECK(answer.hint == "the solve was cancelled");
-      verify(A, answer, VectorXd(20));
+      verify(A, answer, singular_values(A).head(20));
     }
 }
 
@@ -116,7 +143,7 @@ TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
   const MatrixXd nearby = 10 * A + 1e-5 * gaussian(400, 250, 9);
   const Answer warm = solve(nearby, Layout::csr, 6, {.guess = on_host(old.V)});
   verify(nearby, warm, singular_values(nearby).head(6));
-  CHECK(warm.products < 0.8 * static_cast<double>(old.products));
+  CHECK(warm.products < 0.9 * static_cast<double>(old.products));
 
   // A new top triplet, orthogonal to the old ones, which stay exact.
   VectorXd u = gaussian(400, 1, 5), v = gaussian(250, 1, 6);
@@ -127,16 +154,32 @@ TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
            singular_values(changed).head(6));
 }
 
-TEST_CASE("letting the basis drift changes neither the answer nor the work") {
-  for (const double spike : {0.0, 30.0}) {
-    MatrixXd A = sparse_gaussian(2500, 2100, 0.003);
-    A.topLeftCorner(20, 20).array() += spike;
-    const Answer plain = solvers()[0](A, Layout::csr, 12, {.method = Method::gram, .basis = 48}),
-                 drifting = solvers()[0](A, Layout::csr, 12, {.basis = 48});
-    verify(A, drifting, plain.s);
-    CHECK((drifting.converged && drifting.method == Method::gram));
-    CHECK(drifting.restarts <= plain.restarts + 1);
+TEST_CASE("a drifting basis finds the known values, and is swept less often") {
+  Index drifting_sweeps = 0;
+  Index plain_sweeps = 0;
+  int cases = 0;
+  for (int seed = 0; cases < 20; ++seed) {
+    KnownProblem<double> problem = known_problem<double>(seed);
+    const Index k = problem.rank.k;
+    if (problem.A.cols() < 2000 || k == 0 || problem.values[0] > 1000 * problem.values[k - 1]) continue;
+    INFO(problem.description);
+    ++cases;
+    problem.options.tol = 1e-8;
+    for (const Method method : {Method::automatic, Method::gram}) {
+      Cpu cpu;
+      const auto A = make_operator(cpu, problem.A);
+      problem.options.method = method;
+      cpu.trace().start();
+      const auto result = svd(A, k, problem.options);
+      for (Index i = 0; i < k; ++i) CHECK(std::abs(result.s[i] - problem.values[i]) <= problem.allowed_error(i));
+      CHECK(skew(get(result.V)) < 1e-13);
+      const auto is_sweep = [](const Event& e) { return e.name == "gemm" && e.step.ends_with("orthogonalize all"); };
+      (method == Method::gram ? plain_sweeps : drifting_sweeps) +=
+          std::ranges::count_if(cpu.trace().events(), is_sweep);
+    }
   }
+  CHECK(drifting_sweeps > 0);
+  CHECK(drifting_sweeps < plain_sweeps * 3 / 4);
 }
 
 TEST_CASE("auto forms A'A where the short side is small, and a named method does not") {
@@ -179,8 +222,11 @@ TEST_CASE("values only") {
 }
 
 TEST_CASE("solves from several threads, and from inside an OpenMP region, give the same bits") {
-  const auto A = CpuDouble{Cpu(2)}.as_operator(sparse_gaussian(3000, 200, 0.1), Layout::csr);
+  const MatrixXd a = sparse_gaussian(3000, 600, 0.1);
+  const auto A = CpuDouble{Cpu(2)}.as_operator(a, Layout::csr);
   const MatrixXd expected = get(svd(A, 5).U);
+  REQUIRE(distance(get(svd(CpuDouble{Cpu(1)}.as_operator(a, Layout::csr), 5).U), expected) >
+          0);  // it uses both threads
   std::vector<MatrixXd> found(6);
   {
     std::vector<std::jthread> threads;

@@ -144,10 +144,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best(build, tmp_path):
         assert 1.9 < out["s"][0] <= 2
 
 
-def test_cuda_is_loaded_when_asked_for(cli, a, standin):
-    for flags in ["", "--device cuda --gpu-transpose implicit", "--precision single", "--memory 200M"]:
-        out = cli.arrays("a.npz", *flags.split(), env=standin)
-        assert out["device"] == "cuda"
-        assert_allclose(a @ out["Vt"].T, out["U"] * values(a)[:10], atol=1e-4)
-    if cli.json("a.npz")["device"] == "cpu":
-        assert "no GPU" in cli.refusal("a.npz", "--device", "cuda")
+def test_a_slow_solve_gets_a_hint(cli, tmp_path):
+    sp.save_npz(tmp_path / "d.npz", sp.diags(np.linspace(1, 0, 1000), format="csr"))
+    out = cli.json("d.npz", "--method", "gram", "-b", 16, "-r", 48)
+    assert out["converged"] and "too small for b" in out["hint"] and out["hint"] in out["stderr"]

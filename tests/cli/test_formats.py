@@ -109,6 +109,51 @@ def test_small_integers_are_converted_before_they_are_added(reads):
     reads(saved(sp.save_npz, sp.coo_matrix(entries)), np.diag([300, 5]))
 
 
+def test_booleans_are_0_or_1(reads):
+    coo = sp.coo_matrix(([True, True, False, True], ([0, 0, 1, 2], [0, 0, 1, 1])))
+    csr = sp.csr_matrix((coo.data, coo.col, [0, 2, 3, 4]))
+    for a in (coo, csr, csr.T):
+        reads(saved(sp.save_npz, a, compressed=False), a.toarray())
+    reads(saved(scipy.io.savemat, {"A": coo.tocsc()}), coo.toarray())
+
+
+def test_sparse_arrays_that_are_no_matrix(refuses, reads):
+    for shape in [(2, 2, 2), (4,)]:
+        arrays = {"format": "coo", "shape": shape, "data": [1.0, 2.0], "coords": [[0, 1]] * len(shape)}
+        refuses(saved(np.savez, **arrays), f"has {len(shape)} dimensions")
+    reads(saved(np.savez, A=G, **arrays))
+
+
+@pytest.mark.parametrize("more", [{}, {"format": "gcxs"}])
+def test_pydata_sparse(reads, refuses, more):
+    square = np.vstack([G, [0, 1, 2]])
+    for axis, a in enumerate([sp.csr_matrix(square), sp.csc_matrix(square)]):
+        arrays = {"shape": a.shape, "data": a.data, "indices": a.indices, "indptr": a.indptr, **more}
+        reads(saved(np.savez, **arrays, compressed_axes=[axis], fill_value=0.0), square)
+        for fill in (1.0, np.nan):
+            refuses(saved(np.savez, **arrays, compressed_axes=[axis], fill_value=fill), "fill_value")
+
+
+def test_members_may_have_any_name(reads, refuses):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("données.csv", "3,0,0\n4,5,0\n")
+    reads(packed.getvalue())
+    reads(saved(np.savez, données=G, labels=np.arange(2)))
+    both = saved(np.savez, données=G, other=G.T)
+    refuses(both, "'données' (2 x 3)")
+    reads(both, G, "--variable", "données")
+
+
+def test_octave_text(reads, refuses):
+    plain = "# name: A\n# type: matrix\n# rows: 2\n# columns: 3\n 3 0 0\n 4 5 0\n\n\n"
+    reads("# Created by Octave 7.3.0\n" + plain)
+    reads("# name: run 1\n# type: distance matrix\n3,0,0\n4,5,0\n")
+    refuses(plain + plain.replace("A", "B"), "input:10: Octave's text format")
+    refuses("# name: S\n# type: sparse matrix\n# nnz: 2\n# rows: 2\n# columns: 3\n1 1 3\n2 1 4\n", "'sparse matrix'")
+    refuses("# name: D\n# type: diagonal matrix\n# rows: 2\n# columns: 2\n1\n2\n", "'diagonal matrix'")
+    refuses("# name: N\n# type: matrix\n# ndims: 3\n 1 1 2\n 1\n 1\n", "saved by columns")
+
+
 @pytest.mark.parametrize("compressed", [False, True])
 def test_mat(reads, compressed):
     for content in [

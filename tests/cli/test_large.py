@@ -60,7 +60,7 @@ def test_streaming_starts_by_itself_when_memory_is_short(cli, tmp_path):
 
 def test_tiles_feed_a_gpu(cli, tmp_path, standin):
     write(tmp_path, "csr.npz", 30_000)
-    out = cli.arrays("csr.npz", "-k", 2, "--memory", "60M", "--trace", env=standin)
+    out = cli.arrays("csr.npz", "-k", 2, "--memory", "60M", "--trace", "--device", "cuda", env=standin)
     assert out["device"] == "cuda" and int(out["stderr"].split()[-1]) > out["passes"] * out["nonzeros"] * 12
     agree(out, cli.arrays("csr.npz", "-k", 2))
 
@@ -119,7 +119,7 @@ def test_ranks_that_round_differently_decide_alike(command, cli, build, mpirun, 
         3,
     ]
     both = command(*mpirun, *first, ":", "-n", 1, build / "tsvd-mpi")
-    agree(both.arrays(*flags[:6], env=standin), cli.arrays(*flags[:6]))
+    agree(both.arrays(*flags[:6], "--device", "cuda", env=standin), cli.arrays(*flags[:6]))
 
 
 def test_bad_input_on_one_rank_ends_all_with_one_message(command, build, mpirun, tmp_path):

@@ -23,7 +23,21 @@ void statements(Matrix<double, Cpu>& Q, [[maybe_unused]] HostMatrix<>& H, [[mayb
   Q = A.t() * A * Q;
 #elif CASE == 8
   Q += F;
+#elif CASE == 9
+  Q = A.t() * (A + Q);
+#elif CASE == 10
+  Q = A * (A - Q);
+#elif CASE == 11
+  Q = A * (Q + A);
+#elif CASE == 12
+  View first = Q.col(0), second = Q.col(1);
+  std::swap(first, second);
+#elif CASE == 13
+  View first = Q.col(0), second = Q.col(1);
+  std::ranges::swap(first, second);
 #else
+  Matrix other = Q;
+  std::swap(Q, other);
   Q = Q * to_device(H);
 #endif
 }

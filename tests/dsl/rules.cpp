@@ -110,3 +110,37 @@ TEST_CASE("small factorizations") {
   CHECK(!L.ok());
   CHECK_THROWS_AS(L.t(), InputError);
 }
+
+TEST_CASE_TEMPLATE("a product may be written over the operator's own matrix", Where, DEVICES) {
+  const Where on;
+  const MatrixXd m = gaussian(40, 40, 1);
+  const MatrixXd x = gaussian(40, 40, 2);
+  auto M = on.put(m);
+  const auto X = on.put(x);
+  const auto A = make_operator(M);
+  const auto gives = [&](const MatrixXd& value, const std::function<void()>& statement) {
+    M.left_cols(40) = on.put(m);
+    statement();
+    CHECK(distance(get(M), value) < 2e4 * Where::eps);
+  };
+  gives(times(m, x), [&] { M = A * X; });
+  gives(x + times(m, x), [&] { M = X + A * X; });
+  gives(times(m.transpose(), times(m, x)), [&] { M = A.t() * (A * X); });
+}
+
+TEST_CASE("the trace goes on after an exception inside a call") {
+  CpuDouble on;
+  bool fails = false;
+  const auto copy = [&](const auto& X, const auto& Y) {
+    if (fails) throw std::domain_error("from the callback");
+    Y = X;
+  };
+  const auto A = make_operator<double>(on.device, 3, 3, copy, copy);
+  const auto X = on.put(gaussian(3, 2));
+  auto Y = on.put(gaussian(3, 2));
+  fails = true;
+  CHECK(on.record([&] {
+    CHECK_THROWS_AS(Y = A * X, std::domain_error);
+    Y = 2 * X;
+  }) == "axpby");
+}

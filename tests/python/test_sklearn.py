@@ -37,3 +37,30 @@ def test_agreement_with_scikit_learn(x):
 def test_pipeline():
     y = X.toarray()[:, 0] > 0.3
     assert make_pipeline(tsvd.PCA(3), LogisticRegression()).fit(X, y).score(X, y) > 0.9
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-30, 1e15])
+def test_whitening_is_the_same_in_any_unit(unit):
+    x = (np.random.default_rng(0).standard_normal((300, 12)) * unit).astype(np.float32)
+    pca = tsvd.PCA(3, whiten=True)
+    for scores in (pca.fit_transform(x), pca.transform(x)):
+        assert_allclose(scores.std(axis=0, ddof=1), 1, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "noise", "form"), [("f4", 1e-4, np.asarray), ("f4", 1e-4, sp.csr_array), ("f8", 1e-10, np.asarray)]
+)
+def test_noise_far_below_the_signal(dtype, noise, form):
+    rng = np.random.default_rng(0)
+    x = (rng.standard_normal((500, 3)) @ rng.standard_normal((3, 40)) + noise * rng.standard_normal((500, 40))).astype(
+        dtype
+    )
+    expected = decomposition.PCA(3, svd_solver="full").fit(x.astype(float)).noise_variance_
+    assert_allclose(tsvd.PCA(3).fit(form(x)).noise_variance_, expected, rtol=1e-2)
+
+
+def test_duplicate_entries_count_as_their_sum():
+    halves = sp.csr_array((np.repeat(X.data / 2, 2), np.repeat(X.indices, 2), 2 * X.indptr), shape=X.shape)
+    expected = tsvd.TruncatedSVD(4).fit(X).explained_variance_ratio_
+    assert_allclose(tsvd.TruncatedSVD(4).fit(halves).explained_variance_ratio_, expected, rtol=1e-6)
+    assert halves.nnz == 2 * X.nnz

@@ -1,3 +1,4 @@
+import ctypes
 import pickle
 import signal
 import threading
@@ -126,7 +127,23 @@ def test_files_and_memmaps(tmp_path):
         tsvd.svd(mapped, 3, memory=1e6)
 
 
+def test_booleans_in_one_place_are_one():
+    coo = sp.coo_array(([True, True, False], ([0, 0, 1], [0, 0, 1])))
+    for a in (coo, sp.csr_array((coo.data, coo.col, [0, 2, 3]))):
+        assert_allclose(tsvd.svd(a, 2).s, [1, 0], atol=1e-15)
+        assert a.nnz == 3
+
+
 def test_cuda(standin, monkeypatch):
     monkeypatch.setenv("TSVD_CUDA_MODULE", standin["TSVD_CUDA_MODULE"])
     check(sp.csr_array(A), device="cuda")
-    assert tsvd.svd(A).device == "cuda"
+    assert tsvd.svd(A).device == "cpu"
+
+    cuda, current = ctypes.CDLL(standin["TSVD_CUDA_MODULE"]), ctypes.c_int()
+    assert cuda.cudaSetDevice(1) == 0
+    large = sp.csr_array(np.ones((7000, 240)))
+    assert tsvd.svd(large, 40, threads=1).device == "cuda"
+    cuda.cudaGetDevice(ctypes.byref(current))
+    assert current.value == 1
+    with pytest.raises(ZeroDivisionError):  # the caller's own failure is not the GPU's
+        tsvd.svd(large, 40, threads=1, watch=lambda progress: 1 // 0)

@@ -186,8 +186,8 @@ cusparseStatus_t cusparseSpMM(cusparseHandle_t handle, cusparseOperation_t opA, 
     memory.insert(memory.end(), {extent_of(*matB), extent_of(*matC), {externalBuffer, bytes}});
     const auto queue = [&]<class T>(T) {
       enqueue(live(handle).stream, memory,
-              [=, a = handle->scalar(static_cast<const T*>(alpha)), b = handle->scalar(static_cast<const T*>(beta)),
-               A = *matA, B = *matB, C = *matC] {
+              [=, a = handle->scalar(static_cast<const T*>(alpha)) * static_cast<T>(1 + controls().sparse_error),
+               b = handle->scalar(static_cast<const T*>(beta)), A = *matA, B = *matB, C = *matC] {
                 char* const buffer = static_cast<char*>(externalBuffer);
                 if (bound)
                   rule(std::count(buffer, buffer + bytes, preprocessed) == static_cast<std::ptrdiff_t>(bytes),

@@ -76,10 +76,23 @@ void copy(void* to, std::size_t to_pitch, const void* from, std::size_t from_pit
   });
 }
 
+Controls from_environment() {
+  const char* const given = std::getenv("STANDIN_FAULT");
+  const std::string fault = given ? given : "";
+  Controls initial;
+  initial.gpus = 2;
+  initial.busy = fault == "busy";
+  initial.unsupported = fault == "unsupported";
+  initial.sparse_error = fault == "wrong" ? 1e-6 : 0;
+  initial.calls_to_live = fault == "dies" ? 200 : 0;
+  if (!fault.empty() && std::isdigit(fault[0]) != 0) initial.memory = std::stoull(fault);
+  return initial;
+}
+
 }  // namespace
 
 Controls& controls() {
-  static Controls instance;
+  static Controls instance = from_environment();
   return instance;
 }
 
@@ -88,6 +101,7 @@ bool on_device(const void* address) { return allocation_of(address) != nullptr; 
 
 int attempt(const char* name, const std::function<void()>& body, bool releases) {
   if (controls().logging) controls().calls.emplace_back(name);
+  if (controls().calls_to_live > 0 && --controls().calls_to_live == 0) controls().sticky = cudaErrorLaunchFailure;
   if (controls().sticky != cudaSuccess) world().queues.clear();
   try {
     if (controls().sticky == cudaSuccess || releases) body();
@@ -151,9 +165,16 @@ const char* cudaGetErrorString(cudaError_t error) {
                                                                           : "an injected failure";
 }
 cudaError_t cudaSetDevice(int device) {
-  return run("cudaSetDevice", [&] { rule(device >= 0 && device < controls().gpus, "no such device"); });
+  return run("cudaSetDevice", [&] {
+    rule(device >= 0 && device < controls().gpus, "no such device");
+    controls().current_gpu = device;
+  });
+}
+cudaError_t cudaGetDevice(int* device) {
+  return run("cudaGetDevice", [&] { *device = controls().current_gpu; });
 }
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  if (controls().busy) return cudaErrorDevicesUnavailable;
   return run("cudaMemGetInfo", [&] { *total = controls().memory, *free = *total - world().used; });
 }
 
@@ -185,6 +206,7 @@ cudaError_t cudaFree(void* devPtr) {
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned int flags) {
+  if (controls().busy) return cudaErrorDevicesUnavailable;
   return run("cudaStreamCreate",
              [&] { rule(flags <= cudaStreamNonBlocking, "unknown flags"), *pStream = create<CUstream_st>(); });
 }

@@ -20,9 +20,16 @@ struct Controls {
   std::vector<std::string> violations;  ///< the rules that were broken
   int fail_creation = 0;                ///< the n-th allocation or creation from now fails
   cudaError_t sticky = cudaSuccess;     ///< every call fails with this
+  int calls_to_live = 0;                ///< the n-th call from now is the first to fail so
   int gpus = 1;
+  int current_gpu = 0;
+  bool busy = false;         ///< another process has the GPU to itself
+  bool unsupported = false;  ///< there is no code for this GPU, so Thrust's kernels do not launch
+  double sparse_error = 0;   ///< the share by which sparse products come out wrong
   std::size_t memory = std::size_t{4} << 30;
 };
+/// For tests that load the stand-in as a module, STANDIN_FAULT sets these at first: "busy", "unsupported", "wrong",
+/// "dies" in the middle of a solve, or a number of bytes of memory.
 Controls& controls();
 /// Allocations, streams, handles, descriptors and generators.
 std::size_t live_objects();

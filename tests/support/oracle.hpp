@@ -45,6 +45,13 @@ int repeats(int quick);
 struct Dice {
   std::mt19937 engine;
   Index operator()(Index low, Index high) { return low + static_cast<Index>(engine() % (high - low + 1)); }
+  template <class Choice>
+  Choice one_of(std::initializer_list<Choice> choices) {
+    return choices.begin()[(*this)(0, std::ssize(choices) - 1)];
+  }
+  double log_uniform(double low, double high) {
+    return low * std::pow(high / low, static_cast<double>(engine()) / std::mt19937::max());
+  }
 };
 
 }  // namespace test

@@ -5,6 +5,19 @@
 namespace test {
 namespace {
 
+/// By the entry that users of that device call.
+template <class D, class T>
+tsvd::Result<T, D> solve_on(const tsvd::Input<T>& A, const tsvd::Rank& rank, const tsvd::Options& options,
+                            Centring centring) {
+  const auto scaling = centring == Centring::scale ? tsvd::Scaling::unit_variance : tsvd::Scaling::none;
+  if constexpr (std::is_same_v<D, tsvd::Cpu>) {
+    return centring == Centring::none ? tsvd::svd(A, rank, options) : tsvd::pca(A, rank, options, scaling);
+  } else {
+    if (centring == Centring::none) return tsvd::svd(tsvd::make_operator(D(), A), rank, options);
+    return tsvd::pca(D(), A, rank, options, scaling);
+  }
+}
+
 template <class Where>
 Solver solver_on() {
   using T = typename Where::Scalar;
@@ -12,14 +25,7 @@ Solver solver_on() {
   return {fmt::format("{} in {}", D::name, sizeof(T) == 4 ? "float" : "double"), sizeof(T) == 4,
           [](const MatrixXd& A, Layout layout, const tsvd::Rank& rank, tsvd::Options options, Centring centring) {
             options.must_converge = false;
-            D device;
-            if constexpr (std::is_same_v<D, tsvd::Cpu>) device = D(options.threads);
-            const tsvd::Input<T> input = stored<T>(A, layout);
-            const auto result =
-                centring == Centring::none
-                    ? tsvd::svd(tsvd::make_operator(device, input), rank, options)
-                    : tsvd::pca(device, input, rank, options,
-                                centring == Centring::scale ? tsvd::Scaling::unit_variance : tsvd::Scaling::none);
+            const auto result = solve_on<D>(stored<T>(A, layout), rank, options, centring);
             VectorXd s(result.s.size());
             std::copy(result.s.begin(), result.s.end(), s.begin());
             return Answer{{result}, get(result.U), get(result.V),
@@ -48,7 +54,7 @@ void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values) {
   CHECK(std::is_sorted(answer.s.begin(), answer.s.end(), std::greater<>()));
   CHECK(skew(answer.U) < 200 * answer.eps);
   CHECK(skew(answer.V) < 200 * answer.eps);
-  CHECK(answer.converged == answer.hint.empty());
+  CHECK((answer.converged || !answer.hint.empty()));
 
   const double top = answer.s[0] > 0 ? answer.s[0] : 1,
                floor = 10 * answer.eps * std::sqrt(std::max(A.rows(), A.cols()));
@@ -61,9 +67,11 @@ void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values) {
     const VectorXd v = answer.V.col(i);
     CHECK(*std::find_if(v.begin(), v.end(),
                         [half = v.cwiseAbs().maxCoeff() / 2](double x) { return std::abs(x) >= half; }) > 0);
+    const double rounding = 30 * answer.eps + 1e-13;  // the oracle rounds too
+    CHECK(sigma <= values[i] / top + rounding);       // Ritz values approach from below
     if (!answer.converged) continue;
     CHECK(rho <= std::max(answer.tol * sigma, floor) + floor / 2);
-    CHECK(std::abs(sigma - values[i] / top) <= answer.tol + floor + 1e-13);  // the oracle rounds too
+    CHECK(std::abs(sigma - values[i] / top) <= answer.tol * values[i] / top + rounding);
   }
 }
 

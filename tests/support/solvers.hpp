@@ -31,8 +31,8 @@ const std::vector<Solver>& solvers();
 inline constexpr tsvd::Method all_methods[] = {tsvd::Method::automatic, tsvd::Method::lanczos, tsvd::Method::gram,
                                                tsvd::Method::randomized};
 
-/// What holds of any result: order, signs, orthonormal vectors, true residuals. If it says that it has converged, also
-/// that the residuals are small and that these are the values.
+/// What holds of any result: order, signs, orthonormal vectors, true residuals, no value too large. If it says that
+/// it has converged, also that the residuals are small and that these are the values.
 void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values);
 
 }  // namespace test

@@ -1,0 +1,51 @@
+// Large problems with known values, through the public entry. TSVD_REPEAT=40 makes them 20 000.
+#include <tsvd/tsvd.hpp>
+
+#include "support/known.hpp"
+#include "support/oracle.hpp"
+
+using namespace test;
+using namespace tsvd;
+
+namespace {
+
+/// No problem here needs a third of this, so more is a stall.
+constexpr Index most_products = 60'000;
+
+template <class T>
+Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method) {
+  INFO(problem.description, ", by ", std::string(name(method)));
+  Options options = problem.options;
+  options.method = method;
+  options.must_converge = false;
+  Result<T, Cpu> result = svd(problem.A, problem.rank, options);
+  if (method == Method::gram && !result.converged) return result;
+  CHECK_MESSAGE(result.converged, result.hint);
+  CHECK(result.products < most_products);
+
+  const auto [fewest, most] = problem.allowed_count();
+  CHECK(std::ssize(result.s) >= fewest);
+  CHECK(std::ssize(result.s) <= most);
+  for (Index i = 0; i < std::ssize(result.s); ++i) {
+    CAPTURE(i);
+    CHECK(std::abs(result.s[i] - problem.values[i]) <= problem.allowed_error(i));
+    CHECK(result.s[i] > (problem.rank.by == Rank::By::threshold ? problem.rank.level : -1));
+  }
+  return result;
+}
+
+}  // namespace
+
+TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or says that it has not", T, double, float) {
+  const int cases = repeats(250);
+  int by_gram = 0;
+  for (int i = 0; i < cases; ++i) {
+    const KnownProblem<T> problem = known_problem<T>(2 * i + (std::is_same_v<T, float> ? 1 : 0));
+    by_gram += solve_and_check(problem, Method::automatic).method == Method::gram ? 1 : 0;
+    solve_and_check(problem, Method::lanczos);
+    solve_and_check(problem, Method::gram);
+  }
+  // Both of auto's routes are taken.
+  CHECK(by_gram > cases / 3);
+  CHECK(by_gram < cases * 5 / 6);
+}

@@ -1,0 +1,122 @@
+// Inputs on which small residuals go with wrong values, or on which a small basis gets nowhere.
+#include "support/devices.hpp"
+
+using namespace test;
+using namespace tsvd;
+
+namespace {
+
+using Values = std::vector<double>;
+
+Values operator+(Values a, const Values& b) {
+  a.insert(a.end(), b.begin(), b.end());
+  return a;
+}
+
+Values evenly(double first, double last, Index count) {
+  const VectorXd values = VectorXd::LinSpaced(count, first, last);
+  return {values.begin(), values.end()};
+}
+
+template <class T = double>
+Input<T> sparse_diagonal(const Values& values) {
+  const Index n = std::ssize(values);
+  return detail::assemble<T>(n, n, n, [&](const auto& visit) {
+    for (Index i = 0; i < n; ++i) visit(i, i, static_cast<T>(values[i]));
+  });
+}
+
+/// Columns whose deviations fall from 2 to 1.
+MatrixXd features(Index m, Index n) { return gaussian(m, n) * VectorXd::LinSpaced(n, 2, 1).asDiagonal(); }
+
+MatrixXd as_float(const MatrixXd& A) { return A.cast<float>().cast<double>(); }
+
+template <class T>
+double relative_error(const std::vector<T>& found, const VectorXd& values) {
+  double worst = 0;
+  for (Index i = 0; i < std::ssize(found); ++i) worst = std::max(worst, std::abs(found[i] / values[i] - 1));
+  return worst;
+}
+
+}  // namespace
+
+TEST_CASE("values far below an offset are right in float, at the tightest tolerance too") {
+  const MatrixXd A = as_float(features(20000, 100).array() + 1000);
+  const VectorXd values = singular_values(A);
+  const Input<float> input = stored<float>(A, Layout::by_rows);
+  for (const double tol : {0.0, 1e-4}) {
+    for (const Method method : {Method::automatic, Method::lanczos, Method::randomized})
+      CHECK(relative_error(svd(input, 5, {.tol = tol, .method = method}).s, values) < 1e-4);
+    CHECK_THROWS_WITH(svd(input, 5, {.tol = tol, .method = Method::gram}), doctest::Contains("A'A cannot"));
+  }
+}
+
+TEST_CASE("principal components are right beside a column in other units") {
+  for (const double unit : {1e5, 1e6}) {
+    MatrixXd A = features(2000, 100);
+    A.col(0) *= unit;
+    A = as_float(A);
+    const VectorXd values = singular_values(A.rowwise() - A.colwise().mean());
+    CHECK(relative_error(pca(stored<float>(A, Layout::by_rows), 5).s, values) < 1e-4);
+  }
+}
+
+TEST_CASE("a threshold far below the largest value takes all that are above it, and no others") {
+  const Values rest = Values{5} + evenly(2.5, 0, 2000);
+  CHECK(svd(sparse_diagonal<float>(Values{1e4} + rest), threshold(4.8)).s.size() == 2);
+  CHECK(svd(sparse_diagonal(Values{1e9} + rest), threshold(4.8)).s.size() == 2);
+  for (const bool values_only : {false, true}) {
+    const Options options{.values_only = values_only};
+    CHECK(svd(sparse_diagonal(Values{1, 1e-9} + Values(90, 0)), threshold(5e-10), options).s.size() == 2);
+    CHECK(svd(sparse_diagonal(Values{3, 2, 1} + Values(200, 0)), threshold(0), options).s.size() == 3);
+    CHECK(svd(sparse_diagonal(Values{3, 2, 1} + Values(200, 0)), threshold(2), options).s.size() == 1);
+    CHECK(svd(stored<float>(rotated(300, 200, {3, 2, 1}), Layout::by_rows), threshold(0), options).s.size() == 3);
+  }
+}
+
+TEST_CASE("copies far below the largest value are all found") {
+  const Input<float> A = sparse_diagonal<float>(Values{1500} + Values(9, 1) + Values{0.7} + evenly(0.5, 0, 200));
+  for (std::uint64_t seed = 0; seed < 200; ++seed) CHECK(svd(A, 10, {.seed = seed}).s[9] > 0.999);
+}
+
+TEST_CASE("an exact guess does not hide a value just above it") {
+  HostMatrix<> guess(Host(), 300, 4);
+  guess = identity();
+  for (const Values& head : {Values{1, 1, 1, 1}, Values{1.003, 1.002, 1.001, 1}}) {
+    const double hidden = head[2] + 1e-4;
+    const Input<double> A = sparse_diagonal(head + Values{hidden} + evenly(head[0] == 1 ? 0 : 0.95, 0, 295));
+    for (std::uint64_t seed = 0; seed < 100; ++seed) {
+      const std::vector<double> s = svd(A, 4, {.seed = seed, .guess = guess}).s;
+      CHECK(std::ranges::any_of(s, [&](double sigma) { return std::abs(sigma - hidden) < 1e-8; }));
+    }
+  }
+}
+
+TEST_CASE("a value above a wide plateau is found") {
+  const Values plateau(200'000, 1);
+  for (const Values& tail : {Values{}, evenly(0.9, 0, 1000)}) {
+    CHECK(svd(sparse_diagonal(plateau + Values{1.5} + tail), 3, {.tol = 1e-2}).s[0] > 1.49);
+    CHECK(svd(sparse_diagonal<float>(plateau + Values{1.005} + tail), 3).s[0] > 1.0049);
+  }
+  CHECK(svd(sparse_diagonal(plateau + Values{1.5}), 3, {.tol = 1e-2, .method = Method::randomized}).s[0] > 1.49);
+}
+
+TEST_CASE("a basis that is too small for a cluster grows, unless the caller fixed it") {
+  const Input<double> cluster = sparse_diagonal(evenly(1, 1 + 11e-7, 12) + evenly(0.9, 0, 200));
+  const auto found = svd(cluster, 3);
+  CHECK(found.s[2] == doctest::Approx(1 + 9e-7).epsilon(1e-9));
+  CHECK(found.products < 5 * svd(cluster, 3, {.method = Method::gram}).products);
+  CHECK_THROWS_AS(svd(cluster, 3, {.basis = 20, .max_restarts = 500}), ConvergenceError);
+
+  const Input<double> copies = stored<double>(rotated(150, 120, Values(20, 1) + evenly(0.9, 0, 100)), Layout::by_rows);
+  CHECK(svd(copies, 3, {.tol = 0}).products < 5 * svd(copies, 3, {.tol = 0, .method = Method::gram}).products);
+}
+
+TEST_CASE("a basis with room for one block only gets a hint") {
+  const Input<double> A = sparse_diagonal(evenly(1, 0, 1000));
+  const auto cramped = svd(A, 10, {.method = Method::gram, .block = 16, .basis = 48});
+  CHECK(cramped.hint.starts_with("r = 48 is too small for b = 16"));
+  const auto advised = svd(A, 10, {.method = Method::gram, .block = 16, .basis = 74});
+  CHECK(advised.hint.empty());
+  CHECK(advised.products < cramped.products / 2);
+}

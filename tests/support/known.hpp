@@ -1,0 +1,33 @@
+// Seeded problems whose singular values are known, so that they can be large and need no oracle.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include <tsvd/algorithms/options.hpp>
+#include <tsvd/lib/input.hpp>
+
+namespace test {
+
+using tsvd::Index;
+
+template <class T>
+struct KnownProblem {
+  tsvd::Input<T> A;
+  std::vector<double> values;  ///< all of A's singular values as it is stored, descending
+  tsvd::Rank rank;
+  tsvd::Options options;  ///< the tolerance, the seed and perhaps a guess
+  std::string description;
+
+  /// How far the i-th value that a solve returns may be from `values[i]`.
+  double allowed_error(Index i) const;
+  /// The fewest and the most values that a solve may return, given those errors.
+  std::pair<Index, Index> allowed_count() const;
+};
+
+/// Outliers, offsets, graded values, clusters, copies and plateaus, with sigma_1 / sigma_k from 1 to 1 / epsilon.
+/// The rank is a count, a threshold or an energy, and the tolerance is from 0 to 1e-2.
+template <class T>
+KnownProblem<T> known_problem(int seed);
+
+}  // namespace test
