@@ -37,9 +37,16 @@ bool rules_out(double sigma, double bar, Index depth, Index n, Index b) {
 
 }  // namespace
 
+double Convergence::stall_level(double sigma) const {
+  const double attainable = plan_.attainable(sigma, sigma_1_, method_);
+  // Rounding splits equal values into a cluster that is several times as wide as itself.
+  if (method_ != Method::randomized) return 16 * attainable;
+  // These residuals are real, and the top one, which converges first, shows the rounding of the products.
+  return std::min(std::max(4 * attainable, 2 * top_residual_), plan_.floor(sigma_1_) / 2);
+}
+
 double Convergence::target(double sigma) const {
-  const double reachable =
-      accepts_rounding_ ? plan_.stall_level(sigma, sigma_1_, method_) : plan_.attainable(sigma, sigma_1_, method_);
+  const double reachable = accepts_rounding_ ? stall_level(sigma) : plan_.attainable(sigma, sigma_1_, method_);
   return std::max(plan_.aim * plan_.allowed(sigma, sigma_1_), reachable);
 }
 
@@ -111,17 +118,21 @@ double Convergence::bar(const std::vector<Value>& values, Index count) const {
   return count > 0 && count <= std::ssize(values) ? values[count - 1].sigma : 0;
 }
 
-bool Convergence::falls_short(const Value& next, double bar, Index steps, bool done) const {
-  if (done) return true;
-  // After a guess, a direction that it lacked is the last to converge, and may still be on its way up.
-  if (guessed_ && plan_.rank.by != Rank::By::threshold) return next.sigma + next.residual <= bar;
+bool Convergence::rules_out_more(const Ritz& ritz, double bar, Index steps) const {
   const bool random = before_round_ > 0 || (!guessed_ && plan_.options.start.cols() == 0);
-  return random && method_ != Method::randomized && rules_out(next.sigma, bar, steps, plan_.shape.n, plan_.b);
+  return random && method_ != Method::randomized && rules_out(ritz.values(wanted_), bar, steps, plan_.shape.n, plan_.b);
+}
+
+bool Convergence::may_still_rise(const Ritz& ritz, double bar) const {
+  for (Index i = wanted_; i < ritz.values.rows(); ++i)
+    if (ritz.residuals(i) > target(ritz.values(i))) return ritz.values(i) + ritz.residuals(i) > bar;
+  return false;
 }
 
 void Convergence::assess(const Ritz& ritz, Index depth, bool exhausted) {
   const Index size = ritz.values.rows();
   sigma_1_ = std::max(sigma_1_, ritz.values(0));
+  top_residual_ = ritz.residuals(0);
   const std::vector<Value> values = merged(ritz);
   const Index count = count_wanted(values);
   const double least = bar(values, count);
@@ -158,7 +169,7 @@ void Convergence::assess(const Ritz& ritz, Index depth, bool exhausted) {
       return true;
     }
     distance_ += std::min(std::log(residual / goal), 40.0);
-    near_rounding_ = near_rounding_ && residual <= std::max(goal, plan_.stall_level(sigma, sigma_1_, method_));
+    near_rounding_ = near_rounding_ && residual <= std::max(goal, stall_level(sigma));
     return false;
   };
   converged_ = 0;
@@ -167,9 +178,11 @@ void Convergence::assess(const Ritz& ritz, Index depth, bool exhausted) {
   settled_ = converged_ == wanted_;
 
   // Where no count from a random start says when to stop, the next value must be known to fall short.
-  if ((before_round_ > 0 || guessed_ || plan_.rank.by == Rank::By::threshold) && !exhausted) {
-    settled_ = settled_ && wanted_ < size &&
-               falls_short({ritz.values(wanted_), ritz.residuals(wanted_), -1}, least, steps, has_converged(wanted_));
+  const bool open_ended = before_round_ > 0 || plan_.rank.by == Rank::By::threshold;
+  if ((open_ended || guessed_) && !exhausted) {
+    settled_ = settled_ && wanted_ < size;
+    if (open_ended) settled_ = settled_ && (has_converged(wanted_) || rules_out_more(ritz, least, steps));
+    if (guessed_ && !may_have_missed_) settled_ = settled_ && !may_still_rise(ritz, least);
     if (!settled_) ++wanted_;
   }
   // Unconverged Ritz values hold too little energy, and so ask for too many.
@@ -177,6 +190,10 @@ void Convergence::assess(const Ritz& ritz, Index depth, bool exhausted) {
 }
 
 bool Convergence::stalls() {
+  if (wanted_ + locked_in_round() > most_wanted_) {
+    most_wanted_ = wanted_ + locked_in_round();
+    distances_.clear();
+  }
   distances_.push_back(distances_.empty() ? distance_ : std::min(distance_, distances_.back()));
   if (std::ssize(distances_) <= patience) return false;
   // Lanczos should gain a digit in that time. Subspace iteration is slow by nature, and stalls only if it stands still.
@@ -211,6 +228,7 @@ bool Convergence::search_again() {
   guessed_ = false;
   may_have_missed_ = false;
   earlier_steps_ = 0;
+  most_wanted_ = 0;
   distances_.clear();
   return again;
 }

@@ -23,6 +23,8 @@ class Convergence {
   bool settled() const { return settled_; }
   /// Whether the answer has been seen to depend on a value that A'A does not resolve.
   bool blurred() const { return blurred_; }
+  /// Whether the guess that this round started from may have hidden a value.
+  bool doubts_guess() const { return guessed_ && may_have_missed_; }
   /// How far there is to go: the sum of log(residual / target) over the wanted values.
   double distance() const { return distance_; }
 
@@ -54,7 +56,9 @@ class Convergence {
   double bar(const std::vector<Value>& values, Index count) const;
   /// The residual norm at which a value that stands alone has converged.
   double target(double sigma) const;
-  /// The same, but lower where a larger value could hide behind this one and its neighbours.
+  /// An iteration that has stopped improving below this residual norm has met rounding.
+  double stall_level(double sigma) const;
+  /// The same as `target`, but lower where a larger value could hide behind this one and its neighbours.
   double needed(double sigma, Index steps) const;
   /// The width of the narrowest run of b values in this round that has sigma in it.
   double spread(double sigma) const;
@@ -62,8 +66,10 @@ class Convergence {
   bool on_plateau(double sigma) const;
   /// The residual norm at which a direction that the guess lacks would have shown beside sigma. 0 if out of reach.
   double revealing_residual(double sigma) const;
-  /// Whether the first active value that is not wanted is known to fall short of the bar.
-  bool falls_short(const Value& next, double bar, Index steps, bool done) const;
+  /// Whether that many steps show that no value above the bar follows the wanted ones.
+  bool rules_out_more(const Ritz& ritz, double bar, Index steps) const;
+  /// Whether a direction that the guess lacked may still be on its way up to the bar.
+  bool may_still_rise(const Ritz& ritz, double bar) const;
   Index locked_in_round() const { return std::ssize(locked_) - before_round_; }
 
   const Plan& plan_;
@@ -83,9 +89,11 @@ class Convergence {
   Index wanted_ = 0, converged_ = 0;
   bool settled_ = false, blurred_ = false, near_rounding_ = false;
   double distance_ = 0;
+  double top_residual_ = 0;
   Progress progress_;
 
-  std::vector<double> distances_;  ///< at the end of each cycle since a value was locked or a stall was seen
+  std::vector<double> distances_;  ///< at the end of each cycle since the goal changed or a stall was seen
+  Index most_wanted_ = 0;          ///< in this round, with the locked ones
 };
 
 }  // namespace tsvd::detail

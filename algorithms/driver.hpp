@@ -13,6 +13,7 @@ enum class Ending {
   settled,  ///< the wanted vectors are locked
   limit,    ///< the restarts ran out, or the user cancelled
   blurred,  ///< `auto` saw that A'A cannot decide this problem, and leaves it to Golub-Kahan
+  misled,   ///< the guess may have hidden a value from subspace iteration, which must start again without it
 };
 
 /// Whether a basis of r vectors fits beside the one that it is to replace. All ranks agree.
@@ -91,6 +92,7 @@ Ending subspace_iteration(Matrix<T, D>& Q, const Operator<T, D>& A, const Plan& 
     ritz.values = cast<double>(s), ritz.residuals = cast<double>(to_host(column_norms(Q * diag(to_device(s)) - Y)));
     convergence.assess(ritz, depth, Q.cols() == A.cols());
     monitor.tested(convergence, A.counts().products);
+    if (convergence.settled() && convergence.doubts_guess() && Q.cols() < A.cols()) return Ending::misled;
     if (convergence.settled() || monitor.cancelled() || monitor.out_of_restarts()) {
       convergence.lock(ritz, std::min(convergence.wanted(), Q.cols()));
       return convergence.settled() ? Ending::settled : Ending::limit;

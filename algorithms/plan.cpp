@@ -137,17 +137,11 @@ double Plan::allowed(double sigma, double sigma_1) const {
 
 double Plan::attainable(double sigma, double sigma_1, Method method) const {
   const double rounding = shape.precision * sigma_1;
-  if (method == Method::randomized) return resolution(sigma_1) / 4;  // its estimates are real residuals, with rounding
+  if (method == Method::randomized) return 2 * rounding;  // its estimates are real residuals, with rounding
   if (method == Method::gram && sigma_1 > 0)
     return rounding * sigma_1 / std::max(sigma, std::sqrt(shape.precision) * sigma_1);  // the blur of A'A
   // A value that is only a few digits above the rounding still gains one or two if the estimates go on falling.
   return sigma > rounding ? std::clamp(1e-4 * sigma, rounding / 16, rounding) : rounding;
-}
-
-double Plan::stall_level(double sigma, double sigma_1, Method method) const {
-  // Rounding splits equal values into a cluster that is several times as wide as itself.
-  return method == Method::randomized ? floor(sigma_1) / 2
-                                      : 16 * std::max(shape.precision * sigma_1, attainable(sigma, sigma_1, method));
 }
 
 double Plan::resolution(double sigma_1) const { return 30 * shape.precision * sigma_1; }

@@ -35,8 +35,6 @@ struct Plan {
   double allowed(double sigma, double sigma_1) const;
   /// The residual norm at which a method stops improving.
   double attainable(double sigma, double sigma_1, Method method) const;
-  /// An iteration that has stopped improving below this residual norm has met rounding.
-  double stall_level(double sigma, double sigma_1, Method method) const;
   /// Golub-Kahan usually reaches this residual norm, so nothing above it is put down to rounding without a try.
   double resolution(double sigma_1) const;
   /// Whether the Ritz values of A'A are sharp enough near sigma to decide anything by: what has converged, what is a

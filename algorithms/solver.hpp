@@ -62,7 +62,7 @@ Ending iterate(const Operator<T, D>& A, const Plan& plan, Method method, Matrix<
   Matrix<T, D> Q = A.right_vectors(std::max(r, std::min(start.cols(), A.cols())));
   Q = randn(rng), Q.left_cols(std::min(start.cols(), Q.cols())) = start.left_cols(std::min(start.cols(), Q.cols()));
   const Ending ending = subspace_iteration(Q, A, plan, rng, convergence, monitor);
-  collect(Q);
+  if (ending != Ending::misled) collect(Q);
   return ending;
 }
 
@@ -81,6 +81,10 @@ std::pair<Triplets<T, D>, HostMatrix<>> to_tolerance(const Operator<T, D>& A, Pl
     if (ending == Ending::blurred) {  // nothing that A'A has said is kept
       report.method = Method::lanczos;
       rng = before;
+      continue;
+    }
+    if (ending == Ending::misled) {
+      V = A.right_vectors(0);
       continue;
     }
     const bool finished = ending == Ending::settled;

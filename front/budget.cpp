@@ -28,7 +28,7 @@ Stack<T> stream(const RowFile& S, Job& job, bool to_gpu) {
   const double whole = entry * static_cast<double>(S.entries_before(last) - S.entries_before(first)) +
                        flops(S.sparse() ? 12 : 0, last - first, 1);
   const double held = flops(8, S.offsets.size(), 1) +
-                      flops(job.center || job.scale ? 128 : 0, S.transposed != job.transpose ? S.rows : S.cols, 1) +
+                      flops(job.center || job.scale ? 160 : 0, S.transposed != job.transpose ? S.rows : S.cols, 1) +
                       6e6;
   const double spare = budget - held - workspace(S.rows, S.cols, size, sizeof(T), job),
                least = copies * std::max(1e6, entry * static_cast<double>(S.cols));

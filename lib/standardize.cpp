@@ -14,6 +14,19 @@ struct Column {
   bool full;
 };
 
+/// A sum that carries its own rounding error (Kahan), since a column may have millions of terms that are all alike.
+struct CompensatedSum {
+  double total = 0;
+  double lost = 0;
+
+  void add(double term) {
+    const double corrected = term - lost;
+    const double next = total + corrected;
+    lost = (next - total) - corrected;
+    total = next;
+  }
+};
+
 /// Tile t as a piece of A, without duplicates, and the first of A's columns that it has.
 template <Scalar T>
 std::pair<Input<T>, Index> piece(const Stack<T>& A, Index t, int threads) {
@@ -94,10 +107,16 @@ Standardized<T> standardize(const Stack<T>& A, bool scale, int threads) {
     mean[j] = std::clamp(mean[j], low[j], high[j]);  // exact for a constant column
     unit[j] = 1 / std::max(high[j] / 2 - low[j] / 2, std::numeric_limits<double>::min());
   }
+  std::vector<std::pair<CompensatedSum, CompensatedSum>> moments(n);
   each([&](Index j, double x) {
     const double deviation = (x - mean[j]) * unit[j];
-    sum[j] += deviation, squares[j] += deviation * deviation;
+    moments[j].first.add(deviation);
+    moments[j].second.add(deviation * deviation);
   });
+  for (Index j = 0; j < n; ++j) {
+    sum[j] = moments[j].first.total;
+    squares[j] = moments[j].second.total;
+  }
   fold_over_ranks(sharing, sum, std::plus<>()), fold_over_ranks(sharing, squares, std::plus<>());
 
   Standardized<T> out{A, std::vector<double>(n), mean, std::vector<double>(n, 1)};

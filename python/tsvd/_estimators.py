@@ -10,6 +10,7 @@ from sklearn.utils import gen_batches
 from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from ._inputs import merge_booleans
 from ._results import Array, Result
 from ._svd import svd
 from ._svds import seed_from
@@ -49,6 +50,9 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         self.fit_transform(X)
         return self
 
+    def _validated(self, X: Any, **checks: Any) -> Any:
+        return validate_data(self, merge_booleans(X), **ACCEPTED, **checks)
+
     def _solve(self, X: Any, **request: Any) -> tuple[Result, Array]:
         """Sets the components, signed as scikit-learn signs them. Returns the result and the scores."""
         result = svd(X, tol=self.tol, seed=seed_from(self.random_state), **request)
@@ -79,7 +83,7 @@ class TruncatedSVD(Decomposition):
 
     def fit_transform(self, X: Any, y: object = None) -> Array:
         """Fit, and return the samples' scores."""
-        X = validate_data(self, X, ensure_min_features=2, **ACCEPTED)
+        X = self._validated(X, ensure_min_features=2)
         if isinstance(self.n_components, Integral) and self.n_components > min(X.shape):
             raise ValueError(
                 f"n_components={self.n_components} is above n_samples={X.shape[0]} or n_features={X.shape[1]}"
@@ -93,7 +97,7 @@ class TruncatedSVD(Decomposition):
     def transform(self, X: Any) -> Array:
         """Project samples onto the components."""
         check_is_fitted(self)
-        return np.asarray(validate_data(self, X, reset=False, **ACCEPTED) @ self.components_.T)
+        return np.asarray(self._validated(X, reset=False) @ self.components_.T)
 
     def inverse_transform(self, X: Any) -> Array:
         """Map scores back to the features."""
@@ -122,7 +126,7 @@ class PCA(Decomposition):
 
     def fit_transform(self, X: Any, y: object = None) -> Array:
         """Fit, and return the samples' scores."""
-        X = validate_data(self, X, ensure_min_samples=2, **ACCEPTED)
+        X = self._validated(X, ensure_min_samples=2)
         wanted: Any = min(X.shape) if self.n_components is None else self.n_components
         share = isinstance(wanted, Real) and 0 < float(wanted) < 1
         result, scores = self._solve(X, center=True, **{"energy" if share else "k": wanted})
@@ -156,7 +160,7 @@ class PCA(Decomposition):
     def transform(self, X: Any) -> Array:
         """Project samples onto the components."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **ACCEPTED)
+        X = self._validated(X, reset=False)
         axes = self.components_.T
         return np.asarray(
             (X @ axes - self.mean_ @ axes if sp.issparse(X) else (X - self.mean_) @ axes) / self._spread()

@@ -46,11 +46,17 @@ def working_type(given: Any, precision: str | None) -> type:
     return np.float32 if single else np.float64
 
 
-def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
-    if a.dtype == bool and not getattr(a, "has_canonical_format", True):
+def merge_booleans(a: Any) -> Any:
+    """True twice in one place is 1, and would become 2 if the type were changed first."""
+    if sp.issparse(a) and a.dtype == bool and not getattr(a, "has_canonical_format", True):
         a = a.copy()
-        a.sum_duplicates()  # as booleans, so that True and True give 1
-    # Otherwise the type changes first, since converting adds up duplicates.
+        a.sum_duplicates()
+    return a
+
+
+def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
+    a = merge_booleans(a)
+    # The type changes first, since converting adds up duplicates.
     if a.format == "coo":
         a = sp.coo_array((a.data.astype(dtype, copy=False), (a.row, a.col)), shape=a.shape)
     if a.format not in ("csr", "csc"):

@@ -31,8 +31,8 @@ def work_limit(k: int, ncv: int | None, maxiter: int | None) -> dict[str, Any]:
     """Options that allow a block method enough work to converge wherever ARPACK does within these."""
     if maxiter is None:
         return {}
-    if maxiter == 1 and ncv is not None and ncv < k + 24:
-        return {"basis": ncv, "block": 2, "max_restarts": 0}  # one small basis, and no more
+    if maxiter == 1 and ncv is not None and ncv <= k + 2:
+        return {"basis": ncv, "block": 2, "max_restarts": 0}  # next to no work
     # A cycle adds ten vectors or more, so this is five times as many as ARPACK may multiply.
     return {"max_restarts": min(maxiter * (ncv or max(2 * k + 1, 20)) // 2, 2**62)}
 

@@ -167,8 +167,8 @@ TEST_CASE("C3: the same bits again on several threads") {
         const Answer again = with(3);
         CHECK(distance(answer.U, again.U) + distance(answer.s, again.s) == 0);
         const double change = distance(answer.U, with(1).U);
-        // A change shows that the work was split. Sparse sums are in double, so in float there may be none.
-        if (!solve.single || layout != Layout::csr) CHECK(change > 0);
+        // A change shows that the work was split. Rounding to float may hide it.
+        if (!solve.single) CHECK(change > 0);
         CHECK(change < 10 * answer.tol);
       }
 }

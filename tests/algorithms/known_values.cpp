@@ -18,10 +18,12 @@ Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method) {
   Options options = problem.options;
   options.method = method;
   options.must_converge = false;
+  Index products = 0;
+  options.watch = [&](const Progress& progress) { products = progress.products; };
+  options.cancel = [&] { return products > most_products; };
   Result<T, Cpu> result = svd(problem.A, problem.rank, options);
   if (method == Method::gram && !result.converged) return result;
   CHECK_MESSAGE(result.converged, result.hint);
-  CHECK(result.products < most_products);
 
   const auto [fewest, most] = problem.allowed_count();
   CHECK(std::ssize(result.s) >= fewest);

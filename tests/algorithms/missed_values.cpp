@@ -92,8 +92,37 @@ TEST_CASE("an exact guess does not hide a value just above it") {
   }
 }
 
+TEST_CASE("a guess that is exact just below a threshold does not hide a value just above it") {
+  HostMatrix<> guess(Host(), 200, 1);
+  guess = identity();
+  const Input<double> A = sparse_diagonal(Values{1, 1 + 1e-12} + evenly(0.9, 0, 198));
+  for (std::uint64_t seed = 0; seed < 20; ++seed)
+    CHECK(svd(A, threshold(1 + 5e-13), {.tol = 0, .seed = seed, .guess = guess}).s.size() == 1);
+}
+
+TEST_CASE("subspace iteration is not misled by a guess, or by an outlier") {
+  HostMatrix<> guess(Host(), 49, 6);
+  guess = zeros();
+  for (Index j = 0; j < 6; ++j) guess(j < 2 ? j : j + 1, j) = 1;
+  const Input<double> A = sparse_diagonal(Values{4000, 1, 1} + Values(6, 0.99) + evenly(0.85, 0, 40));
+  CHECK(svd(A, 3, {.tol = 0, .method = Method::randomized, .guess = guess}).s[2] > 0.999);
+
+  const Input<float> B = sparse_diagonal<float>(Values{4000} + evenly(1, 0.9, 6) + evenly(0.899, 0, 1000));
+  CHECK(svd(B, threshold(0.8775), {.method = Method::randomized}).s.size() >= 27);  // of 31; the rest are within 8 eps
+}
+
+TEST_CASE("centring and scaling are exact on very tall data") {
+  constexpr Index m = 300'000;
+  const Input<double> one_hot = detail::assemble<double>(m, 20, m, [](const auto& visit) {
+    for (Index i = 0; i < m; ++i) visit(i, i % 20, 1.0);
+  });
+  CHECK(pca(one_hot, threshold(0)).s.size() == 19);
+  const double scaled = pca(one_hot, 2, {.tol = 0}, Scaling::unit_variance).s[0];
+  CHECK(std::abs(scaled / std::sqrt((m - 1) * 20.0 / 19) - 1) < 30 * CpuDouble::eps);
+}
+
 TEST_CASE("a value above a wide plateau is found") {
-  const Values plateau(200'000, 1);
+  const Values plateau(1'000'000, 1);
   for (const Values& tail : {Values{}, evenly(0.9, 0, 1000)}) {
     CHECK(svd(sparse_diagonal(plateau + Values{1.5} + tail), 3, {.tol = 1e-2}).s[0] > 1.49);
     CHECK(svd(sparse_diagonal<float>(plateau + Values{1.005} + tail), 3).s[0] > 1.0049);

@@ -131,6 +131,7 @@ def test_booleans_in_one_place_are_one():
     coo = sp.coo_array(([True, True, False], ([0, 0, 1], [0, 0, 1])))
     for a in (coo, sp.csr_array((coo.data, coo.col, [0, 2, 3]))):
         assert_allclose(tsvd.svd(a, 2).s, [1, 0], atol=1e-15)
+        assert_allclose(tsvd.TruncatedSVD(1).fit(a).singular_values_, [1])
         assert a.nnz == 3
 
 

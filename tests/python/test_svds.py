@@ -59,6 +59,11 @@ def test_an_inverse_by_lu(condition):
         assert_allclose(tsvd.svds(inverse, 4)[1], 1 / s[:4][::-1], rtol=1e-15 * condition)
 
 
+def test_one_cycle_is_enough_where_it_is_for_scipy():
+    values = 0.7 ** np.arange(300.0)
+    assert_allclose(tsvd.svds(sp.diags(values), 10, ncv=21, maxiter=1)[1], values[9::-1])
+
+
 def test_a_missing_rmatvec_is_named():
     with pytest.raises(NotImplementedError, match="rmatvec"):
         tsvd.svds(LinearOperator(A.shape, lambda x: A @ x), 3)
