@@ -25,9 +25,10 @@ include(cmake/dependencies.cmake)
 
 # Headers sit beside their sources, and are included as <tsvd/dsl/product.hpp> here as when installed.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/tsvd)
-foreach(layer lib dsl algorithms front)
+foreach(layer lib dsl algorithms api)
   file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${layer} ${PROJECT_BINARY_DIR}/include/tsvd/${layer} SYMBOLIC)
 endforeach()
+include(cmake/forwards.cmake)
 
 function(tsvd_library name)
   add_library(tsvd_${name} STATIC ${ARGN})
@@ -35,12 +36,13 @@ function(tsvd_library name)
   set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name})
 endfunction()
 
-file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp algorithms/*.cpp)
-tsvd_library(tsvd ${sources} instances/cpu_solver.cpp instances/cpu_stored.cpp)
+file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp lib/input/*.cpp lib/system/*.cpp
+  algorithms/*/*.cpp api/instances/cpu_*.cpp)
+tsvd_library(tsvd ${sources})
 set_target_properties(tsvd_tsvd PROPERTIES OUTPUT_NAME tsvd)
 target_compile_features(tsvd_tsvd PUBLIC cxx_std_20)
 target_include_directories(tsvd_tsvd PUBLIC
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
+  $<BUILD_INTERFACE:${TSVD_FORWARDS}> $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(tsvd_tsvd PUBLIC fmt::fmt PRIVATE tsvd::lapacke tsvd::highway OpenMP::OpenMP_CXX)
 # Register tiles need vectors of a size known at compile time, and these other targets add nothing.
@@ -52,11 +54,11 @@ set(installed tsvd_tsvd)
 if(TSVD_IO)
   include(cmake/io-dependencies.cmake)
   tsvd_find(fast_float fast_float/fast_float.h "" libfast-float-dev)
-  file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp front/*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp api/*.cpp api/fronts/*.cpp)
   tsvd_library(io ${sources})
   target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
     PRIVATE tsvd::archive tsvd::zlib tsvd::matio $<BUILD_INTERFACE:tsvd::fast_float> ${CMAKE_DL_LIBS})
-  set_source_files_properties(front/gpu.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
+  set_source_files_properties(api/fronts/gpu.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
   list(APPEND installed tsvd_io)
 endif()
 

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include <tsvd/front/job.hpp>
+#include <tsvd/api/fronts/job.hpp>
 
 namespace tsvd::cli {
 

@@ -5,7 +5,7 @@
 #include <csignal>
 #include <filesystem>
 
-#include <tsvd/front/output.hpp>
+#include <tsvd/api/fronts/output.hpp>
 #include <tsvd/lib/io/file.hpp>
 
 #include "arguments.hpp"

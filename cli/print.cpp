@@ -4,7 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include <tsvd/front/output.hpp>
+#include <tsvd/api/fronts/output.hpp>
 
 namespace tsvd::cli {
 

@@ -1,7 +1,7 @@
 // What the command shows.
 #pragma once
 
-#include <tsvd/front/job.hpp>
+#include <tsvd/api/fronts/job.hpp>
 
 namespace tsvd::cli {
 

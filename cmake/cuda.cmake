@@ -21,7 +21,7 @@ set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)  # CMake knows this from 3.
 set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 
 # All but Thrust is plain C++. The tests link these same objects against a stand-in.
-add_library(tsvd_cuda_core OBJECT lib/cuda/state.cpp lib/cuda/sparse.cpp instances/cuda_solver.cpp)
+add_library(tsvd_cuda_core OBJECT lib/cuda/state.cpp lib/cuda/sparse.cpp api/instances/cuda_solver.cpp)
 add_library(tsvd_cuda_dense OBJECT lib/cuda/dense.cpp)
 foreach(part core dense)
   target_link_libraries(tsvd_cuda_${part} PUBLIC tsvd::tsvd)
@@ -34,7 +34,7 @@ target_link_libraries(tsvd_cuda PUBLIC tsvd::tsvd CUDA::cudart CUDA::cublas CUDA
 list(APPEND installed tsvd_cuda)
 
 if(TSVD_IO)
-  add_library(tsvd_cuda_entry OBJECT instances/cuda_module.cpp)
+  add_library(tsvd_cuda_entry OBJECT api/instances/cuda_module.cpp)
   target_link_libraries(tsvd_cuda_entry PRIVATE tsvd::tsvd)
   add_library(tsvd-cuda-module MODULE $<TARGET_OBJECTS:tsvd_cuda_entry>)
   target_link_libraries(tsvd-cuda-module PRIVATE tsvd::cuda)

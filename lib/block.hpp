@@ -1,3 +1,4 @@
+// The scalars, and a matrix as kernels see it.
 #pragma once
 
 #include <concepts>
@@ -19,9 +20,50 @@ using real_t = T;
 struct Rng {
   std::uint64_t seed = 0;
   std::uint64_t drawn = 0;
+
+  /// A generator whose draws this one will never repeat: it takes a stretch of the sequence that no solve uses up.
+  Rng split() {
+    constexpr std::uint64_t stretch = std::uint64_t{1} << 49;
+    const Rng other{seed, drawn + stretch};
+    drawn += 2 * stretch;
+    return other;
+  }
 };
 
+/// What it takes to write a device.
+namespace backend {
+
+/// What kernels see of a matrix: column-major, entry (i, j) at data[i + j*ld].
+template <class T>
+struct Block {
+  T* data = nullptr;
+  Index rows = 0;
+  Index cols = 0;
+  Index ld = 1;
+
+  T* col(Index j) const { return data + j * ld; }
+  T& operator()(Index i, Index j) const { return data[i + j * ld]; }
+  /// The m x n part whose first entry is (i, j).
+  Block part(Index i, Index j, Index m, Index n) const { return {m && n ? data + i + j * ld : data, m, n, ld}; }
+  Block row_range(Index i, Index m) const { return part(i, 0, m, cols); }
+  Block col_range(Index j, Index n) const { return part(0, j, rows, n); }
+  Index size() const { return rows * cols; }
+  bool operator==(const Block&) const = default;
+};
+
+/// Reductions of each column to one number.
+enum class Reduce {
+  norm,     ///< the 2-norm, free of overflow and underflow
+  largest,  ///< the largest magnitude; infinite if an entry is not finite
+  leading,  ///< the first entry whose magnitude reaches the number that the output held; 0 if none does
+};
+
+}  // namespace backend
+
 namespace detail {
+
+using backend::Block;
+using backend::Reduce;
 
 template <Scalar T>
 inline constexpr double epsilon = std::numeric_limits<T>::epsilon();
@@ -29,20 +71,11 @@ inline constexpr double epsilon = std::numeric_limits<T>::epsilon();
 constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
 
-/// What kernels see of a matrix: column-major, entry (i, j) at data[i + j*ld].
+/// The size of a rows x cols array of T. It is a double so that no request, however large, can overflow it.
 template <class T>
-struct Block {
-  T* data = nullptr;
-  Index rows = 0, cols = 0, ld = 1;
-
-  T* col(Index j) const { return data + j * ld; }
-  T& operator()(Index i, Index j) const { return data[i + j * ld]; }
-  Block part(Index i, Index j, Index m, Index n) const { return {m && n ? data + i + j * ld : data, m, n, ld}; }
-  Block row_range(Index i, Index m) const { return part(i, 0, m, cols); }
-  Block col_range(Index j, Index n) const { return part(0, j, rows, n); }
-  Index size() const { return rows * cols; }
-  bool operator==(const Block&) const = default;
-};
+constexpr double bytes_of(Index rows, Index cols = 1) {
+  return static_cast<double>(sizeof(T)) * static_cast<double>(rows) * static_cast<double>(cols);
+}
 
 /// Whether two blocks share an entry. Exact for slices of one matrix, and cautious otherwise.
 template <class T>
@@ -51,17 +84,10 @@ bool overlap(const Block<T>& a, const Block<T>& b) {
   const auto address = [](const T* p) { return static_cast<Index>(reinterpret_cast<std::uintptr_t>(p) / sizeof(T)); };
   const Index offset = address(b.data) - address(a.data);
   if (offset < 0) return overlap(b, a);
-  if (offset >= (a.cols - 1) * a.ld + a.rows) return false;
-  const Index row = offset % a.ld;
+  if (offset >= (a.cols - 1) * a.ld + a.rows) return false;  // b begins after a's last entry
+  const Index row = offset % a.ld;                           // of b's first entry, in a's columns
   return a.ld != b.ld || row < a.rows || row + b.rows > a.ld;
 }
-
-/// Reductions of each column to one number.
-enum class Reduce {
-  norm,     ///< the 2-norm, free of overflow and underflow
-  largest,  ///< the largest magnitude; infinite if an entry is not finite
-  leading,  ///< the first entry whose magnitude reaches the number that the output held; 0 if none does
-};
 
 }  // namespace detail
 }  // namespace tsvd

@@ -7,32 +7,31 @@
 #include <tsvd/lib/matrix.hpp>
 
 namespace tsvd {
-namespace detail {
 
 /// What stands behind an operator. X and Y never overlap, and have at least one column.
 template <Scalar T, Device D>
-struct Map {
-  Map(const D& device, Index m, Index n, std::string_view call)
+struct LinearMap {
+  LinearMap(const D& device, Index m, Index n, std::string_view call)
       : left(device), right(device), rows(m), cols(n), name(call) {}
-  virtual ~Map() = default;
+  virtual ~LinearMap() = default;
 
   /// Y = alpha op(A) X + beta Y
   virtual void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const = 0;
   /// Whether A's entries may lie in that memory, so that a product must not be written there.
-  virtual bool reads(const Block<T>& /*memory*/) const { return false; }
+  virtual bool reads(const backend::Block<T>& /*memory*/) const { return false; }
   /// Whether `multiply_twice` may be called.
   virtual bool fuses(bool /*adjoint*/) const { return false; }
   /// Z = alpha op(A)' op(A) X + beta Z, in one pass over A.
   virtual void multiply_twice(bool /*adjoint*/, T /*alpha*/, const View<T, D>& /*X*/, T /*beta*/,
                               const View<T, D>& /*Z*/) const {
-    fail<std::logic_error>("this operator has no fused product");
+    detail::fail<std::logic_error>("this operator has no fused product");
   }
 
   /// What `form` would cost, in fused passes. Infinite if it may not be called.
   virtual double forming_cost(bool /*adjoint*/) const { return std::numeric_limits<double>::infinity(); }
   /// G = op(A)' op(A)
   virtual void form(bool /*adjoint*/, const View<T, D>& /*G*/) const {
-    fail<std::logic_error>("this operator cannot form its Gram matrix");
+    detail::fail<std::logic_error>("this operator cannot form its Gram matrix");
   }
 
   /// Whether `distances` may be called.
@@ -40,7 +39,7 @@ struct Map {
   /// The norms of the columns of op(A) X - U diag(s), without storing them. Their squares are in a double's range.
   virtual void distances(bool /*adjoint*/, const View<T, D>& /*X*/, const View<T, D>& /*U*/, const View<T, D>& /*s*/,
                          const View<T, D>& /*norms*/) const {
-    fail<std::logic_error>("this operator has no fused residual");
+    detail::fail<std::logic_error>("this operator has no fused residual");
   }
 
   D left, right;                      ///< the contexts of matrices with a row for each row, and for each column, of A
@@ -49,11 +48,9 @@ struct Map {
   Index entries = 0;                  ///< multiplications per vector
   Index block = 4;                    ///< the number of vectors that makes good use of one pass
   double largest = 1;                 ///< the size of the entries, to a few powers of ten
-  double precision = epsilon<T>;      ///< the relative error of a product, to a small factor
+  double precision = detail::epsilon<T>;      ///< the relative error of a product, to a small factor
   std::function<double()> frobenius;  ///< empty if A has no entries to read
 };
-
-}  // namespace detail
 
 /// A matrix known only by its products `A * Q` and `A.t() * Q`. Cheap to copy; copies share the matrix.
 template <Scalar T, Device D>
@@ -68,7 +65,7 @@ class Operator : public detail::Operand {
     Index passes = 0;    ///< sweeps over A
   };
 
-  explicit Operator(std::shared_ptr<const detail::Map<T, D>> map) : map_(std::move(map)) {}
+  explicit Operator(std::shared_ptr<const LinearMap<T, D>> map) : map_(std::move(map)) {}
 
   Index rows() const { return transposed_ ? map_->cols : map_->rows; }
   Index cols() const { return transposed_ ? map_->rows : map_->cols; }
@@ -97,7 +94,7 @@ class Operator : public detail::Operand {
   Counts counts() const { return counts_ ? *counts_ : Counts{}; }
 
   // For the DSL and for operators that wrap others.
-  const detail::Map<T, D>& map() const { return *map_; }
+  const LinearMap<T, D>& map() const { return *map_; }
   bool transposed() const { return transposed_; }
   int exponent() const { return exponent_; }
   void count(Index products, Index passes = 1) const {
@@ -112,7 +109,7 @@ class Operator : public detail::Operand {
   }
 
  private:
-  std::shared_ptr<const detail::Map<T, D>> map_;
+  std::shared_ptr<const LinearMap<T, D>> map_;
   std::shared_ptr<Counts> counts_;
   std::shared_ptr<const View<T, D>> gram_;
   bool transposed_ = false;

@@ -4,7 +4,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
-#include <tsvd/front/job.hpp>
+#include <tsvd/api/fronts/job.hpp>
 
 namespace tsvd::python {
 

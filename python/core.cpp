@@ -3,7 +3,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <tsvd/front/builtin.hpp>
+#include <tsvd/api/builtin.hpp>
 
 #include "../cli/command.hpp"
 #include "arrays.hpp"
@@ -93,7 +93,7 @@ std::function<detail::Outcome<T>()> callback_task(nb::handle A, const detail::Jo
 template <Scalar T>
 std::function<detail::Outcome<T>()> task(nb::handle A, const detail::Job& job) {
   if (!nb::isinstance<nb::tuple>(A))
-    return [&job, input = strided<T>(A)] { return run(detail::Stack<T>::of(input), job); };
+    return [&job, input = strided<T>(A)] { return run(detail::RowTiles<T>::of(input), job); };
   const auto kind = nb::cast<std::string>(A[0]);
   if (kind == "operator") return callback_task<T>(A, job);
   if (kind == "path")
@@ -104,7 +104,7 @@ std::function<detail::Outcome<T>()> task(nb::handle A, const detail::Job& job) {
     return [&job, path = nb::cast<std::string>(A[1]), offset = nb::cast<Index>(A[2]), input = strided<T>(A[3])] {
       return detail::run_mapped(path, offset, input, job);
     };
-  return [&job, input = compressed<T>(nb::borrow<nb::tuple>(A))] { return run(detail::Stack<T>::of(input), job); };
+  return [&job, input = compressed<T>(nb::borrow<nb::tuple>(A))] { return run(detail::RowTiles<T>::of(input), job); };
 }
 
 template <Scalar T>

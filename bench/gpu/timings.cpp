@@ -3,7 +3,7 @@
 #include <fstream>
 
 #include <tsvd/cuda.hpp>
-#include <tsvd/front/builtin.hpp>
+#include <tsvd/api/builtin.hpp>
 
 using namespace tsvd;
 

@@ -5,7 +5,7 @@
 
 #include <tsvd/lib/cpu/gram.hpp>
 #include <tsvd/lib/cpu/sweeps.hpp>
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd {
 namespace detail {
@@ -13,12 +13,12 @@ namespace {
 
 /// Keeps the rows of A's long side, so that indices point into the short one and a fused pass has a small panel.
 template <Scalar T>
-class CpuSparse : public Map<T, Cpu> {
+class CpuSparse : public LinearMap<T, Cpu> {
  public:
-  CpuSparse(const Cpu& cpu, const Input<T>& A, const Facts& facts, Use use)
-      : Map<T, Cpu>(cpu, A.rows(), A.cols(), "spmm"), flipped_(use == Use::once ? A.transposed : A.rows() < A.cols()) {
+  CpuSparse(const Cpu& cpu, const Input<T>& A, const MatrixStatistics& statistics, Use use)
+      : LinearMap<T, Cpu>(cpu, A.rows(), A.cols(), "spmm"), flipped_(use == Use::once ? A.transposed : A.rows() < A.cols()) {
     const Input<T> S = flipped_ ? A.t() : A;
-    tiles_ = make_tiles(S, facts, use == Use::often, cpu.threads());
+    tiles_ = make_tiles(S, statistics, use == Use::often, cpu.threads());
     if (tiles_.by_columns) this->block = 8;  // a row in L1 costs little more at twice the width
     // A wide block saves passes at the price of products, which is a loss where the basis costs more than the entries.
     if (A.nonzeros() < std::max<Index>(6 * S.cols(), 50'000) || (S.cols() < 400 && gram_cost(tiles_) < 7))
@@ -26,7 +26,7 @@ class CpuSparse : public Map<T, Cpu> {
     // With many threads, a gather from the transpose beats a scatter that few of them can join.
     const Index useful = parts_for(static_cast<double>(A.nonzeros()), cpu.threads());
     if (use == Use::often && useful > 3 * scatter_parts(tiles_, cpu.threads()) && S.rows() < (Index{1} << 32))
-      transpose_ = make_tiles(S.t(), facts, true, cpu.threads());
+      transpose_ = make_tiles(S.t(), statistics, true, cpu.threads());
   }
 
   void multiply(bool adjoint, T alpha, const View<T, Cpu>& X, T beta, const View<T, Cpu>& Y) const override {
@@ -50,7 +50,7 @@ class CpuSparse : public Map<T, Cpu> {
   }
 
   double forming_cost(bool adjoint) const override {
-    return adjoint == flipped_ ? gram_cost(tiles_) : Map<T, Cpu>::forming_cost(adjoint);
+    return adjoint == flipped_ ? gram_cost(tiles_) : LinearMap<T, Cpu>::forming_cost(adjoint);
   }
 
   void form(bool /*adjoint*/, const View<T, Cpu>& G) const override { form_gram(G.device(), tiles_, G.raw()); }
@@ -78,13 +78,13 @@ void Cpu::require_memory(double bytes, std::string_view what) const {
 }
 
 template <Scalar T>
-std::shared_ptr<detail::Map<T, Cpu>> Cpu::sparse(const Input<T>& A, const detail::Facts& facts, detail::Use use) const {
-  return std::make_shared<detail::CpuSparse<T>>(*this, A, facts, use);
+std::shared_ptr<LinearMap<T, Cpu>> Cpu::sparse(const Input<T>& A, const detail::MatrixStatistics& statistics, detail::Use use) const {
+  return std::make_shared<detail::CpuSparse<T>>(*this, A, statistics, use);
 }
 
-template std::shared_ptr<detail::Map<float, Cpu>> Cpu::sparse(const Input<float>&, const detail::Facts&,
+template std::shared_ptr<LinearMap<float, Cpu>> Cpu::sparse(const Input<float>&, const detail::MatrixStatistics&,
                                                               detail::Use) const;
-template std::shared_ptr<detail::Map<double, Cpu>> Cpu::sparse(const Input<double>&, const detail::Facts&,
+template std::shared_ptr<LinearMap<double, Cpu>> Cpu::sparse(const Input<double>&, const detail::MatrixStatistics&,
                                                                detail::Use) const;
 
 }  // namespace tsvd

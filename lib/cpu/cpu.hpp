@@ -4,7 +4,7 @@
 
 #include <tsvd/lib/cpu/processor.hpp>
 #include <tsvd/lib/operator.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd {
 
@@ -22,7 +22,7 @@ class Cpu : public detail::Processor {
 
   /// The products of a sparse matrix that has been inspected.
   template <Scalar T>
-  std::shared_ptr<detail::Map<T, Cpu>> sparse(const Input<T>& A, const detail::Facts& facts, detail::Use use) const;
+  std::shared_ptr<LinearMap<T, Cpu>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics, detail::Use use) const;
 
   /// The number of vectors that makes good use of one pass over a dense matrix.
   static Index dense_block();

@@ -1,6 +1,6 @@
 #include <tsvd/lib/cpu/gram.hpp>
 
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

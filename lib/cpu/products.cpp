@@ -3,8 +3,8 @@
 
 #include <tsvd/lib/cpu/processor.hpp>
 #include <tsvd/lib/cpu/simd.hpp>
-#include <tsvd/lib/memory.hpp>
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/memory.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

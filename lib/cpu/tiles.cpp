@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include <tsvd/lib/error.hpp>
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -203,12 +203,12 @@ std::vector<Index> Tiles::share_out(Index parts) const {
 }
 
 template <Scalar T>
-Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads) {
+Tiles make_tiles(const Input<T>& A, const MatrixStatistics& statistics, bool repack, int threads) {
   if (A.cols() > std::numeric_limits<std::uint32_t>::max())
     fail<TooLarge>("a sparse matrix's shorter side must be below 2^32, not {}", A.cols());
-  if (A.transposed && !facts.sorted) {
+  if (A.transposed && !statistics.sorted) {
     const Input<T> sorted = by_rows(A);
-    return make_tiles(sorted, inspect(sorted, threads), repack, threads);
+    return make_tiles(sorted, scan(sorted, threads), repack, threads);
   }
   Tiles result{A.rows(), A.cols(), A.nonzeros(), {}, 1, false, {}, {}};
   if (const auto* S = std::get_if<Csr<T, std::int32_t>>(&A.stored); S && !repack && !A.transposed) {
@@ -220,11 +220,11 @@ Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads
       [&]<class Stored>(const Stored& S) {
         if constexpr (Compressed<Stored>) {
           // The factor is applied after the sums, and twice in a fused pass, so it must be of a harmless size.
-          const bool ones = facts.uniform && facts.largest > 1e-9 && facts.largest < 1e9;
+          const bool ones = statistics.all_equal && statistics.largest > 1e-9 && statistics.largest < 1e9;
           if (ones) result.factor = S.values[S.offsets[0]];
           const auto with = [&]<class Narrow>(Narrow) {
             if (ones) return pack<Narrow, char>(S, A.transposed, threads, result);
-            (facts.narrow ? pack<Narrow, float>(S, A.transposed, threads, result)
+            (statistics.exact_in_float ? pack<Narrow, float>(S, A.transposed, threads, result)
                           : pack<Narrow, T>(S, A.transposed, threads, result));
           };
           // Beyond this the panel leaves L2, and fetching ahead gains more than narrow indices do.
@@ -235,7 +235,7 @@ Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads
   return result;
 }
 
-template Tiles make_tiles(const Input<float>&, const Facts&, bool, int);
-template Tiles make_tiles(const Input<double>&, const Facts&, bool, int);
+template Tiles make_tiles(const Input<float>&, const MatrixStatistics&, bool, int);
+template Tiles make_tiles(const Input<double>&, const MatrixStatistics&, bool, int);
 
 }  // namespace tsvd::detail

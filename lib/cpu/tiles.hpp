@@ -3,7 +3,7 @@
 #include <vector>
 
 #include <tsvd/lib/cpu/simd.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 
@@ -28,6 +28,6 @@ struct Tiles {
 /// end short rows predict, with indices and values as narrow as is exact. Otherwise they are borrowed where they can
 /// be.
 template <Scalar T>
-Tiles make_tiles(const Input<T>& A, const Facts& facts, bool repack, int threads);
+Tiles make_tiles(const Input<T>& A, const MatrixStatistics& statistics, bool repack, int threads);
 
 }  // namespace tsvd::detail

@@ -103,10 +103,10 @@ DeviceCsr<T, std::int64_t> transposed(const Cuda& cuda, const DeviceCsr<T, std::
 
 /// S or its transpose.
 template <class T, class Int>
-class CudaSparse : public Map<T, Cuda> {
+class CudaSparse : public LinearMap<T, Cuda> {
  public:
   CudaSparse(const Cuda& cuda, const DeviceCsr<T, Int>& S, bool flipped, Transpose how)
-      : Map<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"), S_(S), flipped_(flipped) {
+      : LinearMap<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"), S_(S), flipped_(flipped) {
     this->block = 16, this->entries = S.values.size();
     // The conversion needs about one more copy as its workspace.
     if (this->entries > 0 &&
@@ -184,11 +184,11 @@ class CudaSparse : public Map<T, Cuda> {
 }  // namespace detail
 
 template <Scalar T>
-std::shared_ptr<detail::Map<T, Cuda>> Cuda::sparse(const Input<T>& A, const detail::Facts& facts,
+std::shared_ptr<LinearMap<T, Cuda>> Cuda::sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
                                                    detail::Use use) const {
-  const Input<T> merged = facts.sorted ? A : detail::tidy(A);  // cuSPARSE refuses more entries than places
+  const Input<T> merged = statistics.sorted ? A : detail::tidy(A);  // cuSPARSE refuses more entries than places
   const auto how = use == detail::Use::once ? CudaOptions::Transpose::implicit : state_->options.transpose;
-  const auto with = [&]<class Int>(const detail::Csr<T, Int>& S) -> std::shared_ptr<detail::Map<T, Cuda>> {
+  const auto with = [&]<class Int>(const detail::Csr<T, Int>& S) -> std::shared_ptr<LinearMap<T, Cuda>> {
     return std::make_shared<detail::CudaSparse<T, Int>>(*this, detail::upload<Int>(*this, S), merged.transposed, how);
   };
   if (const auto* narrow = std::get_if<detail::Csr<T, std::int32_t>>(&merged.stored)) return with(*narrow);
@@ -216,9 +216,9 @@ Operator<T, Cuda> Cuda::csr(Index rows, Index cols, Index nonzeros, const Int* o
   return Operator<T, Cuda>(map);
 }
 
-template std::shared_ptr<detail::Map<float, Cuda>> Cuda::sparse(const Input<float>&, const detail::Facts&,
+template std::shared_ptr<LinearMap<float, Cuda>> Cuda::sparse(const Input<float>&, const detail::MatrixStatistics&,
                                                                 detail::Use) const;
-template std::shared_ptr<detail::Map<double, Cuda>> Cuda::sparse(const Input<double>&, const detail::Facts&,
+template std::shared_ptr<LinearMap<double, Cuda>> Cuda::sparse(const Input<double>&, const detail::MatrixStatistics&,
                                                                  detail::Use) const;
 template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int32_t*, const std::int32_t*,
                                          const float*) const;

@@ -1,7 +1,7 @@
 // The context: handles, memory and errors.
 #include <tsvd/lib/cuda/state.hpp>
 
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd {
 namespace detail {

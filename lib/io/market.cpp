@@ -5,7 +5,7 @@
 
 #include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/io/text.hpp>
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -6,7 +6,7 @@
 #include <mutex>
 
 #include <tsvd/lib/io/npy.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -6,7 +6,7 @@
 #include <cstring>
 
 #include <tsvd/lib/io/text.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {

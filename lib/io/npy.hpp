@@ -4,7 +4,7 @@
 #include <map>
 
 #include <tsvd/lib/io/formats.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 

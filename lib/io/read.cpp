@@ -6,8 +6,8 @@
 #include <deque>
 
 #include <tsvd/lib/io/npy.hpp>
-#include <tsvd/lib/parallel.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/system/parallel.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd {
 namespace detail {

@@ -5,7 +5,7 @@
 #include <variant>
 #include <vector>
 
-#include <tsvd/lib/input.hpp>
+#include <tsvd/lib/input/input.hpp>
 
 namespace tsvd {
 

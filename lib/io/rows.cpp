@@ -1,8 +1,8 @@
 #include <tsvd/lib/io/rows.hpp>
 
 #include <tsvd/lib/cpu/simd.hpp>
-#include <tsvd/lib/parallel.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/system/parallel.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -63,8 +63,8 @@ Index RowFile::share(Index part, Index parts) const {
 }
 
 template <Scalar T>
-Stack<T> stack_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads) {
-  Stack<T> stack{S.cols, S.entries_before(last) - S.entries_before(first), S.transposed, {0}, {}, S.sparse()};
+RowTiles<T> tile_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads) {
+  RowTiles<T> stack{S.cols, S.entries_before(last) - S.entries_before(first), S.transposed, {0}, {}, S.sparse()};
   const auto most = static_cast<Index>(std::clamp(tile_bytes / (sizeof(T) + (S.sparse() ? 4 : 0)), 1.0, 1e17));
   Index row = first;
   do {
@@ -78,7 +78,7 @@ Stack<T> stack_rows(const RowFile& S, Index first, Index last, double tile_bytes
   return stack;
 }
 
-template Stack<float> stack_rows(const RowFile&, Index, Index, double, int);
-template Stack<double> stack_rows(const RowFile&, Index, Index, double, int);
+template RowTiles<float> tile_rows(const RowFile&, Index, Index, double, int);
+template RowTiles<double> tile_rows(const RowFile&, Index, Index, double, int);
 
 }  // namespace tsvd::detail

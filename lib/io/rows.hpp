@@ -2,7 +2,7 @@
 #pragma once
 
 #include <tsvd/lib/io/npy.hpp>
-#include <tsvd/lib/stack.hpp>
+#include <tsvd/lib/input/row_tiles.hpp>
 
 namespace tsvd::detail {
 
@@ -55,6 +55,6 @@ RowFile long_side_first(RowFile S, double budget);
 
 /// Rows [first, last) in tiles of about that many bytes. Each load asks the system for the tiles that follow.
 template <Scalar T>
-Stack<T> stack_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads);
+RowTiles<T> tile_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads);
 
 }  // namespace tsvd::detail

@@ -1,8 +1,8 @@
 // From any file to rows on disk, in bounded memory.
 #include <tsvd/lib/io/archive.hpp>
 #include <tsvd/lib/io/rows.hpp>
-#include <tsvd/lib/parallel.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/system/parallel.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -101,7 +101,7 @@ class Spill {
 /// The same A from a sparse S, in a temporary copy with its long side as the rows and its duplicates merged.
 RowFile sorted_copy(const RowFile& S, double budget) {
   Spill spill(S.values.items.duplicates());
-  const Stack<double> stack = stack_rows<double>(S, 0, S.rows, budget / 8, 1);
+  const RowTiles<double> stack = tile_rows<double>(S, 0, S.rows, budget / 8, 1);
   for (Index t = 0; t < stack.tiles(); ++t)
     for_each_entry(stack.load(t), [&](Index i, Index j, double value) { spill.add(stack.cuts[t] + i, j, value); });
   RowFile copy = spill.sort(S.rows, S.cols, budget / 2);
@@ -110,9 +110,9 @@ RowFile sorted_copy(const RowFile& S, double budget) {
 }
 
 bool has_sorted_rows(const RowFile& S, double budget) {
-  const Stack<double> stack = stack_rows<double>(S, 0, S.rows, budget / 8, 1);
+  const RowTiles<double> stack = tile_rows<double>(S, 0, S.rows, budget / 8, 1);
   for (Index t = 0; t < stack.tiles(); ++t)
-    if (!inspect(stack.load(t), 1).sorted) return false;
+    if (!scan(stack.load(t), 1).sorted) return false;
   return true;
 }
 

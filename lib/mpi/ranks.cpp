@@ -6,7 +6,7 @@
 
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/error.hpp>
-#include <tsvd/lib/stack.hpp>
+#include <tsvd/lib/input/row_tiles.hpp>
 
 namespace tsvd::detail {
 namespace {

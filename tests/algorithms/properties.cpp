@@ -1,4 +1,4 @@
-#include <tsvd/algorithms/strategies.hpp>
+#include <tsvd/algorithms/restarts/strategies.hpp>
 
 #include "support/solvers.hpp"
 

@@ -1,6 +1,6 @@
 // libFuzzer on the parsers. Any input must give a matrix or an InputError. See run.sh.
 #include <tsvd/lib/io/formats.hpp>
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 using namespace tsvd;
 using namespace tsvd::detail;
@@ -19,7 +19,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       if (format == Format::mat) return;  // matio's
       std::visit(
           [](const auto& A) {
-            if (A.rows() + A.cols() < 1'000'000) inspect(A, 1);
+            if (A.rows() + A.cols() < 1'000'000) scan(A, 1);
           },
           read_whole(format, bytes, {.threads = 1}).stored);
     });

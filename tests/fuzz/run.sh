@@ -7,7 +7,7 @@ shift
 out=build/fuzz
 mkdir -p $out/market $out/table $out/npy $out/npz
 [ -x $out/fuzz ] || clang++ -std=c++20 -O0 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Ibuild/include \
-  tests/fuzz/fuzz.cpp $(ls lib/io/*.cpp | grep -Ev 'chart|write|spill|rows') lib/storage.cpp \
+  tests/fuzz/fuzz.cpp $(ls lib/io/*.cpp | grep -Ev 'chart|write|spill|rows') lib/input/storage.cpp \
   build/libtsvd.a -lfmt -lhwy -larchive -lz -lmatio -l:libgomp.so.1 -o $out/fuzz
 printf '%%%%MatrixMarket matrix coordinate real symmetric\n%% c\n3 3 2\n1 1 2.5d0\n3 2 -1\n' >$out/market/coordinate
 printf '%%%%MatrixMarket matrix array integer skew-symmetric\n3 3\n1\n2\n3\n' >$out/market/array

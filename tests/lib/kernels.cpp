@@ -92,7 +92,7 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
           const Where on{Cpu(2)};
           const Input<T> A = stored<T>(a, layout);
           const bool repack = layout != Layout::csr || width != 3;
-          const detail::Tiles S = detail::make_tiles(A, detail::inspect(A, 2), repack, 2);
+          const detail::Tiles S = detail::make_tiles(A, detail::scan(A, 2), repack, 2);
           const MatrixXd x = gaussian(a.cols(), width), ax = times(a, x), atax = times(a.transpose(), ax);
           const auto X = on.put(x), Y = on.put(ax), Z = on.put(x);
           const double tolerance = 300 * Where::eps * (1 + atax.cwiseAbs().maxCoeff());

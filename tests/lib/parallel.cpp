@@ -4,7 +4,7 @@
 #include <atomic>
 #include <thread>
 
-#include <tsvd/lib/parallel.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 #include "support/devices.hpp"
 

@@ -7,7 +7,7 @@
 #include <bit>
 #include <numeric>
 
-#include <tsvd/lib/storage.hpp>
+#include <tsvd/lib/input/storage.hpp>
 
 #include "oracle.hpp"
 

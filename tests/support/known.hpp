@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include <tsvd/algorithms/options.hpp>
-#include <tsvd/lib/input.hpp>
+#include <tsvd/algorithms/solver/options.hpp>
+#include <tsvd/lib/input/input.hpp>
 
 namespace test {
 

@@ -6,7 +6,7 @@
 #include <Eigen/Core>
 #include <random>
 
-#include <tsvd/lib/input.hpp>
+#include <tsvd/lib/input/input.hpp>
 
 namespace test {
 

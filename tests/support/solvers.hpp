@@ -1,7 +1,7 @@
 // The solver on each device and in each precision behind one type, so that tests of whole solves compile once.
 #pragma once
 
-#include <tsvd/algorithms/result.hpp>
+#include <tsvd/algorithms/solver/result.hpp>
 
 #include "oracle.hpp"
 

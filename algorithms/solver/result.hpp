@@ -1,0 +1,68 @@
+#pragma once
+
+#include <stdexcept>
+#include <string>
+#include <tuple>
+
+#include <tsvd/algorithms/solver/options.hpp>
+
+namespace tsvd {
+
+/// The evidence that comes with a result.
+struct Report {
+  /// max(|A v - sigma u|, |A'u - sigma v|) / sigma, measured; over sigma_1 where sigma is below the rounding floor.
+  std::vector<double> residuals;
+  bool converged = false;
+  std::string hint;                   ///< what held it back, and what to raise; never empty if not converged
+  Method method = Method::automatic;  ///< the one that ran last
+  Index products = 0;                 ///< vectors multiplied by A, plus those by A', the final check aside
+  Index passes = 0;                   ///< sweeps over A, the final check aside
+  Index restarts = 0;
+  std::vector<Progress> history;
+  /// Filled by `pca`: what was subtracted from each column and what it was divided by, and each value's share.
+  std::vector<double> mean, scale, explained_variance_ratio;
+};
+
+/// A is about U diag(s) V', with s descending. Unpacks as `auto [U, s, V]`.
+template <Scalar T, Device D>
+struct Result : Report {
+  explicit Result(const D& device) : U(device), V(device) {}
+
+  Matrix<T, D> U;
+  std::vector<real_t<T>> s;
+  Matrix<T, D> V;
+
+  template <std::size_t i>
+  auto& get() & {
+    return std::get<i>(std::tie(U, s, V));
+  }
+  template <std::size_t i>
+  const auto& get() const& {
+    return std::get<i>(std::tie(U, s, V));
+  }
+  template <std::size_t i>
+  auto&& get() && {
+    return std::move(get<i>());
+  }
+};
+
+struct ConvergenceError : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+/// Carries the best triplets that were found, with their true residuals.
+template <Scalar T, Device D>
+struct NotConverged : ConvergenceError {
+  explicit NotConverged(Result<T, D> best)
+      : ConvergenceError("not converged: " + best.hint), partial(std::make_shared<Result<T, D>>(std::move(best))) {}
+  std::shared_ptr<Result<T, D>> partial;
+};
+
+}  // namespace tsvd
+
+template <class T, class D>
+struct std::tuple_size<tsvd::Result<T, D>> : std::integral_constant<std::size_t, 3> {};
+template <std::size_t i, class T, class D>
+struct std::tuple_element<i, tsvd::Result<T, D>> {
+  using type = std::conditional_t<i == 1, std::vector<tsvd::real_t<T>>, tsvd::Matrix<T, D>>;
+};

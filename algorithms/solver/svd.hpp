@@ -1,0 +1,31 @@
+#pragma once
+
+#include <tsvd/algorithms/solver/result.hpp>
+
+namespace tsvd {
+namespace detail {
+
+/// Compiled once for each stock device. For a device of your own, include <tsvd/algorithms/solver/solve.hpp>.
+template <Scalar T, Device D>
+Result<T, D> solve(const Operator<T, D>& A, const Rank& rank, const Options& options);
+
+template <Scalar T, Device D>
+Result<T, D> deliver(Result<T, D> result, const Options& options) {
+  if (!result.converged && options.must_converge && options.cycles == 0) throw NotConverged<T, D>(std::move(result));
+  return result;
+}
+
+/// Refuses a bad request, or a result that cannot fit, before any work is spent on A.
+void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
+                   Index ranks = 1);
+
+}  // namespace detail
+
+/// The top singular triplets of A, on A's device. Throws InputError for a bad request, and NotConverged, with the
+/// best result attached, if the residuals stay above the tolerance.
+template <Scalar T, Device D>
+Result<T, D> svd(const Operator<T, D>& A, const Rank& rank, const Options& options = {}) {
+  return detail::deliver(detail::solve(A, rank, options), options);
+}
+
+}  // namespace tsvd

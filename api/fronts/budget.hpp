@@ -1,0 +1,16 @@
+// How a job's memory is shared between the solver and the tiles of a file.
+#pragma once
+
+#include <tsvd/api/fronts/job.hpp>
+#include <tsvd/lib/io/rows.hpp>
+
+namespace tsvd::detail {
+
+/// Bytes for the bases, the result and the kernels' panels, with the long side in that many parts.
+double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job);
+
+/// This rank's rows of a file: in tiles, unless they fit `job.memory` whole. What the tiles take comes off that.
+template <Scalar T>
+RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu);
+
+}  // namespace tsvd::detail

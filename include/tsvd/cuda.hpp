@@ -1,5 +1,0 @@
-// The Cuda device. Link tsvd::cuda.
-#pragma once
-
-#include <tsvd/lib/cuda/cuda.hpp>
-#include <tsvd/tsvd.hpp>
