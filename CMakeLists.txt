@@ -37,7 +37,7 @@ function(tsvd_library name)
 endfunction()
 
 file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp lib/input/*.cpp lib/system/*.cpp
-  algorithms/*/*.cpp api/instances/cpu_*.cpp)
+  algorithms/*/*.cpp algorithms/solver/convergence/*.cpp api/instances/cpu_*.cpp)
 tsvd_library(tsvd ${sources})
 set_target_properties(tsvd_tsvd PROPERTIES OUTPUT_NAME tsvd)
 target_compile_features(tsvd_tsvd PUBLIC cxx_std_20)

@@ -8,15 +8,15 @@ namespace tsvd {
 template <Scalar T, Device D>
 Coefficients<T> cgs_cqr2(const View<T, D>& P, const View<T, D>& Q, Rng& rng) {
   const Steps step(Q.device(), "CGS-CQR2");
-  const D small = detail::replicated(Q.device());
-  Matrix<T, D> H(small), Hbar(small), W(small);
+  Matrix<T, D> H(Q.device()), Hbar(Q.device()), W(Q.device());
   Cholesky<T> L, Lbar;
-  Coefficients<T> out{HostMatrix<T>(Host::of(small)), HostMatrix<T>(Host::of(small))};
+  Coefficients<T> out{.R = HostMatrix<T>(Host::of(Q.device()))};
 
   step("S1"), H = P.t() * Q;
   step("S2"), Q -= P * H;
   step("S3"), W = Q.t() * Q;
-  step("S4"), L = chol(to_host(W)), out.H = to_host(H);
+  step("S4"), L = chol(to_host(W));
+  out.H = to_host(H);  // before S12 needs it, since a breakdown shows beside it
   if (detail::broke_down(L, out.H)) return gram_schmidt(P, Q, out.H, rng);
   step("S5"), Q = Q * inv(to_device(L).t());
   step("S6"), Hbar = P.t() * Q;

@@ -12,14 +12,16 @@ HostMatrix<T> cgs_qr(const View<T, D>& Q, Index b, Rng& rng) {
   const Steps step(Q.device(), "CGS-QR");
   const Index r = Q.cols();
   HostMatrix<T> R(Host::of(Q.device()), r, r);
+  Coefficients<T> factors;
   R = zeros();
   b = std::min(b, r);
 
   step("S1"), R.block(0, 0, b, b) = cholesky_qr2(Q.left_cols(b), rng);
   for (Index s = b; s < r; s += b) {
     const Index width = std::min(b, r - s);
-    const auto [Hj, Rj] = (step("S2"), cgs_cqr2(Q.left_cols(s), Q.middle_cols(s, width), rng));
-    R.block(0, s, s, width) = Hj, R.block(s, s, width, width) = Rj;
+    step("S2"), factors = cgs_cqr2(Q.left_cols(s), Q.middle_cols(s, width), rng);
+    R.block(0, s, s, width) = factors.H;
+    R.block(s, s, width, width) = factors.R;
   }
   return R;
 }

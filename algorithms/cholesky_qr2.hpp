@@ -8,8 +8,9 @@ namespace tsvd {
 template <Scalar T, Device D>
 HostMatrix<T> cholesky_qr2(const View<T, D>& Q, Rng& rng) {
   const Steps step(Q.device(), "CholeskyQR2");
-  Matrix<T, D> W(detail::replicated(Q.device()));
+  Matrix<T, D> W(Q.device());
   Cholesky<T> L, Lbar;
+  HostMatrix<T> R(Host::of(Q.device()));
 
   step("S1"), W = Q.t() * Q;
   step("S2"), L = chol(to_host(W));
@@ -19,7 +20,8 @@ HostMatrix<T> cholesky_qr2(const View<T, D>& Q, Rng& rng) {
   step("S5"), Lbar = chol(to_host(W));
   if (detail::far_from_identity(Lbar)) return gram_schmidt(Q, rng) * L.t();
   step("S6"), Q = Q * inv(to_device(Lbar).t());
-  return step("S7"), Lbar.t() * L.t();
+  step("S7"), R = Lbar.t() * L.t();
+  return R;
 }
 
 }  // namespace tsvd

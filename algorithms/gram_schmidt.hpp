@@ -10,33 +10,44 @@ namespace tsvd {
 /// The factors in Q_in = P H + Q R. R is upper triangular.
 template <Scalar T>
 struct Coefficients {
-  HostMatrix<T> H, R;
+  HostMatrix<T> H = {};
+  HostMatrix<T> R = {};
 };
 
 namespace detail {
+
+/// What is left of a vector after a projection is only rounding if it is this small a share of the vector.
+template <Scalar T>
+inline constexpr double rounding_share = 4 * epsilon<T>;
 
 /// Whether L is no factor to trust. A Cholesky can succeed on garbage: on a pivot that is only the rounding of the
 /// Gram matrix, or of the projection that took H out of the columns.
 template <Scalar T>
 bool broke_down(const Cholesky<T>& L, const HostView<T>& H = HostMatrix<T>()) {
   if (!L.ok()) return true;
+  constexpr double gram_rounding = 4 * rounding_share<T>;  // the Gram matrix sums long columns of squares
+  constexpr double underflow = std::numeric_limits<T>::min() / rounding_share<T>;
   for (Index j = 0; j < L.rows(); ++j) {
-    double kept = 0, removed = 0;
+    double kept = 0;     // the squared norm of column j after the projection
+    double removed = 0;  // and of what the projection took
     for (Index i = 0; i <= j; ++i) kept += std::pow(L(j, i), 2);
     for (Index i = 0; i < H.rows(); ++i) removed += std::pow(H(i, j), 2);
-    const double pivot = std::pow(L(j, j), 2), eps = 4 * epsilon<T>, underflow = std::numeric_limits<T>::min() / eps;
-    if (pivot <= 4 * eps * kept || pivot <= eps * eps * removed || pivot <= underflow) return true;
+    const double pivot = std::pow(L(j, j), 2);
+    if (pivot <= std::max({gram_rounding * kept, rounding_share<T> * rounding_share<T> * removed, underflow}))
+      return true;
   }
   return false;
 }
 
-/// A second pass leaves Q orthonormal only if the first left it nearly so.
+/// A second pass leaves Q orthonormal only if the first left it nearly so, which shows in the second factor L.
 template <Scalar T>
 bool far_from_identity(const Cholesky<T>& L) {
-  double distance = 0;
-  for (Index j = 0; L.ok() && j < L.rows(); ++j)
-    for (Index i = j; i < L.rows(); ++i) distance += std::pow(L(i, j) - (i == j ? 1 : 0), 2);
-  return !L.ok() || distance > 0.1;
+  if (!L.ok()) return true;
+  constexpr double most_squared_distance = 0.1;  // L's condition number is then below 2
+  double squared_distance = 0;
+  for (Index j = 0; j < L.rows(); ++j)
+    for (Index i = j; i < L.rows(); ++i) squared_distance += std::pow(L(i, j) - (i == j ? 1 : 0), 2);
+  return squared_distance > most_squared_distance;
 }
 
 /// Makes q a unit vector orthogonal to P and to Q, adding its components to h and r. Returns the norm that was left,
@@ -44,15 +55,40 @@ bool far_from_identity(const Cholesky<T>& L) {
 template <Scalar T, Device D>
 T orthonormalize_column(const View<T, D>& P, const View<T, D>& Q, const View<T, D>& q, const HostView<T>& h,
                         const HostView<T>& r, T negligible) {
+  // A pass that leaves about 1/sqrt(2) of the length has cancelled too little to matter (Daniel, Gragg, Kaufman and
+  // Stewart). Two passes are nearly always enough.
+  constexpr double safe_share = 0.7;
+  constexpr int most_passes = 4;
   T length = norm(q);
-  for (int pass = 0; pass < 4 && length > negligible; ++pass) {
-    const Matrix a = P.t() * q, b = Q.t() * q;
-    q -= P * a + Q * b;
-    h += to_host(a), r += to_host(b);
-    const T before = std::exchange(length, norm(q));
-    if (length > negligible && length > 0.7 * before) return q *= 1 / length, length;  // too little cancelled to matter
+  for (int pass = 0; pass < most_passes && length > negligible; ++pass) {
+    const Matrix along_P = P.t() * q;
+    const Matrix along_Q = Q.t() * q;
+    q -= P * along_P + Q * along_Q;
+    h += to_host(along_P);
+    r += to_host(along_Q);
+    const T before = length;
+    length = norm(q);
+    if (length > negligible && length > safe_share * before) {
+      q *= 1 / length;
+      return length;
+    }
   }
   return 0;
+}
+
+/// Makes q a random unit vector orthogonal to P and to Q.
+template <Scalar T, Device D>
+void replace_by_random(const View<T, D>& P, const View<T, D>& Q, const View<T, D>& q, Rng& rng) {
+  constexpr int most_tries = 8;              // one is enough unless P and Q fill the space
+  constexpr T negligible = 64 * epsilon<T>;  // of a draw, whose entries are near 1
+  HostMatrix<T> unused(Host::of(q.device()), P.cols() + Q.cols(), 1);
+  unused = zeros();
+  for (int tries = 0; tries < most_tries; ++tries) {
+    q = randn(rng);
+    if (orthonormalize_column<T>(P, Q, q, unused.top_rows(P.cols()), unused.bottom_rows(Q.cols()), negligible) > 0)
+      return;
+  }
+  fail("cannot orthonormalize {} vectors: their space is smaller", P.cols() + Q.cols() + 1);
 }
 
 }  // namespace detail
@@ -62,21 +98,16 @@ T orthonormalize_column(const View<T, D>& P, const View<T, D>& Q, const View<T, 
 template <Scalar T, Device D>
 Coefficients<T> gram_schmidt(const View<T, D>& P, const View<T, D>& Q, HostMatrix<T> H, Rng& rng) {
   const Steps step(Q.device(), "Gram-Schmidt");
-  HostMatrix<T> R(H.device(), Q.cols(), Q.cols()), unused(H.device(), P.cols() + Q.cols(), 1);
-  R = zeros(), unused = zeros();
+  HostMatrix<T> R(H.device(), Q.cols(), Q.cols());
+  R = zeros();
   for (Index j = 0; j < Q.cols(); ++j) {
-    const View<T, D> before = Q.left_cols(j), q = Q.col(j);
-    const T negligible =
-        std::max<T>(4 * detail::epsilon<T> * std::hypot(norm(q), norm(H.col(j))), std::numeric_limits<T>::min());
-    if (!std::isfinite(negligible)) detail::fail("a product overflowed, or gave a number that is not finite");
+    const View<T, D> before = Q.left_cols(j);
+    const View<T, D> q = Q.col(j);
+    const T original_length = std::hypot(norm(q), norm(H.col(j)));
+    if (!std::isfinite(original_length)) detail::fail("a product overflowed, or gave a number that is not finite");
+    const T negligible = std::max<T>(detail::rounding_share<T> * original_length, std::numeric_limits<T>::min());
     R(j, j) = detail::orthonormalize_column(P, before, q, H.col(j), R.block(0, j, j, 1), negligible);
-    for (int tries = 0; R(j, j) == 0; ++tries) {
-      detail::require(tries < 8, "cannot orthonormalize {} vectors: their space is smaller", P.cols() + Q.cols());
-      q = randn(rng);
-      if (detail::orthonormalize_column<T>(P, before, q, unused.top_rows(P.cols()), unused.bottom_rows(j),
-                                           64 * detail::epsilon<T>) > 0)
-        break;
-    }
+    if (R(j, j) == 0) detail::replace_by_random(P, before, q, rng);
   }
   return {std::move(H), std::move(R)};
 }

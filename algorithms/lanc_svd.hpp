@@ -2,7 +2,7 @@
 
 #include <tsvd/algorithms/cgs_cqr2.hpp>
 #include <tsvd/algorithms/cholesky_qr2.hpp>
-#include <tsvd/algorithms/triplets.hpp>
+#include <tsvd/lib/triplets.hpp>
 
 namespace tsvd {
 
@@ -15,7 +15,8 @@ Triplets<T, D> lanc_svd(const Operator<T, D>& A, Index r, Index p, Index b, Rng&
                   std::min(A.rows(), A.cols()), b, r, p);
   const Steps step(A.device(), "LancSVD");
   const Index k = r / b;
-  Matrix<T, D> left = A.left_vectors(r + b), right = A.right_vectors(r);
+  Matrix<T, D> left = A.left_vectors(r + b);
+  Matrix<T, D> right = A.right_vectors(r);
   const auto Q = [&](Index i) { return right.middle_cols((i - 1) * b, b); };
   const auto P = [&](Index i) { return right.left_cols(i * b); };
   const auto Qbar = [&](Index i) { return left.middle_cols((i - 1) * b, b); };
@@ -26,7 +27,8 @@ Triplets<T, D> lanc_svd(const Operator<T, D>& A, Index r, Index p, Index b, Rng&
   SmallSvd<T> small;  // B = Ubar Sigma Vbar'
   B = zeros();
 
-  step("S1"), Qbar(1) = randn(rng), cholesky_qr2(Qbar(1), rng);
+  step("S1"), Qbar(1) = randn(rng);
+  cholesky_qr2(Qbar(1), rng);
   for (Index j = 1; j <= p; ++j) {
     for (Index i = 1; i <= k; ++i) {
       step("S2"), Q(i) = A.t() * Qbar(i);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <tsvd/algorithms/cgs_qr.hpp>
-#include <tsvd/algorithms/triplets.hpp>
+#include <tsvd/lib/triplets.hpp>
 
 namespace tsvd {
 
@@ -12,8 +12,10 @@ Triplets<T, D> rand_svd(const Operator<T, D>& A, Index r, Index p, Index b, Rng&
   detail::require(1 <= r && r <= std::min(A.rows(), A.cols()) && p >= 1,
                   "RandSVD needs 1 <= r <= {} and p >= 1, not r = {} and p = {}", std::min(A.rows(), A.cols()), r, p);
   const Steps step(A.device(), "RandSVD");
-  Matrix<T, D> Qbar = A.left_vectors(r), Q = A.right_vectors(r);
+  Matrix<T, D> Qbar = A.left_vectors(r);
+  Matrix<T, D> Q = A.right_vectors(r);
   HostMatrix<T> R;
+  SmallSvd<T> small;  // R = Ubar Sigma Vbar'
 
   Q = randn(rng);
   for (Index j = 1; j <= p; ++j) {
@@ -22,10 +24,10 @@ Triplets<T, D> rand_svd(const Operator<T, D>& A, Index r, Index p, Index b, Rng&
     step("S3"), Q = A.t() * Qbar;
     step("S4"), R = cgs_qr(Q, b, rng);
   }
-  const auto [Ubar, sigma, Vbar] = (step("S5"), svd(R));
-  step("S6"), Qbar = Qbar * to_device(Vbar);
-  step("S7"), Q = Q * to_device(Ubar);
-  return {.U = std::move(Qbar), .s = sigma, .V = std::move(Q)};
+  step("S5"), small = svd(R);
+  step("S6"), Qbar = Qbar * to_device(small.V);
+  step("S7"), Q = Q * to_device(small.U);
+  return {.U = std::move(Qbar), .s = small.s, .V = std::move(Q)};
 }
 
 }  // namespace tsvd

@@ -1,5 +1,5 @@
 // The Cuda device. Link tsvd::cuda.
 #pragma once
 
-#include <tsvd/lib/cuda/cuda.hpp>
 #include <tsvd/api/tsvd.hpp>
+#include <tsvd/lib/cuda/cuda.hpp>

@@ -2,18 +2,19 @@
 // and options on all. U has this rank's rows; s and V are whole, and equal on all.
 #pragma once
 
-#include <tsvd/lib/mpi/ranks.hpp>
 #include <tsvd/api/tsvd.hpp>
+#include <tsvd/lib/mpi/ranks.hpp>
 
 namespace tsvd {
 namespace detail {
 
+/// This rank's rows, with their place among all.
 template <Scalar T, Device D>
 RowTiles<T> split_rows(MPI_Comm communicator, const D& device, const Input<T>& own_rows) {
-  RowTiles<T> stack = RowTiles<T>::of(own_rows);
-  stack.ranks =
+  RowTiles<T> tiles = RowTiles<T>::of(own_rows);
+  tiles.ranks =
       ranks_of(communicator)->holding(own_rows.rows(), own_rows.cols(), D::addressable ? device.threads() : 0);
-  return stack;
+  return tiles;
 }
 
 }  // namespace detail

@@ -21,7 +21,8 @@ set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)  # CMake knows this from 3.
 set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 
 # All but Thrust is plain C++. The tests link these same objects against a stand-in.
-add_library(tsvd_cuda_core OBJECT lib/cuda/state.cpp lib/cuda/sparse.cpp api/instances/cuda_solver.cpp)
+add_library(tsvd_cuda_core OBJECT lib/cuda/state.cpp lib/cuda/sparse.cpp api/instances/cuda_float.cpp
+  api/instances/cuda_double.cpp)
 add_library(tsvd_cuda_dense OBJECT lib/cuda/dense.cpp)
 foreach(part core dense)
   target_link_libraries(tsvd_cuda_${part} PUBLIC tsvd::tsvd)

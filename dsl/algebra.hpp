@@ -37,6 +37,7 @@ auto operator*(A&& a, B&& b) {
                 "no rule: assign randn or identity to a Matrix first");
   if (left.cols() != right.rows())
     fail("cannot multiply {} x {} by {} x {}", left.rows(), left.cols(), right.rows(), right.cols());
+  // Factors move outwards, so that a rule finds them all in one place.
   const double alpha = std::exchange(left.alpha, 1) * std::exchange(right.alpha, 1);
   return Product<L, R>{{{{}, alpha}, std::move(left), std::move(right)}};
 }
@@ -70,8 +71,8 @@ auto operator-(A&& a, B&& b) {
 /// Standard normal draws, in the shape of the destination.
 inline detail::Fill randn(Rng& rng) { return {{}, &rng}; }
 inline detail::Fill zeros() { return {}; }
-inline detail::Fill ones() { return {{}, nullptr, 1, 1}; }
-inline detail::Fill identity() { return {{}, nullptr, 0, 1}; }
+inline detail::Fill ones() { return {{}, nullptr, /*value=*/1, /*diagonal=*/1}; }
+inline detail::Fill identity() { return {{}, nullptr, /*value=*/0, /*diagonal=*/1}; }
 
 /// The diagonal matrix of a column.
 template <detail::Expression E>
@@ -88,7 +89,8 @@ auto inv(E&& e) {
   auto x = detail::node(std::forward<E>(e));
   using X = decltype(x);
   if constexpr (detail::Is<X, detail::Diagonal>) {
-    x.inverse = !x.inverse, x.alpha = 1 / x.alpha;
+    x.inverse = !x.inverse;
+    x.alpha = 1 / x.alpha;
     return x;
   } else {
     static_assert(detail::Is<X, detail::Triangular>, "no rule: inv takes the result of chol or of diag");

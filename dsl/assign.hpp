@@ -2,7 +2,7 @@
 // picks the rule. A rule is right for any overlap of Y with the operands; it takes a temporary only where it must.
 #pragma once
 
-#include <tsvd/dsl/ranks.hpp>
+#include <tsvd/dsl/nodes.hpp>
 
 namespace tsvd::detail {
 
@@ -16,7 +16,7 @@ void assign(const View<T, D>& Y, T beta, T alpha, E&& expression) {
       fail("cannot assign {} x {} to a {} x {} view", e.rows(), e.cols(), Y.rows(), Y.cols());
   e.alpha *= alpha;
   lower(Y, beta, e);
-  agree(Y);
+  commit(Y);
 }
 
 /// An operand as a matrix in memory on `context`'s device: itself, its upload, or its value in a temporary.
@@ -28,13 +28,11 @@ template <Device D, class E>
 Dense<typename E::scalar, D> in_memory(const D& context, const E& e) {
   using T = typename E::scalar;
   if constexpr (std::derived_from<E, Dense<T, Uploaded>>) {
-    Matrix<T, D> copy(replicated(context), e.view.rows(), e.view.cols());
+    Matrix<T, D> copy(small_context(context), e.view.rows(), e.view.cols());
     upload(e.view, copy);
     return {{e}, std::move(copy), e.transposed};
   } else {
-    D where = replicated(context);
-    if constexpr (Device<typename E::placement>) where.join_as(e.context());
-    Matrix<T, D> value = temporary<T>(where, e.rows(), e.cols());
+    Matrix<T, D> value = temporary<T>(context_to_hold(e, small_context(context)), e.rows(), e.cols());
     lower(value, 0, e);
     return {{}, std::move(value)};
   }
@@ -53,40 +51,55 @@ View<typename E::scalar, D> plain(const D& context, const E& e) {
 // Y = X, Y += 2*X.t(), Y = to_device(X)
 template <Scalar T, Device D, class Place>
 void lower(const View<T, D>& Y, double beta, const Dense<T, Place>& e) {
-  if constexpr (std::same_as<Place, Uploaded>)
-    if (beta == 0 && !e.transposed) return upload(e.view, Y), rescale(e.alpha, Y);
+  if constexpr (std::same_as<Place, Uploaded>) {
+    if (beta == 0 && !e.transposed) {
+      upload(e.view, Y);
+      rescale(e.alpha, Y);
+      return;
+    }
+  }
   const Dense<T, D>& X = in_memory(Y.device(), e);
-  if (X.view.raw() == Y.raw() && !X.transposed) return rescale(beta + X.alpha, Y);
-  if (!X.reads(Y.raw())) return axpby(X.alpha, X.view, X.transposed, beta, Y);
-  overwrite(Y, beta, X.alpha, false, [&](const View<T, D>& Z) { axpby(1, X.view, X.transposed, 0, Z); });
+  if (X.is(Y.raw()))
+    rescale(beta + X.alpha, Y);
+  else if (!X.reads(Y.raw()))
+    axpby(X.alpha, X.view, X.transposed, beta, Y);
+  else
+    overwrite(Y, beta, X.alpha, false, [&](const View<T, D>& Z) { axpby(1, X.view, X.transposed, 0, Z); });
 }
 
 // Y = randn(rng), Y = zeros(), Y -= identity()
 template <Scalar T, Device D>
 void lower(const View<T, D>& Y, double beta, const Fill& e) {
-  overwrite(Y, beta, e.rng ? e.alpha : 1, true, [&](const View<T, D>& Z) {
-    if (!e.rng) return fill(e.alpha * e.value, e.alpha * e.diagonal, Z);
-    const bool split = Z.device().split();  // then each rank takes its own rows of the same draws
-    const Index first = split ? Z.device().ranks()->first_row : 0,
-                rows = split ? Z.device().ranks()->total_rows : Z.rows();
-    call("randn", Z, 0, 0, [&] { Z.device().randn({e.rng->seed, e.rng->drawn + first}, rows, Z.raw()); });
-    e.rng->drawn += rows * Z.cols();
-  });
+  if (e.rng)
+    overwrite(Y, beta, e.alpha, true, [&](const View<T, D>& Z) { draw(*e.rng, Z); });
+  else
+    overwrite(Y, beta, 1, true, [&](const View<T, D>& Z) { fill(e.alpha * e.value, e.alpha * e.diagonal, Z); });
+}
+
+/// Y = beta Y + first + second, where `second` does not read Y. A first term that is Y itself only changes beta.
+template <Scalar T, Device D, class First, class Second>
+void add_in_turn(const View<T, D>& Y, double beta, const First& first, const Second& second) {
+  if constexpr (std::derived_from<First, Dense<T, D>>) {
+    if (first.is(Y.raw())) {
+      lower(Y, beta + first.alpha, second);
+      return;
+    }
+  }
+  lower(Y, beta, first);
+  lower(Y, 1, second);
 }
 
 // Y = L + R: one term and then the other, starting with the one that reads Y
 template <Scalar T, Device D, class L, class R>
 void lower(const View<T, D>& Y, double beta, Sum<L, R> e) {
-  e.left.alpha *= e.alpha, e.right.alpha *= e.alpha;
-  const auto in_turn = [](const View<T, D>& Z, double keep, const auto& first, const auto& second) {
-    if constexpr (std::derived_from<std::remove_cvref_t<decltype(first)>, Dense<T, D>>)
-      if (first.view.raw() == Z.raw() && !first.transposed) return lower(Z, keep + first.alpha, second);
-    lower(Z, keep, first);
-    lower(Z, 1, second);
-  };
-  if (!e.right.reads(Y.raw())) return in_turn(Y, beta, e.left, e.right);
-  if (!e.left.reads(Y.raw())) return in_turn(Y, beta, e.right, e.left);
-  overwrite(Y, beta, 1, false, [&](const View<T, D>& Z) { in_turn(Z, 0, e.left, e.right); });
+  e.left.alpha *= e.alpha;
+  e.right.alpha *= e.alpha;
+  if (!e.right.reads(Y.raw()))
+    add_in_turn(Y, beta, e.left, e.right);
+  else if (!e.left.reads(Y.raw()))
+    add_in_turn(Y, beta, e.right, e.left);
+  else
+    overwrite(Y, beta, 1, false, [&](const View<T, D>& Z) { add_in_turn(Z, 0, e.left, e.right); });
 }
 
 // Y = diag(d)
@@ -105,8 +118,8 @@ void reduce(Reduce how, const View<T, D>& X, const View<T, D>& Y) {
   if (X.rows() == 0)
     fill(0, 0, Y);
   else
-    call("reduce", Y, flops(2, X.rows(), X.cols()), X.raw().size(), [&] { Y.device().reduce(how, X.raw(), Y.raw()); });
-  if (X.device().split()) reduce_over_ranks(how, Y);
+    call("reduce", Y, 2 * flops(X.rows(), X.cols()), X.raw().size(), [&] { Y.device().reduce(how, X.raw(), Y.raw()); });
+  complete_reduction(how, X, Y);
 }
 
 // d = column_norms(X)

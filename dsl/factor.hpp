@@ -1,4 +1,5 @@
-// Small factorizations. They run on the host, at once.
+// Small factorizations. They run on the host, at once. Their flops in the trace are Golub and Van Loan's counts for a
+// square matrix with all its vectors.
 #pragma once
 
 #include <tsvd/dsl/transfer.hpp>
@@ -30,7 +31,7 @@ class Cholesky : public detail::Operand {
     detail::call("potrf", L_, detail::flops(rows(), rows(), rows()) / 3, 0, [&] {
       if (!detail::potrf(L_.raw())) L_(0, 0) = 0;
     });
-    detail::agree(L_);
+    detail::commit(L_);
   }
 
   /// False if W was not positive definite. To use the factor then is an error.
@@ -57,7 +58,9 @@ auto chol(E&& W) {
 
 template <Scalar T>
 struct SmallSvd {
-  HostMatrix<T> U, s, V;
+  HostMatrix<T> U;
+  HostMatrix<T> s;
+  HostMatrix<T> V;
 };
 
 /// The thin B = U diag(s) V', with s a descending column.
@@ -66,17 +69,20 @@ auto svd(E&& e) {
   const auto B = detail::host_copy(std::forward<E>(e));
   using M = std::remove_const_t<decltype(B)>;
   const Index k = std::min(B.rows(), B.cols());
-  M U(B.device(), B.rows(), k), s(B.device(), k, 1), Vt(B.device(), k, B.cols());
-  // Golub and Van Loan's count for a square matrix with both sets of vectors.
+  M U(B.device(), B.rows(), k);
+  M s(B.device(), k, 1);
+  M Vt(B.device(), k, B.cols());
   detail::call("gesvd", U, 21 * detail::flops(B.rows(), B.cols(), k), B.raw().size(),
                [&] { detail::gesvd(B.raw(), U.raw(), s.data(), Vt.raw()); });
-  detail::agree(U), detail::agree(s);
+  detail::commit(U);
+  detail::commit(s);
   return SmallSvd<typename M::scalar>{std::move(U), std::move(s), Vt.t()};
 }
 
 template <Scalar T>
 struct SmallEigh {
-  HostMatrix<T> values, vectors;
+  HostMatrix<T> values;
+  HostMatrix<T> vectors;
 };
 
 /// The eigenpairs of a symmetric matrix, of which the lower triangle is read. The values are a descending column.
@@ -87,13 +93,15 @@ auto eigh(E&& e) {
   decltype(S) values(S.device(), S.rows(), 1);
   detail::call("syev", S, 9 * detail::flops(S.rows(), S.rows(), S.rows()), 0,
                [&] { detail::syev(S.raw(), values.data()); });
-  detail::agree(S), detail::agree(values);
+  detail::commit(S);
+  detail::commit(values);
   return SmallEigh<typename decltype(S)::scalar>{std::move(values), std::move(S)};
 }
 
 template <Scalar T>
 struct SmallQr {
-  HostMatrix<T> Q, R;
+  HostMatrix<T> Q;
+  HostMatrix<T> R;
 };
 
 /// The thin Y = Q R. Q is orthonormal whatever Y's rank.
@@ -103,7 +111,8 @@ auto qr(E&& e) {
   detail::require(Q.rows() >= Q.cols(), "qr takes no more columns than rows, not {} x {}", Q.rows(), Q.cols());
   decltype(Q) R(Q.device(), Q.cols(), Q.cols());
   detail::call("geqr", Q, 4 * detail::flops(Q.rows(), Q.cols(), Q.cols()), 0, [&] { detail::geqr(Q.raw(), R.raw()); });
-  detail::agree(Q), detail::agree(R);
+  detail::commit(Q);
+  detail::commit(R);
   return SmallQr<typename decltype(Q)::scalar>{std::move(Q), std::move(R)};
 }
 

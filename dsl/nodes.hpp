@@ -4,7 +4,7 @@
 
 #include <type_traits>
 
-#include <tsvd/lib/host/host.hpp>
+#include <tsvd/dsl/ranks.hpp>
 #include <tsvd/lib/operator.hpp>
 
 namespace tsvd::detail {
@@ -18,12 +18,6 @@ struct Node : Operand {
   double alpha = 1;
 };
 
-template <Device D>
-D replicated(D context) {
-  context.replicate();
-  return context;
-}
-
 /// alpha X or alpha X'
 template <Scalar T, class Place>
 struct Dense : Node {
@@ -34,8 +28,10 @@ struct Dense : Node {
 
   Index rows() const { return transposed ? view.cols() : view.rows(); }
   Index cols() const { return transposed ? view.rows() : view.cols(); }
-  auto context() const { return transposed ? replicated(view.device()) : view.device(); }
+  auto context() const { return transposed ? small_context(view.device()) : view.device(); }
   bool reads(const Block<T>& memory) const { return Device<Place> && overlap(view.raw(), memory); }
+  /// Whether this is that very block, but for `alpha`.
+  bool is(const Block<T>& memory) const { return view.raw() == memory && !transposed; }
   Dense t() const { return {{*this}, view, !transposed}; }
 };
 
@@ -52,7 +48,7 @@ struct Unary : Node {
   using placement = typename E::placement;
   E of;
   bool reads(const Block<scalar>& memory) const { return of.reads(memory); }
-  auto context() const { return replicated(of.context()); }
+  auto context() const { return small_context(of.context()); }
 };
 
 /// inv(L) or inv(L')
@@ -96,11 +92,13 @@ struct Fill : Node {
   using scalar = void;
   using placement = Anywhere;
   Rng* rng = nullptr;
-  double value = 0, diagonal = 0;
+  double value = 0;
+  double diagonal = 0;
 
   bool reads(const auto& /*memory*/) const { return false; }
 };
 
+/// Whether operands with these placements may stand in one statement.
 template <class P, class Q>
 inline constexpr bool compatible = std::same_as<P, Q> || std::same_as<P, Anywhere> || std::same_as<Q, Anywhere> ||
                                    (std::same_as<P, Uploaded> && !std::same_as<Q, Host>) ||
@@ -128,7 +126,7 @@ struct Binary : Node {
     if constexpr (Device<typename L::placement>)
       return left.context();
     else
-      return replicated(right.context());
+      return small_context(right.context());
   }
 };
 
@@ -177,6 +175,7 @@ Dense<T, D> adjoint(const View<T, D>& X) {
   return {{}, X, true};
 }
 
+/// The context in which the value of e would live.
 template <Expression E>
 auto context_of(const E& e) {
   if constexpr (std::derived_from<E, Node>)

@@ -1,4 +1,5 @@
-// The only places where ranks talk. Each does nothing in a context that has no ranks.
+// All that the DSL knows of MPI. A matrix is either split, with only this rank's rows, or replicated on every rank.
+// The rules call these where that matters. In a context without ranks, each is the plain case.
 #pragma once
 
 #include <cmath>
@@ -7,6 +8,21 @@
 #include <tsvd/dsl/calls.hpp>
 
 namespace tsvd::detail {
+
+/// The context for a matrix whose rows are not those of the long side: coefficients, norms, a transpose.
+template <Device D>
+D small_context(D context) {
+  context.replicate();
+  return context;
+}
+
+/// `own`, but split or replicated like the value of e. It keeps its stream, its threads and its trace.
+template <class E, Device D>
+D context_to_hold(const E& e, D own) {
+  if constexpr (Device<typename E::placement>)
+    if (const auto theirs = context_of(e); theirs.ranks()) own.join_as(theirs);
+  return own;
+}
 
 /// Lets `exchange` change Y's entries, as contiguous doubles on the host.
 template <Scalar T, Device D, class Exchange>
@@ -20,34 +36,56 @@ void through_host(const View<T, D>& Y, const Exchange& exchange) {
   upload<T>(H, Y);
 }
 
-/// Completes a sum over the long side, of which Y holds this rank's part.
+/// Y holds this rank's part of a sum, and becomes the whole.
 template <Scalar T, Device D>
 void sum_over_ranks(const View<T, D>& Y) {
   through_host(Y, [](const Ranks& ranks, std::vector<double>& x) { ranks.sum(x.data(), std::ssize(x)); });
 }
 
-/// Completes a reduction of each column.
-template <Scalar T, Device D>
-void reduce_over_ranks(Reduce how, const View<T, D>& Y) {
-  through_host(Y, [how](const Ranks& ranks, std::vector<double>& x) {
-    const Index n = std::ssize(x);
-    std::vector<double> all(n * ranks.size);
-    std::copy(x.begin(), x.end(), all.begin() + n * ranks.rank);
-    ranks.sum(all.data(), std::ssize(all));
-    std::fill(x.begin(), x.end(), 0);
-    for (Index e = 0; e < std::ssize(all); ++e) {
-      double& y = x[e % n];
-      if (how == Reduce::leading)
-        y = y != 0 ? y : all[e];
-      else
-        y = how == Reduce::norm ? std::hypot(y, all[e]) : std::max(y, all[e]);
-    }
+/// Y = beta Y + a sum down the columns of X. `add(keep, Z)` makes Z = keep Z + that sum over the rows that are here.
+template <Scalar T, Device D, class Add>
+void sum_down_columns(const View<T, D>& X, const View<T, D>& Y, double beta, const Add& add) {
+  if (!X.device().split()) {
+    add(beta, Y);
+    return;
+  }
+  overwrite(Y, beta, 1, true, [&](const View<T, D>& Z) {
+    add(0, Z);
+    sum_over_ranks(Z);
   });
 }
 
-/// Where ranks round differently, gives all of them rank 0's copy of a replicated result, so that they decide alike.
+/// Y holds one number for each column of X, from the rows that are here, and gets that of all rows.
 template <Scalar T, Device D>
-void agree(const View<T, D>& Y) {
+void complete_reduction(Reduce how, const View<T, D>& X, const View<T, D>& Y) {
+  if (!X.device().split()) return;
+  const auto combine = [how](double earlier, double later) {
+    if (how == Reduce::leading) return earlier != 0 ? earlier : later;
+    return how == Reduce::norm ? std::hypot(earlier, later) : std::max(earlier, later);
+  };
+  through_host(Y, [&](const Ranks& ranks, std::vector<double>& x) {
+    const Index n = std::ssize(x);
+    std::vector<double> all(n * ranks.size);
+    std::ranges::copy(x, all.begin() + n * ranks.rank);
+    ranks.sum(all.data(), std::ssize(all));
+    std::ranges::fill(x, 0);
+    for (Index e = 0; e < std::ssize(all); ++e) x[e % n] = combine(x[e % n], all[e]);
+  });
+}
+
+/// Y = normal draws. Each rank takes its own rows of the same draws.
+template <Scalar T, Device D>
+void draw(Rng& rng, const View<T, D>& Y) {
+  const Ranks* const ranks = Y.device().split() ? Y.device().ranks() : nullptr;
+  const Index first = ranks ? ranks->first_row : 0;
+  const Index rows = ranks ? ranks->total_rows : Y.rows();
+  call("randn", Y, 0, 0, [&] { Y.device().randn({rng.seed, rng.drawn + first}, rows, Y.raw()); });
+  rng.drawn += rows * Y.cols();
+}
+
+/// Ends the computation of Y. Where ranks round differently, all get rank 0's copy, so that they decide alike.
+template <Scalar T, Device D>
+void commit(const View<T, D>& Y) {
   const Ranks* const all = Y.device().ranks();
   if (!all || all->alike || Y.device().split()) return;
   through_host(Y, [](const Ranks& ranks, std::vector<double>& x) { ranks.broadcast(x.data(), std::ssize(x)); });

@@ -13,7 +13,7 @@ auto to_host(E&& e) {
   using Place = typename decltype(x)::placement;
   static_assert(Device<Place> && !std::same_as<Place, Host>, "to_host takes what is on a device");
   auto copy = detail::download(detail::plain(x.context(), x));
-  detail::agree(copy);
+  detail::commit(copy);
   return copy;
 }
 

@@ -11,6 +11,8 @@ endfunction()
 
 example(first tsvd::tsvd "sigma = 6.708204, 2.236068. v1 starts with 0.707107\n1 value")
 example(matrix_free tsvd::tsvd "sigma_1 = 1.9999383153")
+example(fused_operator tsvd::tsvd "sigma_1 = 1.9999383153. fused: true")
+example(own_device tsvd::tsvd "sigma = 100.000000, 99.000000. v1 ends with 1.000000")
 example(eigen "tsvd::tsvd;Eigen3::Eigen" "restored: true. sigma_1 = 6.7082, 6.7082, 6.7082, 13.4164")
 example(strategy tsvd::io "widest gap .* 5 of 5")
 example(implicit_restart tsvd::io "gram: sigma_4 = 7.07945784 after [1-9].*lanczos: sigma_4 = 7.07945784 after [1-9]")

@@ -1,49 +1,59 @@
+// What a device is: a context with kernels.
 #pragma once
 
 #include <cstddef>
 #include <memory>
+#include <string_view>
 #include <utility>
 
 #include <tsvd/lib/block.hpp>
+#include <tsvd/lib/ranks.hpp>
 #include <tsvd/lib/trace.hpp>
 
 namespace tsvd {
 namespace detail {
-
-using Buffer = std::shared_ptr<void>;
 class Pool;
+}
 
-/// The processes that share one solve, each holding some rows of the long side. All calls are collective.
-struct Ranks {
-  virtual ~Ranks() = default;
-  /// Replaces x by its sum over the ranks, the same bits on each.
-  virtual void sum(double* x, Index count) const = 0;
-  /// Replaces x by rank 0's.
-  virtual void broadcast(double* x, Index count) const = 0;
-  /// The same ranks, once each has told the size of its part and how many threads it computes on; 0 for a GPU.
-  virtual std::shared_ptr<const Ranks> holding(Index rows, Index cols, int threads) const = 0;
+namespace backend {
 
-  Index rank = 0, size = 1;
-  Index first_row = 0, local_rows = 0, total_rows = 0;
-  bool alike = true;  ///< whether equal inputs give equal bits on every rank
+/// Memory of a device. It is freed when the last copy goes.
+using Buffer = std::shared_ptr<void>;
+
+/// What the parts of a solve cost on a device, in flops of its dense kernels. They decide how often to test for
+/// convergence. The defaults are a CPU's, where a sparse entry and LAPACK on a small matrix run several times slower.
+struct Costs {
+  double matrix_entry = 8;        ///< for each vector of a Lanczos step
+  double basis_entry = 4;         ///< likewise
+  double small_cubic = 25;        ///< an eigenproblem of order j takes this times j^3,
+  double small_quadratic = 2000;  ///< and this times j^2
 };
 
-/// What every device has: a trace, and a place among the ranks. Copies of a context share both.
+/// The base of every device: a trace and a place among the ranks, which copies of a context share, and defaults for
+/// what a device need not say.
 class Context {
  public:
   Trace& trace() {
     if (!shared_) shared_ = std::make_shared<const Shared>();
     return *shared_->trace;
   }
+  /// Null unless the trace is on.
   Trace* active_trace() const { return shared_ && shared_->trace->on() ? shared_->trace.get() : nullptr; }
 
-  const Ranks* ranks() const { return shared_ ? shared_->ranks.get() : nullptr; }
+  /// Throws TooLarge, naming `what`, unless that many bytes are free. By default nothing is refused in advance.
+  void require_memory(double /*bytes*/, std::string_view /*what*/) const {}
+  /// The number of vectors that makes good use of one pass over a dense matrix.
+  static Index dense_block() { return 4; }
+  static Costs costs() { return {}; }
+
+  const detail::Ranks* ranks() const { return shared_ ? shared_->ranks.get() : nullptr; }
   /// Whether this context's matrices hold only this rank's rows. Otherwise every rank holds them whole.
   bool split() const { return split_; }
-  void join(const std::shared_ptr<const Ranks>& ranks, bool split) {
-    if (ranks.get() != this->ranks()) change().ranks = ranks;
+  void join(const std::shared_ptr<const detail::Ranks>& ranks, bool split) {
+    if (ranks.get() != this->ranks()) unshare().ranks = ranks;
     split_ = split;
   }
+  /// Takes the other context's place among the ranks.
   void join_as(const Context& other) { join(other.shared_ ? other.shared_->ranks : nullptr, other.split_); }
   void replicate() { split_ = false; }
 
@@ -51,26 +61,67 @@ class Context {
   /// Behind one pointer, since every view copies its context.
   struct Shared {
     std::shared_ptr<Trace> trace = std::make_shared<Trace>();
-    std::shared_ptr<const Ranks> ranks;
-    std::shared_ptr<Pool> pool;  ///< of a `Cpu`
+    std::shared_ptr<const detail::Ranks> ranks;
+    std::shared_ptr<detail::Pool> pool;  ///< of a `Cpu`
   };
-  /// Parts it from the copies made so far.
-  Shared& change() {
+  /// Copy on write: earlier copies of this context keep the old state.
+  Shared& unshare() {
     const auto own = shared_ ? std::make_shared<Shared>(*shared_) : std::make_shared<Shared>();
-    return shared_ = own, *own;
+    shared_ = own;
+    return *own;
   }
 
-  std::shared_ptr<const Shared> shared_;
-
  private:
+  std::shared_ptr<const Shared> shared_;
   bool split_ = false;
 };
+
+}  // namespace backend
+
+/// All that the DSL and the solver ask of a device. It is cheap to copy, and has the kernels in each precision that it
+/// is used in. The DSL has checked shapes and overlap, and passes no empty block. With beta = 0 the output is not read.
+template <class D>
+concept Device = std::derived_from<D, backend::Context> &&
+    requires(const D device, backend::Block<double> X, double a, bool flag, Rng rng, backend::Reduce how) {
+  // Memory
+  { D::addressable } -> std::convertible_to<bool>;  // whether the host may touch it
+  { device.allocate(std::size_t{}) } -> std::same_as<backend::Buffer>;
+  device.require_memory(a, std::string_view());  // Context has a default
+  device.trim();                                 // frees what was kept for reuse
+  device.upload(X, X);                           // from the host, to the device
+  device.download(X, X);                         // from the device, to the host
+  device.synchronize();                          // waits for the kernels
+
+  // Tuning
+  { device.threads() } -> std::convertible_to<int>;    // for work on the host
+  { D::dense_block() } -> std::convertible_to<Index>;  // Context has a default
+  { device.costs() } -> std::same_as<backend::Costs>;  // Context has a default
+
+  // Kernels
+  device.fill(a, a, X);                    // X = one value off the diagonal, and another on it
+  device.randn(rng, Index{}, X);           // column j takes the draws from rng.drawn + j*stride
+  device.axpby(a, X, flag, a, X);          // Y = alpha op(X) + beta Y; X may be Y, if not transposed
+  device.scale(X, flag, flag, X);          // with d, rows and inverse: Y = Y diag(d) or diag(d) Y, or its inverse
+  device.reduce(how, X, X);                // one number for each column
+  device.gemm(a, X, flag, X, flag, a, X);  // C = alpha op(A) op(B) + beta C
+  device.syrk(a, X, X);                    // W = alpha Q'Q, both triangles
+  device.trsm(X, flag, X);                 // with L lower triangular: Q = Q inv(op(L))
+  device.rotate(X, X);                     // the first columns of Q = Q U
+};
+
+namespace detail {
+
+using backend::Buffer;
+using backend::Context;
 
 /// Runs `call` and, if the trace is on, records it with the time it took on the device.
 template <class D, class Call>
 void traced(const D& device, Event event, const Call& call) {
-  Trace* trace = device.active_trace();
-  if (!trace) return call();
+  Trace* const trace = device.active_trace();
+  if (!trace) {
+    call();
+    return;
+  }
   device.synchronize();
   const double start = now();
   trace->open_call(1);
@@ -87,28 +138,4 @@ void traced(const D& device, Event event, const Call& call) {
 }
 
 }  // namespace detail
-
-/// A device is a context, cheap to copy, with these kernels in float and double. The DSL has checked shapes and
-/// overlap, and passes no empty block. beta = 0 means that the output is not read.
-template <class D>
-concept Device = std::derived_from<D, detail::Context> &&
-    requires(const D device, detail::Block<double> X, double a, bool flag, Rng rng, detail::Reduce how) {
-  { D::addressable } -> std::convertible_to<bool>;  // whether the host may touch its memory
-  { device.allocate(std::size_t{}) } -> std::same_as<detail::Buffer>;
-  { device.threads() } -> std::convertible_to<int>;  // for work on the host
-  device.trim();                                     // frees memory kept for reuse
-  device.synchronize();
-  device.upload(X, X);                     // host to device
-  device.download(X, X);                   // device to host
-  device.fill(a, a, X);                    // X = one value off the diagonal, another on it
-  device.randn(rng, Index{}, X);           // column j takes the draws from rng.drawn + j*stride
-  device.axpby(a, X, flag, a, X);          // Y = alpha op(X) + beta Y
-  device.scale(X, flag, flag, X);          // Y = Y diag(d) or diag(d) Y, or with the inverse of diag(d)
-  device.reduce(how, X, X);                // one number for each column
-  device.gemm(a, X, flag, X, flag, a, X);  // C = alpha op(A) op(B) + beta C
-  device.syrk(a, X, X);                    // W = alpha Q'Q, both triangles
-  device.trsm(X, flag, X);                 // Q = Q inv(op(L)), L lower triangular
-  device.rotate(X, X);                     // the first columns of Q = Q U
-};
-
 }  // namespace tsvd

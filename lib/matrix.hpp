@@ -64,25 +64,33 @@ class View : public detail::Operand {
   auto t() const { return adjoint(*this); }
 
   // NOLINTBEGIN(bugprone-unhandled-self-assignment): these write through
-  const View& operator=(const View& other) const { return assign(*this, T{0}, T{1}, other), *this; }
+  const View& operator=(const View& other) const { return update(0, 1, other); }
   template <class E>
   const View& operator=(E&& e) const {
-    return assign(*this, T{0}, T{1}, std::forward<E>(e)), *this;
+    return update(0, 1, std::forward<E>(e));
   }
   // NOLINTEND(bugprone-unhandled-self-assignment)
   template <class E>
   const View& operator+=(E&& e) const {
-    return assign(*this, T{1}, T{1}, std::forward<E>(e)), *this;
+    return update(1, 1, std::forward<E>(e));
   }
   template <class E>
   const View& operator-=(E&& e) const {
-    return assign(*this, T{1}, T{-1}, std::forward<E>(e)), *this;
+    return update(1, -1, std::forward<E>(e));
   }
-  const View& operator*=(T alpha) const { return assign(*this, T{0}, alpha, *this), *this; }
+  const View& operator*=(T alpha) const { return update(0, alpha, *this); }
 
  private:
   template <Scalar, Device>
   friend class Matrix;
+
+  /// this = beta this + alpha e. `assign` is the DSL's, and is found when a statement is compiled.
+  template <class E>
+  const View& update(T beta, T alpha, E&& e) const {
+    assign(*this, beta, alpha, std::forward<E>(e));
+    return *this;
+  }
+
   D device_;
   detail::Block<T> block_;
   detail::Buffer owner_;  // so that a slice outlives its matrix safely
@@ -126,7 +134,7 @@ class Matrix : public View<T, D> {
   requires(!std::same_as<std::remove_cvref_t<E>, Matrix>) Matrix& operator=(E&& e) {
     if constexpr (requires { e.rows(); }) {
       if (e.rows() != this->rows() || e.cols() != this->cols()) {
-        Matrix resized(this->device(), e.rows(), e.cols());  // apart, since e may read the old entries
+        Matrix resized(context_to_hold(e, this->device()), e.rows(), e.cols());  // apart: e may read the old entries
         resized.Base::operator=(std::forward<E>(e));
         *this = std::move(resized);
         return *this;
@@ -143,13 +151,20 @@ class Matrix : public View<T, D> {
   }
 
  private:
+  /// Columns start on 16 bytes. Long ones start on cache lines, an odd number apart so that they share no cache set.
+  static Index leading_dimension(Index rows) {
+    constexpr Index long_column = 256;
+    constexpr Index line = 64 / sizeof(T);
+    if (rows < long_column) return detail::round_up(rows, 16 / sizeof(T));
+    return (detail::ceil_div(rows, line) | 1) * line;
+  }
+
   static Base allocate(const D& device, Index rows, Index cols) {
     detail::require(rows >= 0 && cols >= 0, "a matrix cannot be {} x {}", rows, cols);
-    if (static_cast<double>(rows) * static_cast<double>(cols) > 1e17)
+    constexpr double most_bytes = 1e18;  // so that no size below overflows
+    if (detail::bytes_of<double>(rows, cols) > most_bytes)
       detail::fail<TooLarge>("a dense {} x {} matrix fits in no memory", rows, cols);
-    // Columns start on 16 bytes; long ones on cache lines, an odd number apart so that they share no cache set.
-    constexpr Index line = 64 / sizeof(T);
-    const Index ld = rows < 256 ? detail::round_up(rows, line / 4) : (detail::ceil_div(rows, line) | 1) * line;
+    const Index ld = leading_dimension(rows);
     detail::Buffer buffer = rows > 0 && cols > 0 ? device.allocate(sizeof(T) * ld * cols) : nullptr;
     return {device, static_cast<T*>(buffer.get()), rows, cols, ld, std::move(buffer)};
   }

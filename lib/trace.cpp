@@ -7,6 +7,30 @@
 #include <chrono>
 
 namespace tsvd {
+namespace {
+
+/// One row of the table.
+struct StepTotals {
+  std::string step;
+  Index calls = 0;
+  Index transfers = 0;
+  double seconds = 0;
+  double flops = 0;
+  double moved = 0;
+
+  void add(const Event& event) {
+    seconds += event.seconds;
+    flops += event.flops;
+    if (event.kind == Event::Kind::transfer) {
+      ++transfers;
+      moved += event.bytes;
+    } else {
+      ++calls;
+    }
+  }
+};
+
+}  // namespace
 
 double detail::now() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
@@ -26,30 +50,21 @@ void Trace::record(Event event) {
 }
 
 std::string Trace::table() const {
-  struct Row {
-    std::string step;
-    Index calls = 0, transfers = 0;
-    double seconds = 0, flops = 0, moved = 0;
-  };
-  std::vector<Row> rows;
-  Row total{"total"};
+  std::vector<StepTotals> rows;
+  StepTotals total{"total"};
   for (const Event& event : events_) {
-    const bool transfer = event.kind == Event::Kind::transfer;
-    if (!transfer && event.kind != Event::Kind::call) continue;
-    auto found = std::find_if(rows.begin(), rows.end(), [&](const Row& row) { return row.step == event.step; });
-    for (Row* row : {found == rows.end() ? &rows.emplace_back(Row{event.step}) : &*found, &total}) {
-      ++(transfer ? row->transfers : row->calls);
-      row->seconds += event.seconds;
-      row->flops += event.flops;
-      row->moved += transfer ? event.bytes : 0;
-    }
+    if (event.kind != Event::Kind::call && event.kind != Event::Kind::transfer) continue;
+    const auto found = std::ranges::find(rows, event.step, &StepTotals::step);
+    StepTotals& row = found != rows.end() ? *found : rows.emplace_back(StepTotals{event.step});
+    row.add(event);
+    total.add(event);
   }
   rows.push_back(total);
   std::size_t width = 0;
-  for (const Row& row : rows) width = std::max(width, row.step.size());
+  for (const StepTotals& row : rows) width = std::max(width, row.step.size());
   std::string text = fmt::format("{:{}}  {:>7} {:>9} {:>10} {:>9} {:>11}\n", "step", width, "calls", "seconds", "flops",
                                  "transfers", "bytes moved");
-  for (const Row& row : rows)
+  for (const StepTotals& row : rows)
     text += fmt::format("{:{}}  {:7} {:9.4f} {:10.3e} {:9} {:11.0f}\n", row.step, width, row.calls, row.seconds,
                         row.flops, row.transfers, row.moved);
   return text;

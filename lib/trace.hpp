@@ -12,9 +12,11 @@ namespace tsvd {
 struct Event {
   enum class Kind { call, transfer, temporary, allocation };
   Kind kind = Kind::call;
-  std::string_view name;        ///< "gemm", "to_host", ...
-  Index rows = 0, cols = 0;     ///< of the result
-  double flops = 0, bytes = 0;  ///< bytes: the operands' and the result's, each counted once
+  std::string_view name;  ///< "gemm", "to_host", ...
+  Index rows = 0;         ///< of the result
+  Index cols = 0;
+  double flops = 0;
+  double bytes = 0;  ///< the operands' and the result's, each counted once
   double seconds = 0;
   std::string step = {};  ///< the steps it ran in, outermost first: "LancSVD S5/CGS-CQR2 S1"
 };

@@ -4,11 +4,15 @@
 
 namespace tsvd::detail {
 
-/// Watches a basis P lose orthogonality, at the cost of a few vectors: S = P Omega for a random Omega, so that S'Q has
-/// about the size of P'Q.
+/// Watches a basis P lose orthogonality, at the cost of a few vectors. It keeps a sketch S = P Omega for a random
+/// Omega, so that S'Q has about the size of P'Q.
 template <Scalar T, Device D>
 class Drift {
  public:
+  /// One vector would miss a drift whenever its single draw is small.
+  static constexpr Index sketch_width = 2;
+
+  /// `sketch` is room for that many vectors.
   Drift(Matrix<T, D> sketch, double limit) : S_(std::move(sketch)), limit_(limit) {}
 
   /// Takes in columns that have joined P, or with `anew` all of P.
@@ -21,8 +25,10 @@ class Drift {
   /// Whether Q, which one Cholesky pass with L has left, is orthonormal and orthogonal to P within the limit.
   bool tolerable(const View<T, D>& Q, const Cholesky<T>& L) const {
     HostMatrix<T> inverse(L.device(), L.rows(), L.rows());
-    inverse = identity(), inverse = inverse * inv(L.t());
-    return epsilon<T> * std::pow(norm(L) * norm(inverse), 2) <= limit_ && norm(S_.t() * Q) <= limit_;
+    inverse = identity();
+    inverse = inverse * inv(L.t());
+    const double condition = norm(L) * norm(inverse);
+    return epsilon<T> * std::pow(condition, 2) <= limit_ && norm(S_.t() * Q) <= limit_;
   }
 
  private:

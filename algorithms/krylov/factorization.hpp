@@ -1,190 +1,199 @@
 #pragma once
 
-#include <optional>
-
-#include <tsvd/algorithms/krylov/drift.hpp>
 #include <tsvd/algorithms/krylov/extend.hpp>
 #include <tsvd/algorithms/krylov/projection.hpp>
+#include <tsvd/algorithms/restarts/restart.hpp>
 
 namespace tsvd {
+namespace detail {
 
-/// What `Gram` and `GolubKahan` share. With G = A'A, for an m x n operator with m >= n, each keeps
+template <Scalar T, Device D>
+const Operator<T, D>& checked_tall(const Operator<T, D>& A) {
+  require(A.rows() >= A.cols(), "a factorization starts on the short side: pass A.t() for a wide A");
+  return A;
+}
+
+}  // namespace detail
+
+/// What block Lanczos and Golub-Kahan share. For a symmetric G of order n, which is A'A in an SVD, each keeps
 ///
 ///   G X = X T + Xnext C,    [locked X Xnext] orthonormal,
 ///
-/// up to the residuals of the locked vectors. X is n x j; Xnext is n x b, or narrower when the space runs out.
+/// up to the residuals of the locked vectors. X is n x j. Xnext is n x b, or narrower when the space runs out.
 template <Scalar T, Device D>
 class Factorization {
  public:
-  Index size() const { return small_.size(); }
+  virtual ~Factorization() = default;
+
+  /// One step: Xnext joins X, and a new Xnext follows.
+  virtual void expand() = 0;
+
+  Index size() const { return small().size(); }
   Index block() const { return b_; }
   /// r: the room for the locked vectors and X together.
   Index capacity() const { return r_; }
-  Index locked_count() const { return locked_ + small_.newly_locked; }
+  Index locked_count() const { return basis_.locked() + small().newly_locked(); }
   /// Whether the locked vectors and X span the whole space. The Ritz triplets are then exact.
-  bool exhausted() const { return locked_count() + size() == A_.cols(); }
-  bool full() const { return exhausted() || locked_count() + size() + small_.width() > r_; }
+  bool exhausted() const { return locked_count() + size() == n_; }
+  bool full() const { return exhausted() || locked_count() + size() + small().width() > r_; }
 
-  View<T, D> locked() { return settle(), X_.left_cols(locked_); }
-  View<T, D> X() { return settle(), X_.middle_cols(locked_, size()); }
-  View<T, D> Xnext() { return settle(), X_.middle_cols(locked_ + size(), small_.width()); }
+  View<T, D> locked() { return settled_columns(0, locked_count()); }
+  View<T, D> X() { return settled_columns(locked_count(), size()); }
+  View<T, D> Xnext() { return settled_columns(locked_count() + size(), small().width()); }
   /// T if `squared`, and otherwise the B of T = B B'.
-  HostMatrix<> projected() const { return small_.projected(); }
-  bool squared() const { return small_.squared; }
-  HostMatrix<> C() const { return small_.coupling(); }
+  HostMatrix<> projected() const { return small().projected(); }
+  virtual bool squared() const = 0;
+  HostMatrix<> C() const { return small().coupling(); }
 
-  Ritz ritz() const { return small_.ritz(); }
+  Ritz ritz() const { return small().ritz(); }
+
   /// Moves the first `count` Ritz vectors from X to the locked ones. Returns the Ritz pairs of the X that is left.
-  Ritz lock(const Ritz& ritz, Index count) { return small_.lock(ritz, count); }
+  Ritz lock(const Ritz& ritz, Index count) {
+    require_current(ritz);
+    detail::require(0 <= count && count <= size(), "cannot lock {} of {} Ritz vectors", count, size());
+    return count == 0 ? ritz : small().lock(ritz, count);
+  }
+
+  /// What a strategy sees. `wanted` more values must converge, and this cycle has that number.
+  Cycle cycle(const Ritz& ritz, Index wanted, Index number = 0) const {
+    require_current(ritz);
+    return {.wanted = wanted,
+            .block = b_,
+            .basis = r_ - locked_count(),
+            .number = number,
+            .locked = locked_count(),
+            .values = ritz.values,
+            .ritz = ritz.vectors,
+            .residuals = ritz.residuals,
+            .projected = projected(),
+            .C = C(),
+            .squared = squared()};
+  }
 
   /// Applies a strategy's move. Throws, and changes nothing, if the move would break the identity.
   void restart(const Restart& move) {
-    if (move.keeps) return small_.keep(move.Y), void(recent_ = size());
-    detail::require(move.Y.cols() <= b_, "start_from takes at most b = {} columns, not {}", b_, move.Y.cols());
-    small_.start_from(move.Y);
-    start(Xnext());
+    if (move.keeps) {
+      small().keep(move.Y);
+    } else {
+      detail::require(move.Y.cols() <= b_, "start_from takes at most b = {} columns, not {}", b_, move.Y.cols());
+      small().start_from(move.Y);
+      start(Xnext());
+    }
   }
 
-  /// Empties X and begins from orth(X0). Random columns make X0 up to a block.
+  /// Empties X, and begins from a random block that is orthogonal to the locked vectors.
+  void restart_at_random() { restart(start_from(HostMatrix<>())); }
+
+  /// Empties X, and begins from orth(X0). Random columns make X0 up to a block.
   void start(const View<T, D>& X0) {
     settle();
-    const Steps step(A_.device(), "start");
-    const Index width = std::min(b_, A_.cols() - locked_), given = std::min(width, X0.cols());
-    const View<T, D> next = X_.middle_cols(locked_, width);
+    const Steps step(device_, "start");
+    const Index width = std::min(b_, n_ - locked_count());
+    const Index given = std::min(width, X0.cols());
+    const View<T, D> next = basis_.columns(locked_count(), width);
     next.left_cols(given) = X0.left_cols(given);
     next.right_cols(width - given) = randn(rng_);
-    detail::extend(X_.left_cols(locked_), locked_, next, rng_);
-    small_.M = HostMatrix<>(small_.M.device(), width, 0);
-    recent_ = 0, turned_ = true;
+    detail::extend(basis_.columns(0, locked_count()), locked_count(), next, rng_);
+    small().clear(width);
+    coupled_ = 0;
+    turned_ = true;
   }
 
   /// Raises the capacity. Within a block of n it becomes n, so that a narrow block is always the last.
   void reserve(Index r) {
-    r = r + b_ > A_.cols() ? A_.cols() : r;
+    r = r + b_ > n_ ? n_ : r;
     if (r <= r_) return;
     settle();
-    Matrix<T, D> X = A_.right_vectors(r + b_), Y = A_.left_vectors(squared() ? 0 : r);
-    const Index used = locked_ + size();
-    X.left_cols(used + small_.width()) = X_.left_cols(used + small_.width());
-    if (!squared()) Y.left_cols(used) = Y_.left_cols(used);
-    X_ = std::move(X), Y_ = std::move(Y), r_ = r;
-    if (used > 0) A_.device().trim();
+    const Index used = locked_count() + size();
+    basis_.reserve(r + b_, used + small().width());
+    reserve_other_basis(r, used);
+    r_ = r;
+    if (used > 0) device_.trim();
   }
 
  protected:
-  Factorization(const Operator<T, D>& A, Index b, Index r, Rng rng, bool squared)
-      : A_(A),
-        rng_(rng),
-        X_(A.right_vectors(0)),
-        Y_(A.left_vectors(0)),
-        b_(std::min(b, A.cols())),
-        small_{squared, detail::epsilon<T>, HostMatrix<>(Host::of(A.device())), HostMatrix<>(), HostMatrix<>()} {
-    detail::require(A.rows() >= A.cols(), "a factorization starts on the short side: pass A.t() for a wide A");
+  /// Where a step works: Xnext is the `width` columns from `first`, and is coupled to the `coupled` ones before it.
+  struct Step {
+    Index first;
+    Index width;
+    Index coupled;
+    bool turned;  ///< whether the columns before it have changed since the last step
+  };
+
+  /// X lies on the right side of the operator. A derived constructor ends with `begin`.
+  Factorization(const Operator<T, D>& op, Index b, Rng rng)
+      : device_(op.device()), n_(op.cols()), b_(std::min(b, n_)), rng_(rng), basis_(op.right_vectors(0)) {}
+  Factorization(const Factorization&) = default;
+  Factorization(Factorization&&) noexcept = default;
+  Factorization& operator=(const Factorization&) = default;
+  Factorization& operator=(Factorization&&) noexcept = default;
+
+  virtual const detail::Projection& small() const = 0;
+  virtual detail::Projection& small() = 0;
+  // For a factorization with a second basis.
+  virtual void reserve_other_basis(Index /*r*/, Index /*used*/) {}
+  virtual void settle_other_basis() {}
+
+  void begin(Index r) {
     detail::require(b_ >= 1 && r >= b_, "a factorization needs 1 <= b <= r, not b = {} and r = {}", b_, r);
     reserve(r);
-    start(X_.left_cols(0));
+    start(basis_.columns(0, 0));
   }
 
-  /// Makes ready to expand. Returns the number of columns before Xnext.
-  Index open() {
+  Step open_step() {
     detail::require(!full(), "the factorization is full: restart it, or reserve more room");
     settle();
-    const Steps step(A_.device(), "drift");
-    const Index s = locked_ + size(), first = std::exchange(turned_, false) ? 0 : s;
-    if (drift_) drift_->add(X_.middle_cols(first, s + small_.width() - first), rng_, first == 0);
-    return s;
+    const Step step{.first = locked_count() + size(), .width = small().width(), .coupled = coupled_, .turned = turned_};
+    coupled_ = step.width;
+    turned_ = false;
+    return step;
   }
 
-  /// Orthonormalizes the w columns after the first s into the next Xnext, and returns the coefficients.
-  Coefficients<T> close(Index s, Index w, Index recent) {
-    const Index room = std::min(w, A_.cols() - s);
-    const auto only_on_drift = [&](const Cholesky<T>& L) -> Index {
-      if (drift_->tolerable(X_.middle_cols(s, w), L)) return 0;
-      // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
-      const View<T, D> old = X_.left_cols(s - w), pair = X_.middle_cols(s - w, 2 * w);
-      return pair -= old * (old.t() * pair), w;
-    };
-    if (room == w && drift_) return detail::extend(X_.left_cols(s), recent, X_.middle_cols(s, w), rng_, only_on_drift);
-    if (room == w) return detail::extend(X_.left_cols(s), recent, X_.middle_cols(s, w), rng_);
+  /// Orthonormalizes the w columns after the first s into the next Xnext, and returns their coefficients.
+  Coefficients<T> close_step(Index s, Index w, Index coupled, const detail::SecondPass<T>& second_pass = {}) {
+    const Index room = std::min(w, n_ - s);
+    if (room == w) return detail::extend(columns(0, s), coupled, columns(s, w), rng_, second_pass);
     // The space runs out: the columns for which there is no room lie in the span of those before.
-    const auto [H, R] = detail::extend(X_.left_cols(s), s, X_.middle_cols(s, room), rng_);
+    const auto [H, R] = detail::extend(columns(0, s), s, columns(s, room), rng_);
     HostMatrix<T> all(H.device(), s + room, w);
-    all.block(0, 0, s, room) = H, all.block(s, 0, room, room) = R;
-    all.right_cols(w - room) = to_host(X_.left_cols(s + room).t() * X_.middle_cols(s + room, w - room));
+    all.block(0, 0, s, room) = H;
+    all.block(s, 0, room, room) = R;
+    all.right_cols(w - room) = to_host(columns(0, s + room).t() * columns(s + room, w - room));
     return {all.top_rows(s), all.bottom_rows(room)};
   }
 
-  Operator<T, D> A_;
-  Rng rng_;
-  Matrix<T, D> X_, Y_;  // [locked X Xnext], and Golub-Kahan's [locked Y]
-  Index b_, r_ = 0, locked_ = 0;
-  Index recent_ = 0;  // how many of X's last columns are coupled to Xnext
-  detail::Projection small_;
-  std::optional<detail::Drift<T, D>> drift_;
-  bool turned_ = true;  // whether the basis has changed since the last expansion
-
- private:
   /// Applies the changes of basis that locking and restarting have left.
   void settle() {
-    const Steps step(A_.device(), "restart");
-    const auto rotate = [&](const Matrix<T, D>& basis, HostMatrix<> Z) {
-      if (Z.rows() > 0)
-        basis.middle_cols(locked_, Z.cols()) = basis.middle_cols(locked_, Z.rows()) * to_device(cast<T>(Z));
-    };
-    if (small_.Zx.rows() > 0) recent_ = size(), turned_ = true;
-    rotate(X_, std::move(small_.Zx)), rotate(Y_, std::move(small_.Zy));
-    locked_ += std::exchange(small_.newly_locked, 0);
-  }
-};
-
-/// Block Lanczos on G = A'A: one basis, on the short side, and one pass over A for each step.
-/// Residuals stall at about epsilon * sigma_1^2 / sigma.
-template <Scalar T, Device D>
-class Gram : public Factorization<T, D> {
- public:
-  /// With a `drift`, the basis is orthonormal only to about that, and most steps need no sweep over it.
-  Gram(const Operator<T, D>& A, Index b, Index r, Rng rng = {}, double drift = 0)
-      : Factorization<T, D>(A, b, r, rng, true) {
-    if (drift > 0) this->drift_.emplace(A.right_vectors(2), drift);
+    const Steps step(device_, "restart");
+    const detail::BasisChange change = small().take_change();
+    basis_.apply(change);
+    settle_other_basis();
+    if (change.empty()) return;
+    coupled_ = size();
+    turned_ = true;
   }
 
-  /// Adds Xnext to X.
-  void expand() {
-    const Index s = this->open(), w = this->small_.width();
-    const Steps step(this->A_.device(), "Gram");
-    const auto& A = this->A_;
-    const auto& X = this->X_;
-    step("product"), X.middle_cols(s + w, w) = A.t() * (A * X.middle_cols(s, w));
-    const auto [H, R] = (step("basis"), this->close(s + w, w, this->recent_ + w));
-    const HostMatrix<> diagonal = cast<double>(H.bottom_rows(w));
-    this->small_.append(HostMatrix<>(0.5 * (diagonal + diagonal.t())), cast<double>(R));
-    this->recent_ = w;
+  /// Of [locked X Xnext], as it is stored.
+  View<T, D> columns(Index first, Index count) const { return basis_.columns(first, count); }
+  Rng& rng() { return rng_; }
+
+ private:
+  View<T, D> settled_columns(Index first, Index count) {
+    settle();
+    return columns(first, count);
   }
-};
-
-/// Block Golub-Kahan, as in Algorithm 2: a second basis Y, with A X = Y B'. T = B B' is never formed, so residuals
-/// fall to about epsilon * sigma_1.
-template <Scalar T, Device D>
-class GolubKahan : public Factorization<T, D> {
- public:
-  GolubKahan(const Operator<T, D>& A, Index b, Index r, Rng rng = {}) : Factorization<T, D>(A, b, r, rng, false) {}
-
-  View<T, D> Y() { return this->X(), this->Y_.middle_cols(this->locked_, this->size()); }
-
-  /// Adds Xnext to X, and a block to Y.
-  void expand() {
-    const Index s = this->open(), w = this->small_.width();
-    const Steps step(this->A_.device(), "Golub-Kahan");
-    const auto& A = this->A_;
-    const auto &X = this->X_, &Y = this->Y_;
-    step("product"), Y.middle_cols(s, w) = A * X.middle_cols(s, w);
-    const auto Lt =
-        (step("long basis"), detail::extend(Y.left_cols(s), this->recent_, Y.middle_cols(s, w), this->rng_).R);
-    step("product"), X.middle_cols(s + w, w) = A.t() * Y.middle_cols(s, w);
-    const auto R = (step("short basis"), this->close(s + w, w, w).R);
-    this->small_.append(HostMatrix<>(cast<double>(Lt).t()), cast<double>(R));
-    this->recent_ = w;
+  void require_current(const Ritz& ritz) const {
+    detail::require(ritz.values.rows() == size(), "these Ritz pairs belong to an earlier state of the factorization");
   }
+
+  D device_;
+  Index n_;
+  Index b_;
+  Index r_ = 0;
+  Rng rng_;
+  detail::Basis<T, D> basis_;
+  Index coupled_ = 0;   // how many of X's last columns are coupled to Xnext: one block, or all after a restart
+  bool turned_ = true;  // whether the basis has changed since the last step
 };
 
 }  // namespace tsvd

@@ -1,51 +1,73 @@
+// The small problem of a factorization, in double on the host: what block Lanczos's and Golub-Kahan's have in common.
 #pragma once
 
-#include <tsvd/algorithms/restarts/restart.hpp>
+#include <tsvd/algorithms/krylov/basis.hpp>
 
 namespace tsvd {
 
-/// The solution of a factorization's small problem, in descending order.
+/// The solution of a factorization's small problem, the most wanted first.
 struct Ritz {
-  HostMatrix<> values;     ///< j x 1: sigma, never its square
-  HostMatrix<> vectors;    ///< j x j: coordinates in X
-  HostMatrix<> partners;   ///< j x j: coordinates in Golub-Kahan's other basis; empty for Gram
-  HostMatrix<> residuals;  ///< j x 1: estimates of the residual norms
+  HostMatrix<> values = {};     ///< j x 1: sigma, never its square
+  HostMatrix<> vectors = {};    ///< j x j: coordinates in X
+  HostMatrix<> partners = {};   ///< j x j: coordinates in Golub-Kahan's other basis; empty for Gram
+  HostMatrix<> residuals = {};  ///< j x 1: estimates of the residual norms
 };
 
 namespace detail {
 
-/// The small side of a factorization, in double on the host. For X of j columns and Xnext of w, M is (j + w) x j:
+/// For X of j columns and Xnext of w, a matrix M of j + w rows and j columns, such that
 ///
-///   squared:    A'A X = [X Xnext] M,  M = [T; C]
-///   otherwise:  A' Y  = [X Xnext] M,  M = [B; F], and A X = Y B'
+///   (an operator) (j vectors) = [X Xnext] M.
 ///
-/// Locking and restarting change M at once. Their changes of basis gather in Zx and Zy, for one sweep to apply.
-struct Projection {
-  bool squared;
-  double precision;  ///< of the bases
-  HostMatrix<> M;
-  HostMatrix<> Zx, Zy;  ///< the stored active columns times these are [newly locked, X, Xnext], and [newly locked, Y]
-  Index newly_locked = 0;
-  double largest = 0;  ///< the largest locked value
+/// Locking and restarting change M at once, and leave the matching change of [X Xnext] to be taken and applied.
+class Projection {
+ public:
+  Index size() const { return M_.cols(); }
+  Index width() const { return M_.rows() - M_.cols(); }
+  /// The first j rows of M.
+  HostView<> projected() const { return M_.top_rows(size()); }
 
-  Index size() const { return M.cols(); }
-  Index width() const { return M.rows() - M.cols(); }
-  HostView<> projected() const { return M.top_rows(size()); }
-  HostMatrix<> coupling() const;
-
-  /// Xnext joins X, with `diagonal` as its block of T or B, and R couples it to the new Xnext.
-  void append(const HostView<>& diagonal, const HostView<>& R);
-  Ritz ritz() const;
-  /// Takes the first `count` Ritz vectors out of X. Returns the Ritz pairs that are left.
-  Ritz lock(const Ritz& ritz, Index count);
-  /// Throws if the move would break the identity.
-  void keep(const HostView<>& Y);
+  /// The C of G X = X T + Xnext C.
+  virtual HostMatrix<> coupling() const = 0;
+  virtual Ritz ritz() const = 0;
+  /// Takes the first `count` Ritz vectors out of X, for 0 < count <= j. Returns the Ritz pairs that are left.
+  virtual Ritz lock(const Ritz& ritz, Index count) = 0;
+  /// The restart of that name. Throws, and changes nothing, if it would break the identity.
+  virtual void keep(const HostView<>& Y) = 0;
   /// Empties X, and makes X Y the new Xnext.
-  void start_from(const HostView<>& Y);
+  virtual void start_from(const HostView<>& Y);
+  /// Empties X, for an Xnext of that width that has been written in place.
+  void clear(Index width) { M_ = HostMatrix<>(host(), width, 0); }
+
+  /// How many vectors have been locked since the change was last taken.
+  Index newly_locked() const { return change_.newly_locked(); }
+  BasisChange take_change() { return std::exchange(change_, {}); }
+
+ protected:
+  explicit Projection(const Host& host) : M_(host) {}
+  Projection(const Projection&) = default;
+  Projection(Projection&&) = default;
+  Projection& operator=(const Projection&) = default;
+  Projection& operator=(Projection&&) = default;
+  ~Projection() = default;
+
+  const Host& host() const { return M_.device(); }
+  /// The last w rows of M.
+  HostView<> next_rows() const { return M_.bottom_rows(width()); }
+  HostMatrix<> identity_of(Index order) const;
+
+  /// Xnext joins X, with `diagonal` as its block of M, and R couples it to the new Xnext. Above the block are zeros.
+  void add_block(const HostView<>& diagonal, const HostView<>& R);
+  /// Turns X by `vectors`, and locks the first of them. `diagonal` and `coupling` are M for those that are left.
+  void deflate(const HostView<>& vectors, const HostView<>& diagonal, const HostView<>& coupling);
+  /// An orthonormal basis, in the coordinates of X, of the part of [X Xnext] Y that lies in X.
+  HostMatrix<> part_in_X(const HostView<>& Y) const;
+  /// X becomes X x, and the j vectors of the identity become themselves times y. Y is the restart's, for checking.
+  void compress(const HostView<>& x, const HostView<>& y, const HostView<>& Y);
 
  private:
-  /// [X Xnext] becomes [X Xnext] x, and Y becomes Y y.
-  void change_basis(const HostView<>& x, const HostView<>& y);
+  HostMatrix<> M_;
+  BasisChange change_;
 };
 
 }  // namespace detail

@@ -1,3 +1,5 @@
+// The stock strategies. Each is one file here, and uses the public hook and nothing else.
+// To add one: write its file, declare it below, and give it a name in strategies.cpp.
 #pragma once
 
 #include <string_view>
@@ -16,3 +18,17 @@ Restart harmonic(const Cycle& cycle);
 Strategy named(std::string_view name);
 
 }  // namespace tsvd::restarts
+
+namespace tsvd::detail {
+
+/// The most Ritz vectors that leave room for a block.
+inline Index most_to_keep(const Cycle& cycle) { return std::min(cycle.ritz.cols(), cycle.basis - cycle.block); }
+
+/// The wanted vectors, and two fifths of the rest of a basis: those widen the gap that the next cycle sees.
+inline Index thick_count(Index wanted, Index basis) { return wanted + (basis - wanted) * 2 / 5; }
+
+inline Index usual_to_keep(const Cycle& cycle) {
+  return std::min(thick_count(cycle.wanted, cycle.basis), most_to_keep(cycle));
+}
+
+}  // namespace tsvd::detail

@@ -3,25 +3,48 @@
 
 #include <tsvd/algorithms/cgs_qr.hpp>
 #include <tsvd/algorithms/solver/plan.hpp>
-#include <tsvd/algorithms/triplets.hpp>
+#include <tsvd/lib/shortcuts.hpp>
+#include <tsvd/lib/triplets.hpp>
 
 namespace tsvd::detail {
 
-/// Q_in = (Q Z) R with Q Z orthonormal. Converged columns are nearly orthogonal already: then one Cholesky is
-/// accurate, Q stays as it is, and Z joins the rotation that follows.
+/// The width in which Algorithm 3 orthonormalizes a whole basis: the paper's b.
+inline constexpr Index qr_block = 16;
+
 template <Scalar T, Device D>
-std::pair<HostMatrix<>, HostMatrix<>> factor_lazily(const View<T, D>& Q, Rng& rng) {
-  const Cholesky L = chol(cast<double>(to_host(Q.t() * Q)));
-  HostMatrix<> Z(L.device(), Q.cols(), Q.cols());
-  Z = identity();
+struct MeasuredTriplets {
+  Triplets<T, D> triplets;
+  HostMatrix<> residuals;  ///< max(|A v - sigma u|, |A'u - sigma v|) for each
+};
+
+/// Q_in = (Q Z) R, with Q Z orthonormal.
+struct LazyQr {
+  HostMatrix<> Z;
+  HostMatrix<> R;
+};
+
+/// Whether the columns whose Gram matrix is L L' are so nearly orthogonal that one Cholesky is accurate.
+template <Scalar T>
+bool nearly_orthogonal(const Cholesky<double>& L) {
+  constexpr double most_skew = 0.01;  // the sum of the squared cosines
+  const double underflow = std::numeric_limits<T>::min() / std::pow(epsilon<T>, 2);
+  if (!L.ok()) return false;
   double skew = 0;
-  bool sound = L.ok();
-  for (Index j = 0; sound && j < Q.cols(); ++j) {
-    sound = std::pow(L(j, j), 2) > std::numeric_limits<T>::min() / std::pow(epsilon<T>, 2);
+  for (Index j = 0; j < L.rows(); ++j) {
+    if (std::pow(L(j, j), 2) <= underflow) return false;
     for (Index i = 0; i < j; ++i) skew += std::pow(L(j, i) / L(j, j), 2);
   }
-  if (sound && skew < 0.01) return {Z * inv(L.t()), L.t()};
-  return {Z, cast<double>(cgs_qr(Q, 16, rng))};
+  return skew < most_skew;
+}
+
+/// Converged columns are nearly orthogonal already. Then Q stays as it is, and Z joins the rotation that follows.
+template <Scalar T, Device D>
+LazyQr factor_lazily(const View<T, D>& Q, Rng& rng) {
+  const Cholesky L = chol(cast<double>(to_host(Q.t() * Q)));
+  HostMatrix<> I(L.device(), Q.cols(), Q.cols());
+  I = identity();
+  if (nearly_orthogonal<T>(L)) return {.Z = I * inv(L.t()), .R = L.t()};
+  return {.Z = I, .R = cast<double>(cgs_qr(Q, qr_block, rng))};
 }
 
 /// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
@@ -29,48 +52,88 @@ std::pair<HostMatrix<>, HostMatrix<>> factor_lazily(const View<T, D>& Q, Rng& rn
 template <Scalar T, Device D>
 Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
   const Steps step(A.device(), "finish");
-  const HostMatrix<> Zv = (step("orthonormalize"), factor_lazily(V, rng).first);
-  Matrix<T, D> U = (step("product"), A * V);
-  const auto [Zu, R] = (step("orthonormalize"), factor_lazily(U, rng));
-  const auto [Ubar, s, Vbar] = svd(R * Zv);
-  U = U * to_device(cast<T>(HostMatrix<>(Zu * Ubar)));
-  V = V * to_device(cast<T>(HostMatrix<>(Zv * Vbar)));
+  Matrix<T, D> U = A.left_vectors(V.cols());
+  LazyQr right;
+  LazyQr left;
+  step("orthonormalize"), right = factor_lazily(V, rng);
+  step("product"), U = A * V;
+  step("orthonormalize"), left = factor_lazily(U, rng);
+  const auto [Ubar, s, Vbar] = svd(left.R * right.Z);
+  U = U * to_device(cast<T>(HostMatrix<>(left.Z * Ubar)));
+  V = V * to_device(cast<T>(HostMatrix<>(right.Z * Vbar)));
   return {std::move(U), cast<T>(s), std::move(V)};
 }
 
 /// Drops the triplets whose values, now that they are final, are not above the threshold or are zero.
 template <Scalar T, Device D>
 void keep_above_cutoff(Triplets<T, D>& x, const Plan& plan) {
-  if (plan.rank.by == Rank::By::count) return;
+  if (plan.by_count()) return;
   Index count = x.s.rows();
-  while (count > 0 && x.s(count - 1) <= plan.cutoff(x.s(0))) --count;
+  while (count > 0 && x.s(count - 1) <= plan.accuracy.cutoff(x.s(0))) --count;
   const Index left_count = std::min(count, x.U.cols());  // U may have been left out
   x = {std::move(x.U).shrink(left_count), x.s.top_rows(count), std::move(x.V).shrink(count)};
 }
 
-/// max(|A v - sigma u|, |A'u - sigma v|) for each triplet, by real products.
+/// norms = column_norms(A*V - U*diag(s)), by a kernel that stores none of those columns, or else a few at a time.
 template <Scalar T, Device D>
-HostMatrix<> measure(const Operator<T, D>& A, const Triplets<T, D>& x) {
-  const Steps step(A.device(), "check");
-  Matrix<T, D> s(A.device()), sides(A.device(), x.s.rows(), 2);
-  s = to_device(x.s);
-  distances(sides.col(0), A, x.V, x.U, s);
-  distances(sides.col(1), A.t(), x.U, x.V, s);
-  return cast<double>(to_host(column_maxima(sides.t())));
+void residual_norms(const View<T, D>& norms, const Operator<T, D>& A, const View<T, D>& V, const View<T, D>& U,
+                    const View<T, D>& s) {
+  const auto* const kernel = dynamic_cast<const MeasuresResiduals<T, D>*>(&A.map());
+  if (kernel && kernel->measures(A.transposed()) && A.exponent() == 0) {  // unscaled, its squares are in range
+    const Index entries = A.map().entries;
+    call("distances", norms, 2 * flops(entries, V.cols()), entries + U.raw().size(),
+         [&] { kernel->residual_norms(A.transposed(), V, U, s, norms); });
+    return;
+  }
+  const Index most = measuring_width(A.rows());
+  for (Index j = 0; j < V.cols(); j += most) {
+    const Index w = std::min(most, V.cols() - j);
+    const Matrix<T, D> S = diag(s.middle_rows(j, w));  // formed, so that U*S is one gemm into the product
+    norms.middle_rows(j, w) = column_norms(A * V.middle_cols(j, w) - U.middle_cols(j, w) * S);
+  }
 }
 
-/// The same two steps through A'A, so that U is never stored. With u = A v / sigma, one residual is zero and the
-/// other is |A'A v - sigma^2 v| / sigma. Only as accurate as the Gram method.
+/// Measures both residuals by real products, which are not counted.
 template <Scalar T, Device D>
-std::pair<Triplets<T, D>, HostMatrix<>> finish_without_u(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
+MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x) {
+  const Operator<T, D> A = counted.counting();
+  const Steps step(A.device(), "check");
+  Matrix<T, D> s(A.device());
+  const Matrix<T, D> sides(A.device(), x.s.rows(), 2);
+  s = to_device(x.s);
+  residual_norms(sides.col(0), A, x.V, x.U, s);
+  residual_norms(sides.col(1), A.t(), x.U, x.V, s);
+  HostMatrix<> residuals = cast<double>(to_host(column_maxima(sides.t())));
+  return {std::move(x), std::move(residuals)};
+}
+
+/// The usual finish.
+template <Scalar T, Device D>
+MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
+  Triplets<T, D> x = rayleigh_ritz(A, std::move(V), rng);
+  keep_above_cutoff(x, plan);
+  return measured(A, std::move(x));
+}
+
+/// The same through A'A, so that U is never stored. With u = A v / sigma, one residual is zero and the other is
+/// |A'A v - sigma^2 v| / sigma. Only as accurate as the Gram method.
+template <Scalar T, Device D>
+MeasuredTriplets<T, D> finish_without_u(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
   const Steps step(A.device(), "finish");
-  cgs_qr(V, 16, rng);
-  auto [s, Y] = eigh(to_host(V.t() * (A.t() * (A * V))));
+  cgs_qr(V, qr_block, rng);
+  const auto [theta, Y] = eigh(to_host(V.t() * (A.t() * (A * V))));
   V = V * to_device(Y);
-  HostMatrix<> residuals =
-      cast<double>(to_host(column_norms(V * diag(to_device(s)) - A.counting().t() * (A.counting() * V))));
-  for (Index i = 0; i < s.rows(); ++i) s(i) = std::sqrt(std::max<T>(s(i), 0)), residuals(i) /= s(i);
-  return {{A.left_vectors(0), std::move(s), std::move(V)}, std::move(residuals)};
+  const Operator<T, D> uncounted = A.counting();
+  const HostMatrix<> residuals =
+      cast<double>(to_host(column_norms(V * diag(to_device(theta)) - uncounted.t() * (uncounted * V))));
+  Triplets<T, D> x{A.left_vectors(0), theta, std::move(V)};
+  for (Index i = 0; i < theta.rows(); ++i) {
+    x.s(i) = std::sqrt(std::max<T>(theta(i), 0));
+    residuals(i) /= x.s(i);
+  }
+  keep_above_cutoff(x, plan);
+  const Index count = x.s.rows();
+  return {std::move(x), residuals.top_rows(count)};
 }
 
 /// Flips pairs so that in each v the first entry of at least half the largest magnitude is positive.

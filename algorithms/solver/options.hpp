@@ -34,7 +34,7 @@ inline Rank threshold(double T) { return {Rank::By::threshold, T}; }
 inline Rank energy(double share) { return {Rank::By::energy, share}; }
 
 enum class Method {
-  automatic,   ///< gram, and then lanczos if that cannot reach the tolerance
+  automatic,   ///< gram, or lanczos where A'A is too blurred for the tolerance
   lanczos,     ///< block Golub-Kahan
   gram,        ///< block Lanczos on A'A
   randomized,  ///< subspace iteration

@@ -19,8 +19,11 @@ struct Report {
   Index passes = 0;                   ///< sweeps over A, the final check aside
   Index restarts = 0;
   std::vector<Progress> history;
-  /// Filled by `pca`: what was subtracted from each column and what it was divided by, and each value's share.
-  std::vector<double> mean, scale, explained_variance_ratio;
+
+  // Filled by `pca`.
+  std::vector<double> mean;   ///< what was subtracted from each column
+  std::vector<double> scale;  ///< and what it was divided by
+  std::vector<double> explained_variance_ratio;
 };
 
 /// A is about U diag(s) V', with s descending. Unpacks as `auto [U, s, V]`.

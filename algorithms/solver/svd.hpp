@@ -1,5 +1,6 @@
 #pragma once
 
+#include <tsvd/algorithms/solver/request.hpp>
 #include <tsvd/algorithms/solver/result.hpp>
 
 namespace tsvd {
@@ -9,15 +10,12 @@ namespace detail {
 template <Scalar T, Device D>
 Result<T, D> solve(const Operator<T, D>& A, const Rank& rank, const Options& options);
 
+/// The result, or NotConverged if it falls short and the caller wants that.
 template <Scalar T, Device D>
 Result<T, D> deliver(Result<T, D> result, const Options& options) {
   if (!result.converged && options.must_converge && options.cycles == 0) throw NotConverged<T, D>(std::move(result));
   return result;
 }
-
-/// Refuses a bad request, or a result that cannot fit, before any work is spent on A.
-void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
-                   Index ranks = 1);
 
 }  // namespace detail
 

@@ -1,66 +1,94 @@
 #include <tsvd/api/fronts/budget.hpp>
 
-#include <optional>
-
-#include <tsvd/algorithms/solver/plan.hpp>
-#include <tsvd/lib/io/text.hpp>
+#include <tsvd/algorithms/solver/tuning.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
+namespace {
 
-double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job) {
-  const Plan plan({m, n, m * 1000, 8, 0, 0}, job.rank, job.options);
-  const auto [long_vectors, short_vectors] =
-      plan.vectors(job.options.method == Method::automatic ? Method::gram : job.options.method);
+/// The bytes of a file's matrix, in the forms that it takes on its way to a kernel.
+struct Footprint {
+  double entry;   ///< with its index
+  double whole;   ///< this rank's rows
+  double copies;  ///< of a tile or of the whole that are held at once
+  double fixed;   ///< whatever the tiles' size
+};
+
+template <Scalar T>
+Footprint footprint(const RowFile& S, const Job& job, Index first, Index last) {
+  constexpr double sparse_row = 12;       // its offset, and its length and place in a packed tile
+  constexpr double centred_column = 160;  // its statistics, while they are summed
+  constexpr double buffers_and_stack = 6e6;
+  const double entry = sizeof(T) + (S.sparse() ? sizeof(std::int32_t) : 0);
+  const auto entries = static_cast<double>(S.entries_before(last) - S.entries_before(first));
+  const auto columns_of_A = static_cast<double>(S.transposed != job.transpose ? S.rows : S.cols);
+  return {.entry = entry,
+          .whole = entry * entries + (S.sparse() ? sparse_row * static_cast<double>(last - first) : 0),
+          .copies = 1.0 + (S.sparse() ? 1 : 0) + (job.centres() ? 1 : 0),  // as read, packed and centred
+          .fixed = bytes_of<Index>(S.offsets.size()) + (job.centres() ? centred_column * columns_of_A : 0) +
+                   buffers_and_stack};
+}
+
+/// A dense tile is best used while it is still in cache. A sparse one must be large enough to pay for its panels.
+template <Scalar T>
+double best_tile_bytes(const RowFile& S) {
+  constexpr double sparse_tile = 4e6;
+  constexpr Index sparse_bytes_per_column = 1000;
+  constexpr double dense_tile = 1.5e6;
+  constexpr Index fewest_dense_rows = 30;
+  return S.sparse() ? std::max(sparse_tile, bytes_of<char>(S.cols, sparse_bytes_per_column))
+                    : std::max(dense_tile, bytes_of<T>(S.cols, fewest_dense_rows));
+}
+
+}  // namespace
+
+double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job) {
+  // The operator does not exist yet, so this takes one that is large and wants the widest block that a CPU uses.
+  constexpr Index long_row = 1000;
+  constexpr Index widest_block = 8;
+  const Tuning tuning({.m = m, .n = n, .entries = m * long_row, .block = widest_block}, job.rank, job.options);
+  const VectorCounts counts = tuning.vectors(tuning.first_method, !job.options.values_only);
+  const Index centring = job.center ? 2 : 0;  // the vector of ones, and a product
+  // Each thread has three panels of up to 16 doubles in a row, and all but one their own sum for the result.
+  constexpr Index panels = 48;
   const Index threads = thread_count(job.options.threads);
-  return flops(m / parts, long_vectors + (job.center ? 2 : 0), static_cast<Index>(scalar_bytes)) +
-         flops(n, short_vectors + 48 * threads + job.rank.k * (threads - 1), 8);
+  return bytes_of<char>(m / job.rank_count(), counts.long_side + centring) * static_cast<double>(scalar_bytes) +
+         bytes_of<double>(n, counts.short_side + panels * threads + job.rank.k * (threads - 1));
 }
 
 template <Scalar T>
 RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu) {
-  double& budget = job.memory;
-  const Index rank = job.ranks ? job.ranks->rank : 0, size = job.ranks ? job.ranks->size : 1;
-  const Index first = S.share(rank, size), last = S.share(rank + 1, size);
-  // Packing makes a second copy, and centring a third.
-  const double copies = 1 + (S.sparse() ? 1 : 0) + (job.center || job.scale ? 1 : 0),
-               entry = sizeof(T) + (S.sparse() ? 4 : 0);
-  const double whole = entry * static_cast<double>(S.entries_before(last) - S.entries_before(first)) +
-                       flops(S.sparse() ? 12 : 0, last - first, 1);
-  const double held = flops(8, S.offsets.size(), 1) +
-                      flops(job.center || job.scale ? 160 : 0, S.transposed != job.transpose ? S.rows : S.cols, 1) +
-                      6e6;
-  const double spare = budget - held - workspace(S.rows, S.cols, size, sizeof(T), job),
-               least = copies * std::max(1e6, entry * static_cast<double>(S.cols));
+  const Index rank = job.ranks ? job.ranks->rank : 0;
+  const Index first = S.share(rank, job.rank_count());
+  const Index last = S.share(rank + 1, job.rank_count());
+  const int threads = thread_count(job.options.threads);
+  const Footprint needs = footprint<T>(S, job, first, last);
+
+  constexpr double smallest_tile = 1e6;
+  const double spare = job.memory - needs.fixed - workspace(S.rows, S.cols, sizeof(T), job);
+  const double least = needs.copies * std::max(smallest_tile, needs.entry * static_cast<double>(S.cols));
   if (spare < least)
     fail<TooLarge>(
         "the memory budget is {} short: the basis, the result and one tile need {} beside the program's own {}",
-        format_bytes(least - spare), format_bytes(budget - spare + least), format_bytes(resident_memory()));
-  const int threads = thread_count(job.options.threads);
-  if (copies * whole <= spare) return budget -= held + copies * whole, tile_rows<T>(S, first, last, 1e18, threads);
-  // A dense tile is best used while it is still in cache. A sparse one must be large enough to pay for its panels.
-  const double best =
-      S.sparse() ? std::max(4e6, flops(S.cols, 1000, 1)) : std::max(1.5e6, flops(S.cols, 30, sizeof(T)));
-  const double room = spare / (job.center || job.scale ? 2 * copies : 1.25);  // these tiles are not packed
-  const Index lanes = !to_gpu && room >= threads * (least + 2e6) ? threads : 1;
-  // A buffer is rounded up to whole huge pages.
-  const double share = room / static_cast<double>(lanes), most = std::max(share / 2, share - 2e6);
-  const double tile = std::min(lanes == 1 ? best * threads : best, most);
-  budget -= held + tile * static_cast<double>(lanes) * spare / room;
-  RowTiles<T> stack = tile_rows<T>(S, first, last, tile, threads);
-  return stack.lanes = lanes, stack;
-}
+        format_bytes(least - spare), format_bytes(job.memory - spare + least), format_bytes(resident_memory()));
+  if (needs.copies * needs.whole <= spare) {
+    job.memory -= needs.fixed + needs.copies * needs.whole;
+    return tile_rows<T>(S, first, last, std::numeric_limits<double>::infinity(), threads);
+  }
 
-double parse_size(const std::string& text) {
-  const std::size_t digits = std::min(text.find_last_of("0123456789.") + 1, text.size());
-  const std::string unit = lowercase(trim(std::string_view(text).substr(digits)));
-  const std::size_t power = unit.empty() || unit == "b" ? 0 : std::string_view("bkmgt").find(unit[0]);
-  const std::string rest = unit.empty() ? "" : unit.substr(1);
-  const std::optional<double> number = to_number(std::string_view(text).substr(0, digits));
-  require(
-      number && *number > 0 && std::isfinite(*number) && power <= 4 && (rest.empty() || rest == "b" || rest == "ib"),
-      "'{}' is no size; write one like 512M or 2GB", text);
-  return *number * std::pow(rest == "ib" ? 1024 : 1000, power);
+  // Streamed tiles are not packed, but a centred one is made anew while the last is still held.
+  constexpr double row_overhead = 1.25;
+  constexpr double huge_page = 2e6;  // which a tile's buffer is rounded up to
+  const double overhead = job.centres() ? 2 * needs.copies : row_overhead;
+  const double room = spare / overhead;
+  const Index lanes = !to_gpu && room >= threads * (least + huge_page) ? threads : 1;
+  const double share = room / static_cast<double>(lanes);
+  const double best = best_tile_bytes<T>(S) * (lanes == 1 ? threads : 1);
+  const double tile = std::min(best, std::max(share / 2, share - huge_page));
+  job.memory -= needs.fixed + tile * static_cast<double>(lanes) * overhead;
+  RowTiles<T> tiles = tile_rows<T>(S, first, last, tile, threads);
+  tiles.lanes = lanes;
+  return tiles;
 }
 
 template RowTiles<float> stream(const RowFile&, Job&, bool);

@@ -6,8 +6,8 @@
 
 namespace tsvd::detail {
 
-/// Bytes for the bases, the result and the kernels' panels, with the long side in that many parts.
-double workspace(Index m, Index n, Index parts, std::size_t scalar_bytes, const Job& job);
+/// Bytes for the bases, the result and the kernels' panels of one rank, for a matrix whose long side is m.
+double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job);
 
 /// This rank's rows of a file: in tiles, unless they fit `job.memory` whole. What the tiles take comes off that.
 template <Scalar T>

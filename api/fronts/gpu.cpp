@@ -16,25 +16,24 @@ namespace fs = std::filesystem;
 constexpr double context_seconds = 0.3;
 
 /// The CPU's time for a solve, to a factor of three on the benchmark's workloads.
-double cpu_seconds(const Load& load, const Job& job) {
+double cpu_seconds(const ProblemSize& size, const Job& job) {
   constexpr double sparse_entries_per_second = 2e9;  // for one vector on one core
   constexpr double dense_speedup = 8;
   constexpr int most_useful_threads = 8;  // beyond which memory is the limit
   constexpr double usual_k = 30;          // of a threshold or an energy
   const double k = job.rank.by == Rank::By::count ? static_cast<double>(job.rank.k) : usual_k;
   const double vectors = 100 + 8 * k;
-  const double matrix = static_cast<double>(load.entries) / (load.sparse ? 1 : dense_speedup);
-  const double basis = static_cast<double>(load.n) * k / dense_speedup;
+  const double matrix = static_cast<double>(size.entries) / (size.sparse ? 1 : dense_speedup);
+  const double basis = static_cast<double>(size.n) * k / dense_speedup;
   const int threads = std::min(thread_count(job.options.threads), most_useful_threads);
   return vectors * (matrix + basis) / sparse_entries_per_second / threads;
 }
 
-double gpu_bytes_needed(const Load& load, const Job& job) {
+double gpu_bytes_needed(const ProblemSize& size, const Job& job) {
   constexpr double margin = 1.2;  // for the libraries' own workspace
-  const std::size_t entry_bytes = load.scalar_bytes + (load.sparse ? sizeof(std::int32_t) : 0);
-  const Index ranks = job.ranks ? job.ranks->size : 1;
-  return margin * (workspace(load.m, load.n, ranks, load.scalar_bytes, job) +
-                   static_cast<double>(load.tile_entries) * static_cast<double>(entry_bytes));
+  const std::size_t entry_bytes = size.scalar_bytes + (size.sparse ? sizeof(std::int32_t) : 0);
+  return margin * (workspace(size.m, size.n, size.scalar_bytes, job) +
+                   static_cast<double>(size.tile_entries) * static_cast<double>(entry_bytes));
 }
 
 /// NVIDIA's libraries take 200 MB, so they come in only where there is a driver.
@@ -64,7 +63,7 @@ const CudaModule* load_module() {
 
 }  // namespace
 
-GpuChoice choose_gpu(const Load& load, const Job& job) {
+GpuChoice choose_gpu(const ProblemSize& size, const Job& job) {
   require(job.device == "auto" || job.device == "cpu" || job.device == "cuda",
           "the device must be auto, cpu or cuda, not '{}'", job.device);
   require(job.gpu_transpose == "auto" || job.gpu_transpose == "stored" || job.gpu_transpose == "implicit",
@@ -74,9 +73,9 @@ GpuChoice choose_gpu(const Load& load, const Job& job) {
     module->free_bytes(job);
     return {module};
   }
-  if (job.device == "cpu" || cpu_seconds(load, job) < context_seconds || !has_driver() || find_module().empty())
+  if (job.device == "cpu" || cpu_seconds(size, job) < context_seconds || !has_driver() || find_module().empty())
     return {};
-  const double needed = gpu_bytes_needed(load, job);
+  const double needed = gpu_bytes_needed(size, job);
   try {
     const CudaModule* const module = load_module();
     const double free = module->free_bytes(job);

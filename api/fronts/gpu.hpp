@@ -14,8 +14,9 @@ struct CudaModule {
 };
 
 /// The size of this rank's part of a problem.
-struct Load {
-  Index m, n;          ///< the long and the short side of the whole matrix
+struct ProblemSize {
+  Index m;             ///< the long side of the whole matrix
+  Index n;             ///< and its short side
   Index entries;       ///< stored on this rank
   Index tile_entries;  ///< how many of them a GPU holds at once
   bool sparse;
@@ -28,6 +29,6 @@ struct GpuChoice {
 };
 
 /// `auto` takes a GPU that works, has room, and has enough to do to repay its start. Only `cuda` by name throws.
-GpuChoice choose_gpu(const Load& load, const Job& job);
+GpuChoice choose_gpu(const ProblemSize& size, const Job& job);
 
 }  // namespace tsvd::detail

@@ -2,8 +2,8 @@
 // chosen at run time.
 #pragma once
 
-#include <tsvd/lib/io/read.hpp>
 #include <tsvd/api/tsvd.hpp>
+#include <tsvd/lib/io/read.hpp>
 
 namespace tsvd::detail {
 
@@ -12,35 +12,49 @@ struct Job {
   Options options;  ///< `must_converge` is not read: the result says whether it did
   std::string device = "auto";
   std::string gpu_transpose = "auto";  ///< or "stored" or "implicit"
-  bool center = false, scale = false, transpose = false, trace = false;
+  bool center = false;
+  bool scale = false;
+  bool transpose = false;
+  bool trace = false;
   double memory = 0;  ///< the bytes that it may add to the process; 0 for no limit
   std::shared_ptr<const Ranks> ranks;
+
+  bool centres() const { return center || scale; }
+  Index rank_count() const { return ranks ? ranks->size : 1; }
 };
 
+/// A result on the host, with what the fronts print beside it.
 template <Scalar T>
 struct Outcome {
   Result<T, Cpu> result;  ///< with ranks, the long side has this rank's rows
-  std::string device, trace;
+  std::string device;
+  std::string trace;
   std::string note = {};  ///< why `auto` ran on the CPU, if it had wanted a GPU
   Labels labels = {};
-  Index rows = 0, cols = 0, nonzeros = 0;
-  double read_seconds = 0, solve_seconds = 0;
+  Index rows = 0;
+  Index cols = 0;
+  Index nonzeros = 0;
+  double read_seconds = 0;
+  double solve_seconds = 0;
   std::shared_ptr<const Ranks> ranks = {};
-  bool columns_split = false;
+  bool columns_split = false;  ///< whether it is A's columns that the ranks share, and not its rows
 };
 
+/// On that device.
 template <Scalar T, Device D>
 Outcome<T> run_on(D device, const RowTiles<T>& A, const Job& job) {
   if (job.trace) device.trace().start();
   const Scaling scaling = job.scale ? Scaling::unit_variance : Scaling::none;
-  Result<T, D> found = job.center || job.scale ? solve_centred(device, A, job.rank, job.options, scaling)
-                                               : solve_stored(device, A, job.rank, job.options);
+  Result<T, D> found = job.centres() ? solve_centred(device, A, job.rank, job.options, scaling)
+                                     : solve_stored(device, A, job.rank, job.options);
   if constexpr (std::same_as<D, Cpu>) {
     device.trace().stop();
     return {std::move(found), std::string(D::name), job.trace ? device.trace().table() : ""};
   } else {
     Result<T, Cpu> result(Cpu(job.options.threads));  // not by to_host, which ranks on CPUs would have to join
-    result.U = to_device(download(found.U)), result.V = to_device(download(found.V)), result.s = found.s;
+    result.U = to_device(download(found.U));
+    result.V = to_device(download(found.V));
+    result.s = found.s;
     static_cast<Report&>(result) = found;
     return {std::move(result), std::string(D::name), job.trace ? device.trace().table() : ""};
   }
@@ -50,11 +64,12 @@ Outcome<T> run_on(D device, const RowTiles<T>& A, const Job& job) {
 template <Scalar T>
 Outcome<T> run(RowTiles<T> A, const Job& job);
 
-/// The same for a file or a built-in matrix, which is streamed if memory is short. `ready` is told A's shape and labels
-/// before the solve, and may change the options.
+/// Is told A's shape and labels before the solve, and may change the options.
+using BeforeSolve = std::function<void(Index rows, Index cols, const Labels&, Options&)>;
+
+/// The same as `run` for a file or a built-in matrix, which is streamed if memory is short.
 template <Scalar T>
-Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job,
-                    const std::function<void(Index rows, Index cols, const Labels&, Options&)>& ready = {});
+Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job, const BeforeSolve& ready = {});
 
 /// The same for a dense A that is a map of a file, from that offset. It is streamed from the file, not touched.
 template <Scalar T>

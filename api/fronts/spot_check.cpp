@@ -1,6 +1,6 @@
 #include <tsvd/api/fronts/spot_check.hpp>
 
-#include <tsvd/algorithms/solver/plan.hpp>
+#include <tsvd/algorithms/solver/accuracy.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -9,8 +9,8 @@ namespace {
 template <Scalar T>
 Operator<T, Cpu> host_operator(const RowTiles<T>& A, const Job& job) {
   const Cpu cpu(job.options.threads, job.memory);
-  if (!job.center && !job.scale) return tiled_operator(cpu, A, Use::once);
-  return centred_operator(cpu, standardize(A, job.scale, cpu.threads()), Use::once);
+  if (!job.centres()) return tiled_operator(cpu, A, Use::once);
+  return centred_operator(cpu, standardize(scanned(A, cpu.threads()), job.scale), Use::once);
 }
 
 /// X w, in the place of `shape`.
@@ -27,21 +27,21 @@ bool passes_spot_check(const RowTiles<T>& A, const Job& job, const Result<T, Cpu
   const Index k = std::ssize(result.s);
   if (k == 0) return true;
   const Operator<T, Cpu> unscaled = host_operator(A, job);
-  const int exponent = scaling_exponent(unscaled.map().largest, std::numeric_limits<T>::max_exponent);
+  const Shape shape = Shape::of(unscaled.map());
+  const Accuracy accuracy(shape, job.rank, job.options);
+  const int exponent = shape.exponent;
   const Operator<T, Cpu> B = unscaled.counting(exponent);
-  const Index m = std::max(B.rows(), B.cols());
-  const Plan plan({m, std::min(B.rows(), B.cols()), 0, 0, epsilon<T>, epsilon<T>}, job.rank, job.options);
 
   // Each triplet's weight is such that the residual which it claims adds at most `unit` to the mixture's.
   const double sigma_1 = std::ldexp(result.s[0], exponent);
-  const double unit = plan.floor(sigma_1);
+  const double unit = accuracy.floor(sigma_1);
   HostMatrix<> w(Host(), k, 1);
   HostMatrix<> s(Host(), k, 1);
   Rng rng{job.options.seed};
   w = randn(rng);
   for (Index i = 0; i < k; ++i) {
     s(i) = std::ldexp(result.s[i], exponent);
-    const double claimed = result.residuals[i] * (s(i) > unit ? s(i) : sigma_1);
+    const double claimed = result.residuals[i] * accuracy.unit_of_residual(s(i), sigma_1);
     w(i) = std::copysign(unit > 0 ? unit / (claimed + unit) : 1, w(i));
   }
   const HostMatrix<> sw = diag(s) * w;
@@ -49,7 +49,7 @@ bool passes_spot_check(const RowTiles<T>& A, const Job& job, const Result<T, Cpu
   const double most = 6 * std::sqrt(static_cast<double>(k)) * unit;
 
   const Matrix<T, Cpu> v = mixture(B.right_vectors(1), result.V, w);
-  const bool unit_vectors = std::abs(norm(v) / norm(w) - 1) < 0.01;
+  const bool unit_vectors = std::abs(norm(v) / norm(w) - 1) < 0.01;  // zeros would have no residual
   if (job.options.values_only) {
     const Matrix<T, Cpu> expected = mixture(B.right_vectors(1), result.V, HostMatrix<>(diag(s) * sw));
     return norm(B.t() * (B * v) - expected) <= 2 * sigma_1 * most && unit_vectors;

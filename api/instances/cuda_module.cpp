@@ -20,14 +20,15 @@ double free_bytes(const Job& job) {
   return scope.free_bytes();
 }
 
+CudaOptions::Transpose transpose_named(const std::string& name) {
+  if (name == "stored") return CudaOptions::Transpose::stored;
+  return name == "implicit" ? CudaOptions::Transpose::implicit : CudaOptions::Transpose::automatic;
+}
+
 template <Scalar T>
 Outcome<T> run_on_cuda(const RowTiles<T>& A, const Job& job) {
-  using Transpose = CudaOptions::Transpose;
-  const Transpose how = job.gpu_transpose == "auto"
-                            ? Transpose::automatic
-                            : (job.gpu_transpose == "stored" ? Transpose::stored : Transpose::implicit);
   const GpuScope scope(gpu_of(job));
-  return run_on(Cuda({.transpose = how, .threads = job.options.threads}), A, job);
+  return run_on(Cuda({.transpose = transpose_named(job.gpu_transpose), .threads = job.options.threads}), A, job);
 }
 
 }  // namespace

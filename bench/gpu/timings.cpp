@@ -2,8 +2,8 @@
 // peers.
 #include <fstream>
 
-#include <tsvd/cuda.hpp>
 #include <tsvd/api/builtin.hpp>
+#include <tsvd/cuda.hpp>
 
 using namespace tsvd;
 

@@ -3,8 +3,8 @@
 #include <string_view>
 
 #include <tsvd/lib/cpu/processor.hpp>
-#include <tsvd/lib/operator.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/operator.hpp>
 
 namespace tsvd {
 
@@ -20,9 +20,10 @@ class Cpu : public detail::Processor {
   /// Throws TooLarge, naming `what`, unless that many bytes are free.
   void require_memory(double bytes, std::string_view what) const;
 
-  /// The products of a sparse matrix that has been inspected.
+  /// The products of a sparse matrix that has been scanned.
   template <Scalar T>
-  std::shared_ptr<LinearMap<T, Cpu>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics, detail::Use use) const;
+  std::shared_ptr<LinearMap<T, Cpu>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
+                                            detail::Use use) const;
 
   /// The number of vectors that makes good use of one pass over a dense matrix.
   static Index dense_block();

@@ -225,7 +225,7 @@ Tiles make_tiles(const Input<T>& A, const MatrixStatistics& statistics, bool rep
           const auto with = [&]<class Narrow>(Narrow) {
             if (ones) return pack<Narrow, char>(S, A.transposed, threads, result);
             (statistics.exact_in_float ? pack<Narrow, float>(S, A.transposed, threads, result)
-                          : pack<Narrow, T>(S, A.transposed, threads, result));
+                                       : pack<Narrow, T>(S, A.transposed, threads, result));
           };
           // Beyond this the panel leaves L2, and fetching ahead gains more than narrow indices do.
           A.cols() <= 24576 ? with(std::uint16_t{}) : with(std::uint32_t{});

@@ -3,8 +3,8 @@
 #include <optional>
 #include <string_view>
 
-#include <tsvd/lib/operator.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/operator.hpp>
 
 struct CUstream_st;
 
@@ -71,7 +71,8 @@ class Cuda : public detail::Context {
   void trim() const;
   void require_memory(double bytes, std::string_view what) const;
   template <Scalar T>
-  std::shared_ptr<LinearMap<T, Cuda>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics, detail::Use use) const;
+  std::shared_ptr<LinearMap<T, Cuda>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
+                                             detail::Use use) const;
   template <class T>
   void upload(detail::Block<T> from, detail::Block<T> to) const;
   template <class T>

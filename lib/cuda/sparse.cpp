@@ -106,7 +106,9 @@ template <class T, class Int>
 class CudaSparse : public LinearMap<T, Cuda> {
  public:
   CudaSparse(const Cuda& cuda, const DeviceCsr<T, Int>& S, bool flipped, Transpose how)
-      : LinearMap<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"), S_(S), flipped_(flipped) {
+      : LinearMap<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"),
+        S_(S),
+        flipped_(flipped) {
     this->block = 16, this->entries = S.values.size();
     // The conversion needs about one more copy as its workspace.
     if (this->entries > 0 &&
@@ -185,7 +187,7 @@ class CudaSparse : public LinearMap<T, Cuda> {
 
 template <Scalar T>
 std::shared_ptr<LinearMap<T, Cuda>> Cuda::sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
-                                                   detail::Use use) const {
+                                                 detail::Use use) const {
   const Input<T> merged = statistics.sorted ? A : detail::tidy(A);  // cuSPARSE refuses more entries than places
   const auto how = use == detail::Use::once ? CudaOptions::Transpose::implicit : state_->options.transpose;
   const auto with = [&]<class Int>(const detail::Csr<T, Int>& S) -> std::shared_ptr<LinearMap<T, Cuda>> {
@@ -217,9 +219,9 @@ Operator<T, Cuda> Cuda::csr(Index rows, Index cols, Index nonzeros, const Int* o
 }
 
 template std::shared_ptr<LinearMap<float, Cuda>> Cuda::sparse(const Input<float>&, const detail::MatrixStatistics&,
-                                                                detail::Use) const;
+                                                              detail::Use) const;
 template std::shared_ptr<LinearMap<double, Cuda>> Cuda::sparse(const Input<double>&, const detail::MatrixStatistics&,
-                                                                 detail::Use) const;
+                                                               detail::Use) const;
 template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int32_t*, const std::int32_t*,
                                          const float*) const;
 template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int64_t*, const std::int64_t*,

@@ -11,15 +11,18 @@ namespace detail {
 /// Entry (i, j) is values[i*row_stride + j*col_stride].
 template <class T>
 struct Strided {
-  Index rows, cols;
+  Index rows;
+  Index cols;
   const T* values;
-  Index row_stride, col_stride;
+  Index row_stride;
+  Index col_stride;
 };
 
 /// Row i is indices and values from offsets[i] to offsets[i + 1], in any order. Duplicates add up.
 template <class T, class Int>
 struct Csr {
-  Index rows, cols;
+  Index rows;
+  Index cols;
   const Int* offsets;
   const Int* indices;
   const T* values;

@@ -1,149 +1,133 @@
 #include <tsvd/lib/input/standardize.hpp>
 
 #include <cmath>
+#include <span>
 
-#include <tsvd/lib/error.hpp>
+#include <tsvd/lib/input/columns.hpp>
 #include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-/// An entry x of the column becomes (x - mean - correction) / scale if it is `full`, and otherwise x / scale.
-struct Column {
-  double mean, correction, scale;
-  bool full;
+/// What is done to each entry of one column.
+struct ColumnRule {
+  double rough_mean;
+  double correction;
+  double scale;
+  bool centred;  ///< entry by entry, so that the column is stored in full
+
+  double operator()(double x) const { return (centred ? x - rough_mean - correction : x) / scale; }
+  bool changes_nothing() const { return !centred && scale == 1; }
 };
 
-/// A sum that carries its own rounding error (Kahan), since a column may have millions of terms that are all alike.
-struct CompensatedSum {
-  double total = 0;
-  double lost = 0;
+using Rules = std::span<const ColumnRule>;
 
-  void add(double term) {
-    const double corrected = term - lost;
-    const double next = total + corrected;
-    lost = (next - total) - corrected;
-    total = next;
-  }
-};
-
-/// Tile t as a piece of A, without duplicates, and the first of A's columns that it has.
 template <Scalar T>
-std::pair<Input<T>, Index> piece(const RowTiles<T>& A, Index t, int threads) {
-  const Input<T> tile = A.transposed ? A.load(t).t() : A.load(t);
-  const bool sorted = scan(tile, threads, A.first_row() + A.cuts[t]).sorted;
-  return {sorted ? tile : tidy(tile), A.transposed ? A.cuts[t] : 0};
+Input<T> transform_dense(const Input<T>& A, Rules rules) {
+  const Array<T> values(A.nonzeros());
+  T* next = values.data();
+  for_each_entry(A, [&](Index, Index j, T x) { *next++ = static_cast<T>(rules[j](x)); });
+  return A.transposed ? own_dense(A.cols(), A.rows(), values).t() : own_dense(A.rows(), A.cols(), values);
+}
+
+/// Calls visit(place, x) along one stored line of a sorted A: on its entries, and on a zero in each other place that
+/// lies in a centred column.
+template <Scalar T, class Visit>
+void walk_with_zeros(const Input<T>& A, Index line, Rules rules, const std::vector<Index>& centred,
+                     const Visit& visit) {
+  // A stored row has a place in each centred column. A stored column has all its places, if it is centred.
+  const Index whole_column = A.transposed && rules[line].centred ? A.rows() : 0;
+  const Index places = A.transposed ? whole_column : std::ssize(centred);
+  const auto place = [&](Index p) { return A.transposed ? p : centred[p]; };
+  Index p = 0;
+  for_each_entry(A, line, line + 1, [&](Index i, Index j, T x) {
+    const Index at = A.transposed ? i : j;
+    for (; p < places && place(p) <= at; ++p)
+      if (place(p) < at) visit(place(p), 0);
+    visit(at, x);
+  });
+  for (; p < places; ++p) visit(place(p), 0);
 }
 
 template <Scalar T>
-Input<T> transform(const Input<T>& A, const Column* columns) {
-  const auto centred = [&](Index j, double x) {
-    const Column& c = columns[j];
-    return static_cast<T>((c.full ? x - c.mean - c.correction : x) / c.scale);
-  };
-  const Index lines = stored_rows(A), length = A.transposed ? A.rows() : A.cols();
-  if (!A.sparse()) {
-    const Array<T> values(A.nonzeros());
-    T* next = values.data();
-    for_each_entry(A, [&](Index, Index j, T x) { *next++ = centred(j, x); });
-    return A.transposed ? own_dense(lines, length, values).t() : own_dense(lines, length, values);
-  }
-  std::vector<Index> full, all;
+Input<T> transform_sparse(const Input<T>& A, Rules rules) {
+  if (std::ranges::all_of(rules, &ColumnRule::changes_nothing)) return A;
+  std::vector<Index> centred;
   for (Index j = 0; j < A.cols(); ++j)
-    if (columns[j].full) full.push_back(j);
-  if (full.empty() && std::all_of(columns, columns + A.cols(), [](const Column& c) { return c.scale == 1; })) return A;
-  Index count = std::ssize(full) * A.rows();
-  for_each_entry(A, [&](Index, Index j, T) { count += columns[j].full ? 0 : 1; });
-  const Input<T> result = build_csr<T>(lines, length, count, [&]<class Int>(const CsrArrays<T, Int>& out) {
-    Int p = out.offsets[0] = 0;
-    for (Index line = 0; line < lines; ++line) {
-      const auto put = [&](Index at, double x) {
-        out.indices[p] = static_cast<Int>(at), out.values[p++] = centred(A.transposed ? line : at, x);
-      };
-      // The places in this line that must be stored, zero or not: slot(0) < slot(1) < ...
-      const Index slots = A.transposed ? (columns[line].full ? length : 0) : std::ssize(full);
-      const auto slot = [&](Index s) { return A.transposed ? s : full[s]; };
-      Index s = 0;
-      for_each_entry(A, line, line + 1, [&](Index i, Index j, T x) {
-        const Index at = A.transposed ? i : j;
-        for (; s < slots && slot(s) <= at; ++s)
-          if (slot(s) < at) put(slot(s), 0);
-        put(at, x);
+    if (rules[j].centred) centred.push_back(j);
+  Index count = std::ssize(centred) * A.rows();
+  for_each_entry(A, [&](Index, Index j, T) { count += rules[j].centred ? 0 : 1; });
+
+  const Input<T> S = A.transposed ? A.t() : A;
+  const Input<T> result = build_csr<T>(S.rows(), S.cols(), count, [&]<class Int>(const CsrArrays<T, Int>& out) {
+    Int p = 0;
+    out.offsets[0] = 0;
+    for (Index line = 0; line < S.rows(); ++line) {
+      walk_with_zeros(A, line, rules, centred, [&](Index at, double x) {
+        if (p == count) fail("the matrix has changed since it was checked");
+        out.indices[p] = static_cast<Int>(at);
+        out.values[p] = static_cast<T>(rules[A.transposed ? line : at](x));
+        ++p;
       });
-      for (; s < slots; ++s) put(slot(s), 0);
       out.offsets[line + 1] = p;
     }
   });
   return A.transposed ? result.t() : result;
 }
 
+/// A with the rules applied to each tile as it is loaded. Its statistics follow from those of A and of the columns.
+template <Scalar T>
+RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, double largest) {
+  const bool unchanged = std::ranges::all_of(rules, &ColumnRule::changes_nothing);
+  RowTiles<T> result = A;
+  for (MatrixStatistics& tile : result.statistics) {
+    const bool same_values = unchanged && tile.sorted;
+    tile = {.largest = largest,
+            .sorted = true,
+            .all_equal = same_values && tile.all_equal,
+            .exact_in_float = std::same_as<T, float> || (same_values && tile.exact_in_float)};
+  }
+  result.load = [A, all = std::make_shared<const std::vector<ColumnRule>>(std::move(rules))](Index t) {
+    const Input<T> piece = tidy_piece(A, t);
+    const Rules own = Rules(*all).subspan(A.transposed ? A.cuts[t] : 0, piece.cols());
+    const Input<T> done = piece.sparse() ? transform_sparse(piece, own) : transform_dense(piece, own);
+    return A.transposed ? done.t() : done;
+  };
+  return result;
+}
+
 }  // namespace
 
 template <Scalar T>
-Standardized<T> standardize(const RowTiles<T>& A, bool scale, int threads) {
-  const Index n = A.transposed ? A.local_rows() : A.cols;
-  const auto m = static_cast<double>(A.rows_of_A());
-  const Ranks* const sharing = A.transposed ? nullptr : A.ranks.get();  // the ranks that have rows of these columns
-  const auto each = [&](const auto& visit) {
-    collectively(A.ranks.get(), [&] {
-      for (Index t = 0; t < A.tiles(); ++t) {
-        const auto part = piece(A, t, threads);
-        for_each_entry(part.first, [&](Index, Index j, double x) { visit(part.second + j, x); });
-      }
-    });
-  };
-
-  // Two passes: a rough mean, and then sums about it in units of the range, where nothing cancels or overflows.
-  constexpr double infinity = std::numeric_limits<double>::infinity();
-  std::vector<double> mean(n), count(n), low(n, infinity), high(n, -infinity), unit(n), sum(n), squares(n);
-  each([&, share = 1 / m](Index j, double x) {
-    mean[j] += x * share, ++count[j], low[j] = std::min(low[j], x), high[j] = std::max(high[j], x);
-  });
-  fold_over_ranks(sharing, mean, std::plus<>()), fold_over_ranks(sharing, count, std::plus<>());
-  fold_over_ranks(sharing, low, [](double a, double b) { return std::min(a, b); });
-  fold_over_ranks(sharing, high, [](double a, double b) { return std::max(a, b); });
-  for (Index j = 0; j < n; ++j) {
-    if (count[j] < m) low[j] = std::min(low[j], 0.0), high[j] = std::max(high[j], 0.0);
-    mean[j] = std::clamp(mean[j], low[j], high[j]);  // exact for a constant column
-    unit[j] = 1 / std::max(high[j] / 2 - low[j] / 2, std::numeric_limits<double>::min());
+Standardized<T> standardize(const RowTiles<T>& A, bool scale) {
+  const Index m = A.rows_of_A();
+  Standardized<T> out{.rest = {}};
+  std::vector<ColumnRule> rules;
+  double largest = 0;
+  for (const ColumnStatistics& column : column_statistics(A)) {
+    const double deviation = column.centred_norm / std::sqrt(static_cast<double>(m - 1));
+    const ColumnRule rule{.rough_mean = column.rough_mean,
+                          .correction = column.correction,
+                          .scale = scale && column.centred_norm > 0 ? deviation : 1,
+                          .centred = 2 * column.stored > m};
+    rules.push_back(rule);
+    out.mean.push_back(column.mean());
+    out.scale.push_back(rule.scale);
+    out.shift.push_back(rule.centred ? 0 : column.mean() / rule.scale);
+    out.frobenius = std::hypot(out.frobenius, column.centred_norm / rule.scale);
+    for (const double extreme : {column.low, column.high}) {
+      const T size = static_cast<T>(std::abs(rule(extreme)));
+      largest = std::isfinite(size) ? std::max<double>(largest, size) : std::numeric_limits<double>::infinity();
+    }
   }
-  std::vector<std::pair<CompensatedSum, CompensatedSum>> moments(n);
-  each([&](Index j, double x) {
-    const double deviation = (x - mean[j]) * unit[j];
-    moments[j].first.add(deviation);
-    moments[j].second.add(deviation * deviation);
-  });
-  for (Index j = 0; j < n; ++j) {
-    sum[j] = moments[j].first.total;
-    squares[j] = moments[j].second.total;
-  }
-  fold_over_ranks(sharing, sum, std::plus<>()), fold_over_ranks(sharing, squares, std::plus<>());
-
-  Standardized<T> out{A, std::vector<double>(n), mean, std::vector<double>(n, 1)};
-  const auto columns = std::make_shared<std::vector<Column>>(n);
-  std::vector<double> total{0};
-  for (Index j = 0; j < n; ++j) {
-    if (count[j] < m)
-      sum[j] -= (m - count[j]) * mean[j] * unit[j], squares[j] += (m - count[j]) * std::pow(mean[j] * unit[j], 2);
-    const double correction = sum[j] / m / unit[j],
-                 length = std::sqrt(std::max(0.0, squares[j] - sum[j] * sum[j] / m)) / unit[j];
-    out.mean[j] += correction;
-    if (scale && length > 0) out.scale[j] = length / std::sqrt(m - 1);
-    (*columns)[j] = {mean[j], correction, out.scale[j], 2 * count[j] > m};
-    out.shift[j] = (*columns)[j].full ? 0 : out.mean[j] / out.scale[j];
-    total[0] = std::hypot(total[0], length / out.scale[j]);
-  }
-  fold_over_ranks(A.transposed ? A.ranks.get() : nullptr, total, [](double a, double b) { return std::hypot(a, b); });
-  out.frobenius = total[0];
-  out.rest.load = [A, columns, threads](Index t) {
-    const auto [part, first] = piece(A, t, threads);
-    const Input<T> done = transform(part, columns->data() + first);
-    return A.transposed ? done.t() : done;
-  };
+  collectively(A.ranks.get(),
+               [&] { require(std::isfinite(largest), "an entry overflows when its column is centred"); });
+  out.frobenius = combine_over_ranks(A.transposed ? A.ranks.get() : nullptr, Combine::hypot, out.frobenius);
+  out.rest = transformed(A, std::move(rules), largest);
   return out;
 }
 
-template Standardized<float> standardize(const RowTiles<float>&, bool, int);
-template Standardized<double> standardize(const RowTiles<double>&, bool, int);
+template Standardized<float> standardize(const RowTiles<float>&, bool);
+template Standardized<double> standardize(const RowTiles<double>&, bool);
 
 }  // namespace tsvd::detail

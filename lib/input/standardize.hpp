@@ -9,14 +9,15 @@ namespace tsvd::detail {
 /// others the mean is below the spread, and is left in `shift`.
 template <Scalar T>
 struct Standardized {
-  RowTiles<T> rest;
-  std::vector<double> shift;
-  std::vector<double> mean, scale;  ///< scale is the sample deviation; 1 for a constant column, or if not scaling
+  RowTiles<T> rest;  ///< with its statistics
+  std::vector<double> shift = {};
+  std::vector<double> mean = {};
+  std::vector<double> scale = {};  ///< the sample deviation; 1 for a constant column, or if not scaling
   double frobenius = 0;
 };
 
-/// If A's columns are split over ranks, so are the vectors.
+/// A must have been scanned. If its columns are split over ranks, so are the vectors. Collective.
 template <Scalar T>
-Standardized<T> standardize(const RowTiles<T>& A, bool scale, int threads);
+Standardized<T> standardize(const RowTiles<T>& A, bool scale);
 
 }  // namespace tsvd::detail

@@ -2,9 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
-#include <tsvd/lib/input/input.hpp>
+#include <tsvd/lib/input/statistics.hpp>
 #include <tsvd/lib/system/memory.hpp>
 
 namespace tsvd::detail {
@@ -12,14 +13,17 @@ namespace tsvd::detail {
 /// Arrays to fill, and then to hand over as an Input that owns them.
 template <Scalar T, class Int>
 struct CsrArrays {
-  Index rows, cols;
-  Array<Int> offsets, indices;
+  Index rows;
+  Index cols;
+  Array<Int> offsets;
+  Array<Int> indices;
   Array<T> values;
 
   CsrArrays(Index m, Index n, Index nonzeros) : rows(m), cols(n) {
-    require_memory(sizeof(Int) * static_cast<double>(m) + (sizeof(Int) + sizeof(T)) * static_cast<double>(nonzeros),
-                   "the sparse matrix");
-    offsets = Array<Int>(m + 1), indices = Array<Int>(nonzeros), values = Array<T>(nonzeros);
+    require_memory(bytes_of<Int>(m) + bytes_of<Int>(nonzeros) + bytes_of<T>(nonzeros), "the sparse matrix");
+    offsets = Array<Int>(m + 1);
+    indices = Array<Int>(nonzeros);
+    values = Array<T>(nonzeros);
   }
   Input<T> input() const {
     return {Csr<T, Int>{rows, cols, offsets.data(), indices.data(), values.data()}, false,
@@ -30,7 +34,10 @@ struct CsrArrays {
 /// Calls build(CsrArrays) with the narrower index type that fits.
 template <Scalar T, class Build>
 Input<T> build_csr(Index rows, Index cols, Index nonzeros, const Build& build) {
-  const auto with = [&](auto arrays) { return build(arrays), arrays.input(); };
+  const auto with = [&](auto arrays) {
+    build(arrays);
+    return arrays.input();
+  };
   if (std::max({rows, cols, nonzeros}) <= std::numeric_limits<std::int32_t>::max())
     return with(CsrArrays<T, std::int32_t>(rows, cols, nonzeros));
   return with(CsrArrays<T, std::int64_t>(rows, cols, nonzeros));
@@ -50,10 +57,11 @@ Input<T> assemble(Index rows, Index cols, Index nonzeros, const Each& each, Dupl
     Int* const next = out.offsets.data() + 1;  // row i's count, then its start, and at last its end
     std::fill_n(out.offsets.data(), rows + 1, 0);
     each([&](Index i, Index, T) { ++next[i]; });
-    for (Index i = 0, start = 0; i < rows; ++i) start += std::exchange(next[i], static_cast<Int>(start));
+    std::exclusive_scan(next, next + rows, next, Int{0});
     each([&](Index i, Index j, T value) {
       const Int p = next[i]++;
-      out.indices[p] = static_cast<Int>(j), out.values[p] = value;
+      out.indices[p] = static_cast<Int>(j);
+      out.values[p] = value;
     });
     merge_duplicates(out, rule);
   });
@@ -75,38 +83,7 @@ Input<T> tidy(const Input<T>& A) {
   return A.transposed ? by_rows(A.t()).t() : by_rows(A);
 }
 
-/// The stored rows [first, first + count), without a copy.
-template <Scalar T>
-Input<T> stored_slice(Input<T> A, Index first, Index count) {
-  std::visit(
-      [&]<class S>(S& s) {
-        s.rows = count;
-        if constexpr (Compressed<S>)
-          s.offsets += first;
-        else
-          s.values += first * s.row_stride;
-      },
-      A.stored);
-  return A;
-}
-
 /// How much a device should prepare a matrix for its products.
 enum class Use { once, often };
-
-/// What one scan tells of a matrix.
-struct MatrixStatistics {
-  double largest = 0;   ///< magnitude
-  bool sorted = true;   ///< sparse: indices rise strictly in each row
-  bool all_equal = true;  ///< sparse: all stored values are equal
-  bool exact_in_float = true;   ///< sparse: all stored values are exact as floats
-};
-
-/// Refuses offsets and indices out of range, and entries that are not finite. Messages count from 1, and take the
-/// first stored row to be number `first` of a larger matrix.
-template <Scalar T>
-MatrixStatistics scan(const Input<T>& A, int threads, Index first = 0);
-
-template <Scalar T>
-double frobenius(const Input<T>& A, const MatrixStatistics& statistics);
 
 }  // namespace tsvd::detail

@@ -5,8 +5,8 @@
 #include <filesystem>
 #include <mutex>
 
-#include <tsvd/lib/io/npy.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/npy.hpp>
 
 namespace tsvd::detail {
 namespace {

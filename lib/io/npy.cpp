@@ -5,8 +5,8 @@
 #include <cmath>
 #include <cstring>
 
-#include <tsvd/lib/io/text.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
 namespace {

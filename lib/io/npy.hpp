@@ -3,8 +3,8 @@
 
 #include <map>
 
-#include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/formats.hpp>
 
 namespace tsvd::detail {
 

@@ -1,7 +1,7 @@
 // NumPy's .npz, and in it SciPy's sparse formats.
+#include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/io/archive.hpp>
 #include <tsvd/lib/io/npy.hpp>
-#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -5,9 +5,9 @@
 
 #include <deque>
 
+#include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/io/npy.hpp>
 #include <tsvd/lib/system/parallel.hpp>
-#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd {
 namespace detail {

@@ -1,8 +1,8 @@
 #include <tsvd/lib/io/rows.hpp>
 
 #include <tsvd/lib/cpu/simd.hpp>
-#include <tsvd/lib/system/parallel.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -1,8 +1,8 @@
 // Matrices that stay on disk.
 #pragma once
 
-#include <tsvd/lib/io/npy.hpp>
 #include <tsvd/lib/input/row_tiles.hpp>
+#include <tsvd/lib/io/npy.hpp>
 
 namespace tsvd::detail {
 

@@ -1,8 +1,8 @@
 // From any file to rows on disk, in bounded memory.
+#include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/io/archive.hpp>
 #include <tsvd/lib/io/rows.hpp>
 #include <tsvd/lib/system/parallel.hpp>
-#include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {
 namespace {

@@ -4,7 +4,6 @@
 
 namespace tsvd::detail {
 
-template Result<float, Cpu> solve(const Operator<float, Cpu>&, const Rank&, const Options&);
 template Result<double, Cpu> solve(const Operator<double, Cpu>&, const Rank&, const Options&);
 
 }  // namespace tsvd::detail

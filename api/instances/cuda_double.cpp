@@ -4,7 +4,6 @@
 
 namespace tsvd::detail {
 
-template Result<float, Cuda> solve(const Operator<float, Cuda>&, const Rank&, const Options&);
 template Result<double, Cuda> solve(const Operator<double, Cuda>&, const Rank&, const Options&);
 
 }  // namespace tsvd::detail

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <tsvd/dsl/dsl.hpp>
+
+namespace tsvd::detail {
+
+/// What locking and restarting have done to a basis in the small problem, but not yet in memory. Changes gather here,
+/// so that one sweep over the basis applies them all.
+class BasisChange {
+ public:
+  bool empty() const { return Z_.rows() == 0; }
+  Index newly_locked() const { return newly_locked_; }
+  /// The stored active columns times this are the newly locked ones, and then the active ones.
+  const HostMatrix<>& Z() const { return Z_; }
+
+  /// The active columns become themselves times `step`.
+  void then(const HostView<>& step) {
+    if (empty()) {
+      Z_ = HostMatrix<>(step);
+      return;
+    }
+    HostMatrix<> both(step.device(), Z_.rows(), newly_locked_ + step.cols());
+    both.left_cols(newly_locked_) = Z_.left_cols(newly_locked_);
+    both.right_cols(step.cols()) = Z_.right_cols(step.rows()) * step;
+    Z_ = std::move(both);
+  }
+  /// The first `count` active columns become locked.
+  void lock(Index count) { newly_locked_ += count; }
+
+ private:
+  HostMatrix<> Z_;
+  Index newly_locked_ = 0;
+};
+
+/// Orthonormal vectors on a device: first the locked ones, then the active ones, then room to grow.
+template <Scalar T, Device D>
+class Basis {
+ public:
+  /// `none` has no columns, and gives the vectors' length and context.
+  explicit Basis(Matrix<T, D> none) : vectors_(std::move(none)) {}
+
+  Index locked() const { return locked_; }
+  /// Counted from the first locked vector.
+  View<T, D> columns(Index first, Index count) const { return vectors_.middle_cols(first, count); }
+
+  /// Makes room for that many vectors, and keeps the first `used`.
+  void reserve(Index capacity, Index used) {
+    Matrix<T, D> larger(vectors_.device(), vectors_.rows(), capacity);
+    larger.left_cols(used) = vectors_.left_cols(used);
+    vectors_ = std::move(larger);
+  }
+
+  void apply(const BasisChange& change) {
+    const HostMatrix<>& Z = change.Z();
+    if (!change.empty()) columns(locked_, Z.cols()) = columns(locked_, Z.rows()) * to_device(cast<T>(Z));
+    locked_ += change.newly_locked();
+  }
+
+ private:
+  Matrix<T, D> vectors_;
+  Index locked_ = 0;
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <tsvd/algorithms/krylov/factorization.hpp>
+#include <tsvd/algorithms/krylov/golub_kahan_projection.hpp>
+
+namespace tsvd {
+
+/// Block Golub-Kahan for a tall A, as in Algorithm 2: a second basis Y on the long side, with A X = Y B'.
+/// T = B B' is never formed, so residuals fall to about epsilon * sigma_1.
+template <Scalar T, Device D>
+class GolubKahan : public Factorization<T, D> {
+ public:
+  GolubKahan(const Operator<T, D>& A, Index b, Index r, Rng rng = {})
+      : Factorization<T, D>(detail::checked_tall(A), b, rng),
+        A_(A),
+        small_(Host::of(A.device())),
+        Y_(A.left_vectors(0)) {
+    this->begin(r);
+  }
+
+  View<T, D> Y() {
+    this->settle();
+    return Y_.columns(Y_.locked(), this->size());
+  }
+
+  void expand() override {
+    const auto [s, w, coupled, turned] = this->open_step();
+    const Steps step(A_.device(), "Golub-Kahan");
+    const View<T, D> Ynext = Y_.columns(s, w);
+    HostMatrix<T> Lt;
+    HostMatrix<T> R;
+    step("product"), Ynext = A_ * this->columns(s, w);
+    step("long basis"), Lt = detail::extend(Y_.columns(0, s), coupled, Ynext, this->rng()).R;
+    step("product"), this->columns(s + w, w) = A_.t() * Ynext;
+    step("short basis"), R = this->close_step(s + w, w, w).R;
+    small_.append(HostMatrix<>(cast<double>(Lt).t()), cast<double>(R));
+  }
+
+  bool squared() const override { return false; }
+
+ private:
+  const detail::Projection& small() const override { return small_; }
+  detail::Projection& small() override { return small_; }
+  void reserve_other_basis(Index r, Index used) override { Y_.reserve(r, used); }
+  void settle_other_basis() override { Y_.apply(small_.take_long_change()); }
+
+  Operator<T, D> A_;
+  detail::GolubKahanProjection small_;
+  detail::Basis<T, D> Y_;
+};
+
+}  // namespace tsvd

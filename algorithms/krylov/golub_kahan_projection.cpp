@@ -1,0 +1,36 @@
+#include <tsvd/algorithms/krylov/golub_kahan_projection.hpp>
+
+namespace tsvd::detail {
+
+Ritz GolubKahanProjection::ritz() const {
+  auto [U, s, V] = svd(projected());
+  HostMatrix<> residuals = column_norms(next_rows() * V);  // |A'y - sigma x| = |F v|, for y = Y v
+  return {.values = std::move(s), .vectors = std::move(U), .partners = std::move(V), .residuals = std::move(residuals)};
+}
+
+Ritz GolubKahanProjection::lock(const Ritz& ritz, Index count) {
+  const Index rest = size() - count;
+  const HostView<> sigma = ritz.values.bottom_rows(rest);
+  deflate(ritz.vectors, sigma, HostMatrix<>(next_rows() * ritz.partners.right_cols(rest)));
+  long_change_.then(ritz.partners);
+  long_change_.lock(count);
+  return {.values = sigma,
+          .vectors = identity_of(rest),
+          .partners = identity_of(rest),
+          .residuals = ritz.residuals.bottom_rows(rest)};
+}
+
+void GolubKahanProjection::keep(const HostView<>& Y) {
+  const HostMatrix<> x = part_in_X(Y);
+  const HostMatrix<> y = qr(projected().t() * x).Q;  // spans A X x, in the coordinates of the long side's basis
+  compress(x, y, Y);
+  long_change_.then(y);
+}
+
+void GolubKahanProjection::start_from(const HostView<>& Y) {
+  const HostMatrix<> none(host(), size(), 0);
+  Projection::start_from(Y);
+  long_change_.then(none);
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <tsvd/algorithms/krylov/projection.hpp>
+#include <tsvd/algorithms/krylov/target.hpp>
+
+namespace tsvd::detail {
+
+/// Block Lanczos's small problem: G X = [X Xnext] M with M = [T; C]. The Ritz pairs are the eigenpairs of T.
+class LanczosProjection final : public Projection {
+ public:
+  /// `precision` is that of the basis.
+  LanczosProjection(const Host& host, const Target& target, double precision)
+      : Projection(host), target_(target), precision_(precision) {}
+
+  /// Xnext joins X. H is Xnext' G Xnext, and R couples Xnext to the new Xnext.
+  void append(const HostView<>& H, const HostView<>& R);
+
+  HostMatrix<> coupling() const override { return next_rows(); }
+  Ritz ritz() const override;
+  Ritz lock(const Ritz& ritz, Index count) override;
+  void keep(const HostView<>& Y) override;
+
+ private:
+  Target target_;
+  double precision_;
+  double largest_locked_ = 0;  ///< the largest magnitude of a locked value
+};
+
+}  // namespace tsvd::detail

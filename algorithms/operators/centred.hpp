@@ -1,0 +1,93 @@
+// An operator for a matrix with its columns centred, which keeps a sparse matrix sparse.
+#pragma once
+
+#include <tsvd/algorithms/operators/tiled.hpp>
+#include <tsvd/lib/input/standardize.hpp>
+
+namespace tsvd::detail {
+
+/// A - 1 shift', kept as A - gamma u w' with unit u and w, so that nothing in it is of the size of A squared.
+///
+/// On the short side, say the right, its Gram matrix is A'A - gamma (d w' + w d'), with d = A'u - gamma w / 2.
+/// With K = [d w d], the bracket is K's first two columns times the adjoint of its last two.
+template <Scalar T, Device D>
+class CentredMap : public LinearMap<T, D>, public FormsGram<T, D> {
+ public:
+  CentredMap(const Operator<T, D>& A, const std::vector<double>& shift)
+      : LinearMap<T, D>(A.device(), A.rows(), A.cols(), A.map().name),
+        A_(A),
+        u_(A.left_vectors(1)),
+        w_(A.right_vectors(1)),
+        K_(A.device()) {
+    this->left = u_.device();
+    this->right = w_.device();
+    this->entries = A.map().entries;
+    this->block = A.map().block;
+    this->largest = A.map().largest;
+    factor_shift(shift);
+    if (gamma_ > 0) prepare_gram();
+  }
+
+  void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    A_.map().multiply(adjoint != A_.transposed(), alpha, X, beta, Y);
+    if (gamma_ > 0) Y -= alpha * gamma_ * (adjoint ? w_ : u_) * ((adjoint ? u_ : w_).t() * X);
+  }
+
+  bool fuses(bool adjoint) const override { return has_gram(adjoint) && A_.map().fuses(adjoint != A_.transposed()); }
+  void multiply_twice(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
+    A_.map().multiply_twice(adjoint != A_.transposed(), alpha, X, beta, Z);
+    if (gamma_ > 0) Z -= alpha * gamma_ * K_.left_cols(2) * (K_.right_cols(2).t() * X);
+  }
+
+  double forming_cost(bool adjoint) const override {
+    return has_gram(adjoint) ? forming_cost_of(A_.map(), adjoint != A_.transposed()) : impossible;
+  }
+  void form(bool adjoint, const View<T, D>& G) const override {
+    form_gram_of(A_.map(), adjoint != A_.transposed(), G);
+    if (gamma_ > 0) G -= gamma_ * K_.left_cols(2) * K_.right_cols(2).t();
+  }
+
+ private:
+  /// Sets gamma, u and w.
+  void factor_shift(const std::vector<double>& shift) {
+    const HostMatrix<T> on_host(Host::of(A_.device()), std::ssize(shift), 1);
+    std::ranges::copy(shift, on_host.data());
+    const double root = std::sqrt(static_cast<double>(A_.rows()));
+    u_ = ones() / root;
+    w_ = to_device(on_host);
+    const Matrix length = column_norms(w_);
+    gamma_ = root * to_host(length)(0);
+    if (gamma_ > 0) w_ = w_ * inv(diag(length));
+  }
+
+  /// Sets K.
+  void prepare_gram() {
+    wide_ = A_.rows() < A_.cols() || w_.device().split();
+    const Operator<T, D> tall = wide_ ? A_.t() : A_;
+    const View<T, D>& on_short_side = wide_ ? u_ : w_;
+    const View<T, D>& on_long_side = wide_ ? w_ : u_;
+    K_ = tall.right_vectors(3);
+    K_.col(0) = tall.t() * on_long_side - gamma_ / 2 * on_short_side;
+    K_.col(1) = on_short_side;
+    K_.col(2) = K_.col(0);
+  }
+
+  /// Whether the correction to op(A)' op(A) is known: only on the short side, unless there is none.
+  bool has_gram(bool adjoint) const { return gamma_ == 0 || adjoint == wide_; }
+
+  Operator<T, D> A_;
+  Matrix<T, D> u_;
+  Matrix<T, D> w_;
+  Matrix<T, D> K_;
+  double gamma_ = 0;
+  bool wide_ = false;
+};
+
+template <Scalar T, Device D>
+Operator<T, D> centred_operator(const D& device, const Standardized<T>& parts, Use use) {
+  const auto map = std::make_shared<CentredMap<T, D>>(tiled_operator(device, parts.rest, use), parts.shift);
+  map->frobenius = [length = parts.frobenius] { return length; };
+  return Operator<T, D>(map);
+}
+
+}  // namespace tsvd::detail

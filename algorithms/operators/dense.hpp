@@ -1,0 +1,79 @@
+// An operator for a dense matrix in a device's memory.
+#pragma once
+
+#include <cmath>
+
+#include <tsvd/dsl/dsl.hpp>
+#include <tsvd/lib/input/statistics.hpp>
+#include <tsvd/lib/shortcuts.hpp>
+
+namespace tsvd {
+namespace detail {
+
+/// A device with two more kernels, which `Cpu` has: A'A X in one pass over A, and A'A itself.
+template <class D>
+concept FusingDevice = requires(const D device, Block<double> X, double a, bool transposed) {
+  device.gemm_twice(a, X, transposed, X, a, X);
+  device.gram(a, X, transposed, X);
+};
+
+/// S or its transpose.
+template <Scalar T, Device D>
+class DenseMap : public LinearMap<T, D>, public FormsGram<T, D> {
+ public:
+  DenseMap(const View<T, D>& S, bool transposed)
+      : LinearMap<T, D>(S.device(), transposed ? S.cols() : S.rows(), transposed ? S.rows() : S.cols(), "gemm"),
+        S_(S),
+        transposed_(transposed) {
+    this->entries = S.raw().size();
+    this->block = D::dense_block();
+  }
+
+  void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
+    if (S_.raw().size() == 0)
+      rescale(beta, Y);
+    else
+      Y.device().gemm(alpha, S_.raw(), adjoint != transposed_, X.raw(), false, beta, Y.raw());
+  }
+  bool reads(const Block<T>& memory) const override { return overlap(S_.raw(), memory); }
+
+  bool fuses(bool /*adjoint*/) const override { return FusingDevice<D> && S_.raw().size() > 0; }
+  void multiply_twice(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
+    if constexpr (FusingDevice<D>)
+      Z.device().gemm_twice(alpha, S_.raw(), adjoint != transposed_, X.raw(), beta, Z.raw());
+  }
+
+  double forming_cost(bool adjoint) const override {
+    constexpr double flops_per_load = 24;  // what a core does while an entry comes from memory
+    const Index n = adjoint ? this->rows : this->cols;
+    return FusingDevice<D> ? 1 + static_cast<double>(n) / flops_per_load : impossible;
+  }
+  void form(bool adjoint, const View<T, D>& G) const override {
+    if constexpr (FusingDevice<D>) G.device().gram(T{1}, S_.raw(), adjoint != transposed_, G.raw());
+  }
+
+ private:
+  View<T, D> S_;
+  bool transposed_;
+};
+
+}  // namespace detail
+
+/// A dense matrix that is on the device already. It is not copied.
+template <Scalar T, Device D>
+Operator<T, D> make_operator(const View<T, D>& A) {
+  const auto map = std::make_shared<detail::DenseMap<T, D>>(A, false);
+  const HostMatrix<T> maxima = to_host(column_maxima(A));
+  map->largest = 0;
+  for (Index j = 0; j < A.cols(); ++j) {
+    if (std::isinf(maxima(j))) {  // the scan of this column names the entry, and throws
+      const HostMatrix<T> column = to_host(A.col(j));
+      detail::scan(dense(1, A.rows(), column.data(), A.rows(), Index{1}).t(), 1, j);
+    }
+    map->largest = std::max<double>(map->largest, maxima(j));
+  }
+  map->frobenius = [A] { return norm(A); };
+  return Operator<T, D>(map);
+}
+
+}  // namespace tsvd

@@ -1,0 +1,60 @@
+#include <tsvd/algorithms/solver/accuracy.hpp>
+
+namespace tsvd::detail {
+
+Accuracy::Accuracy(const Shape& shape, const Rank& rank, const Options& options)
+    : shape_(shape), rank_(rank), tol_(options.tol.value_or(shape.tolerance)), rule_(options.allowed) {}
+
+double Accuracy::allowed(double sigma, double sigma_1) const {
+  if (!rule_) return tol_ * sigma;
+  const int exponent = shape_.exponent;  // the caller's rule is in A's own units
+  const double limit = rule_(std::ldexp(sigma, -exponent), std::ldexp(sigma_1, -exponent), tol_);
+  require(limit >= 0, "the stopping rule must return a residual norm of at least 0, not {}", limit);
+  return std::ldexp(limit, exponent);
+}
+
+double Accuracy::attainable(double sigma, double sigma_1, Method method) const {
+  const double rounding = shape_.precision * sigma_1;
+  if (method == Method::randomized) return 2 * rounding;  // its estimates are real residuals, of two products
+  if (method == Method::gram && sigma_1 > 0)
+    return rounding * sigma_1 / std::max(sigma, std::sqrt(shape_.precision) * sigma_1);  // the blur of A'A
+  // A value that is only a few digits above the rounding gains one or two if the estimates go on falling. Beyond a
+  // sixteenth of the rounding it gained nothing on matrices with an offset or an outlier.
+  constexpr double enough_digits = 1e-4;
+  constexpr double deepest = 1.0 / 16;
+  return sigma > rounding ? std::clamp(enough_digits * sigma, deepest * rounding, rounding) : rounding;
+}
+
+double Accuracy::resolution(double sigma_1) const {
+  constexpr double roundings = 30;  // most of the benchmark's matrices end between 7 and 30
+  return roundings * shape_.precision * sigma_1;
+}
+
+double Accuracy::floor(double sigma_1) const {
+  constexpr double margin = 10;  // over the random walk of m rounding errors
+  return margin * shape_.precision * std::sqrt(static_cast<double>(shape_.m)) * sigma_1;
+}
+
+bool Accuracy::gram_resolves(double sigma, double sigma_1) const {
+  if (rank_.k == shape_.n) return true;  // the basis is then the whole space, and the finish a full SVD
+  return attainable(sigma, sigma_1, Method::gram) <= std::max(allowed(sigma, sigma_1) / 2, resolution(sigma_1));
+}
+
+double Accuracy::cutoff(double sigma_1) const {
+  constexpr double roundings = 4;  // the zeros of products of low rank come out at up to 2
+  const double threshold = rank_.by == Rank::By::threshold ? std::ldexp(rank_.level, shape_.exponent) : 0;
+  return std::max(threshold * (1 + roundings * shape_.precision), roundings * shape_.precision * sigma_1);
+}
+
+double Accuracy::guess_noise() const {
+  // Well above what residuals converge to, so that a direction which the guess lacks has time to grow.
+  constexpr double margin = 300;
+  const double reachable = std::max(tol_, 100 * shape_.precision);
+  return std::min(1.0, margin * reachable);
+}
+
+double Accuracy::relative(double residual, double sigma, double sigma_1) const {
+  return sigma_1 == 0 ? 0 : residual / unit_of_residual(sigma, sigma_1);
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <tsvd/algorithms/solver/options.hpp>
+#include <tsvd/algorithms/solver/shape.hpp>
+
+namespace tsvd::detail {
+
+/// How small a residual must be, and how small rounding lets it be. docs/promises.md states these rules.
+/// Values and residual norms are those of the scaled matrix, 2^exponent A.
+class Accuracy {
+ public:
+  Accuracy(const Shape& shape, const Rank& rank, const Options& options);
+
+  double tol() const { return tol_; }
+  /// The stopping rule: the residual norm that a triplet may have.
+  double allowed(double sigma, double sigma_1) const;
+  /// The residual norm at which a method stops improving.
+  double attainable(double sigma, double sigma_1, Method method) const;
+  /// Golub-Kahan usually reaches this residual norm, so nothing above it is put down to rounding without a try.
+  double resolution(double sigma_1) const;
+  /// A measured residual that has stopped falling counts as converged below this.
+  double floor(double sigma_1) const;
+
+  /// Whether the Ritz values of A'A are sharp enough near sigma to decide anything by: what has converged, what is a
+  /// copy, and how many values there are.
+  bool gram_resolves(double sigma, double sigma_1) const;
+  /// A rank by threshold or energy takes only values above this. It is never below the rounding of a zero.
+  double cutoff(double sigma_1) const;
+  /// The size of the noise that is added to each entry of a guess.
+  double guess_noise() const;
+
+  /// What a residual norm is divided by when it is reported.
+  double unit_of_residual(double sigma, double sigma_1) const { return sigma > floor(sigma_1) ? sigma : sigma_1; }
+  double relative(double residual, double sigma, double sigma_1) const;
+
+ private:
+  Shape shape_;
+  Rank rank_;
+  double tol_;
+  decltype(Options::allowed) rule_;
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,39 @@
+// Where a value can hide from a block of b vectors, although all residuals are small.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include <tsvd/lib/block.hpp>
+
+namespace tsvd::detail {
+
+/// The width of the narrowest run of b of the descending `values` that has sigma in it; infinite if there is none.
+/// A block has room to see one more value near sigma only if this is wide.
+inline double spread(const std::vector<double>& values, double sigma, Index b) {
+  const Index place = std::ranges::lower_bound(values, sigma, std::greater<>()) - values.begin();
+  double narrowest = std::numeric_limits<double>::infinity();
+  for (Index first = std::max<Index>(0, place - b + 1); first <= place && first + b <= std::ssize(values); ++first)
+    narrowest = std::min(narrowest, values[first] - values[first + b - 1]);
+  return narrowest;
+}
+
+/// Values closer than this many times the residual they converge to are copies. A block misses one that is further off
+/// with a chance of about the width to the power 1 - b.
+inline double copy_width(Index b) {
+  constexpr double at_four = 40;
+  return std::pow(at_four, 4 / static_cast<double>(std::min<Index>(b, 4)));
+}
+
+/// Whether `depth` Lanczos steps that found nothing above sigma rule out a value above `bar`. One random vector misses
+/// it with probability at most 1.648 sqrt(n) exp(-sqrt(gap) (2 depth - 1)) (Kuczynski and Wozniakowski, 1992), and
+/// b vectors with the b-th power of that.
+inline bool rules_out(double sigma, double bar, Index depth, Index n, Index b) {
+  constexpr double log_odds = 23;  // against a miss: a chance of 1e-10
+  if (sigma >= bar) return false;
+  const double gain = std::sqrt(1 - std::pow(sigma / bar, 2)) * static_cast<double>(2 * depth - 1);
+  return gain >= std::log(1.648 * std::sqrt(static_cast<double>(n))) + log_odds / static_cast<double>(b);
+}
+
+}  // namespace tsvd::detail

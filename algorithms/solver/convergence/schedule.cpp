@@ -1,0 +1,33 @@
+#include <tsvd/algorithms/solver/convergence/schedule.hpp>
+
+namespace tsvd::detail {
+
+bool TestSchedule::due(Index active, Index locked) {
+  constexpr double negligible = 20;  // work for each test, at which testing always costs only 5%
+  constexpr double affordable = 3;   // and at which it costs a third
+  const backend::Costs& costs = plan_.shape.costs;
+  const Index b = plan_.tuning.b;
+  const auto j = static_cast<double>(active);
+  const double test = (costs.small_cubic * j + costs.small_quadratic) * j * j;
+  work_since_test_ +=
+      costs.matrix_entry * flops(plan_.shape.entries, b) + costs.basis_entry * flops(active + locked, plan_.shape.n, b);
+  ++steps_;
+  if (active + locked < plan_.rank.k) return false;
+  if (work_since_test_ >= negligible * test) return true;
+  return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !plan_.tuning.skips_tests);
+}
+
+void TestSchedule::tested(double distance) {
+  // The distance falls ever more slowly as values converge one by one, so going on at the last rate errs on the early
+  // side. Lanczos speeds up near the end, though, hence a share of that, and at most a third of the steps so far.
+  constexpr double share = 0.7;
+  const double rate = (last_distance_ - distance) / static_cast<double>(std::max<Index>(1, steps_ - last_test_));
+  const double longest = static_cast<double>(steps_) / 3;
+  const double wait = rate > 0 ? std::min(longest, share * distance / rate) : longest / 2;
+  next_test_ = steps_ + static_cast<Index>(wait);
+  last_test_ = steps_;
+  last_distance_ = distance;
+  work_since_test_ = 0;
+}
+
+}  // namespace tsvd::detail

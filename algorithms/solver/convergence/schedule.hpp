@@ -1,0 +1,26 @@
+#pragma once
+
+#include <tsvd/algorithms/solver/plan.hpp>
+
+namespace tsvd::detail {
+
+/// When a convergence test inside a cycle is worth its cost. No decision depends on the clock.
+class TestSchedule {
+ public:
+  explicit TestSchedule(const Plan& plan) : plan_(plan) {}
+
+  /// Counts a step that left that many active and locked vectors, and says whether to test now.
+  bool due(Index active, Index locked);
+  /// Plans the next test, from how far this one found the residuals from their targets.
+  void tested(double distance);
+
+ private:
+  const Plan& plan_;
+  Index steps_ = 0;
+  Index last_test_ = 0;
+  Index next_test_ = 0;
+  double work_since_test_ = 0;
+  double last_distance_ = 0;
+};
+
+}  // namespace tsvd::detail

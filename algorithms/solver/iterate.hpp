@@ -1,0 +1,86 @@
+// One attempt's iteration: from a start block, by one method, to the wanted right vectors.
+#pragma once
+
+#include <tsvd/algorithms/krylov/golub_kahan.hpp>
+#include <tsvd/algorithms/krylov/gram.hpp>
+#include <tsvd/algorithms/solver/driver.hpp>
+#include <tsvd/algorithms/solver/subspace.hpp>
+
+namespace tsvd::detail {
+
+/// `count` random mixtures of the guess, with noise in which a direction that it lacks can grow.
+template <Scalar T, Device D>
+Matrix<T, D> perturbed(const View<T, D>& guess, Index count, double noise, Rng& rng) {
+  Matrix<T, D> weights(guess.device(), guess.cols(), count);
+  Matrix<T, D> X(guess.device(), guess.rows(), count);
+  weights = randn(rng);
+  X = randn(rng);
+  X = noise * X + guess * weights;
+  return X;
+}
+
+/// The vectors that an attempt starts from: that many from its guess, or the caller's start block, or none.
+template <Scalar T, Device D>
+Matrix<T, D> start_vectors(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt, const View<T, D>& last,
+                           Index count, Rng& rng) {
+  if (attempt.from == Attempt::From::last_result) return perturbed(last, count, plan.accuracy.guess_noise(), rng);
+  Matrix<T, D> X = A.right_vectors(0);
+  if (attempt.from == Attempt::From::callers_guess) {
+    const HostMatrix<>& guess = plan.options.guess;
+    X = to_device(cast<T>(HostMatrix<>(guess * (std::sqrt(guess.cols()) / norm(guess)))));  // columns of about length 1
+    return perturbed(X, count, plan.accuracy.guess_noise(), rng);
+  }
+  if (plan.options.start.cols() > 0) X = to_device(cast<T>(plan.options.start));
+  return X;
+}
+
+/// The locked vectors that are the answer, in order.
+template <Scalar T, Device D>
+Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places, Index k, Rng& rng) {
+  const Steps step(locked.device(), "collect");
+  const Index found = std::ssize(places);
+  Matrix<T, D> V(locked.device(), locked.rows(), std::max(k, found));
+  for (Index i = 0; i < found; ++i) V.col(i) = locked.col(places[i]);
+  V.right_cols(V.cols() - found) = randn(rng);  // there are any only if it was cancelled in the first steps
+  return V;
+}
+
+template <Scalar T, Device D>
+std::unique_ptr<Factorization<T, D>> make_factorization(const Operator<T, D>& A, Method method, const Tuning& tuning,
+                                                        Index r, Rng rng) {
+  if (method == Method::lanczos) return std::make_unique<GolubKahan<T, D>>(A, tuning.b, r, rng);
+  return std::make_unique<Gram<T, D>>(A, tuning.b, r, rng, tuning.drift, tuning.forming_passes);
+}
+
+/// Runs the attempt on a tall A. V comes as the last attempt's right vectors, if any, and becomes this one's, unless
+/// the ending is `blurred` or `misled`.
+template <Scalar T, Device D>
+Ending iterate(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt, Matrix<T, D>& V, Monitor& monitor,
+               Rng& rng) {
+  const Method method = attempt.method;
+  const Index r = plan.tuning.basis(std::max<Index>(plan.rank.k, 1), method);
+  const Matrix<T, D> start = start_vectors(A, plan, attempt, V, method == Method::randomized ? r : plan.tuning.b, rng);
+  const Rng own = rng.split();
+  Convergence convergence(plan, attempt);
+
+  if (method == Method::randomized) {
+    const Index given = std::min(start.cols(), A.cols());
+    Matrix<T, D> Q = A.right_vectors(std::max(r, given));
+    Q = randn(rng);
+    Q.left_cols(given) = start.left_cols(given);
+    const Ending ending = subspace_iteration(A, Q, plan, convergence, monitor, rng);
+    if (ending != Ending::misled) V = collect(Q, convergence.answer(), plan.rank.k, rng);
+    return ending;
+  }
+
+  const auto f = make_factorization(A, method, plan.tuning, r, own);
+  if (start.cols() > 0) f->start(start);
+  Driver<T, D> driver{.A = A, .f = *f, .method = method, .plan = plan, .convergence = convergence, .monitor = monitor};
+  const Ending ending = driver.run();
+  if (ending == Ending::blurred) return ending;
+  f->restart_at_random();  // empties X, so that only the locked vectors are formed
+  V = collect(f->locked(), convergence.answer(), plan.rank.k, rng);
+  return ending;
+}
+
+}  // namespace tsvd::detail

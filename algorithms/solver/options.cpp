@@ -1,0 +1,22 @@
+#include <tsvd/algorithms/solver/options.hpp>
+
+#include <array>
+
+namespace tsvd {
+namespace {
+
+/// In the order of `Method`.
+constexpr std::array<std::string_view, 4> method_names{"auto", "lanczos", "gram", "randomized"};
+
+}  // namespace
+
+std::string_view name(Method method) { return method_names.at(static_cast<std::size_t>(method)); }
+
+Method method_named(std::string_view name) {
+  const auto* const found = std::find(method_names.begin(), method_names.end(), name);
+  detail::require(found != method_names.end(), "no method is named '{}': choose auto, lanczos, gram or randomized",
+                  name);
+  return static_cast<Method>(found - method_names.begin());
+}
+
+}  // namespace tsvd

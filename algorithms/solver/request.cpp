@@ -1,0 +1,57 @@
+#include <tsvd/algorithms/solver/request.hpp>
+
+#include <tsvd/lib/system/memory.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+void check_rank(Index n, const Rank& rank) {
+  require(n > 0, "the matrix is empty, so no k is in range");
+  if (rank.by == Rank::By::count) require(1 <= rank.k && rank.k <= n, "k must be from 1 to {}, not {}", n, rank.k);
+  if (rank.by == Rank::By::energy)
+    require(rank.level > 0 && rank.level <= 1, "the energy must be above 0 and at most 1, not {}", rank.level);
+  if (rank.by == Rank::By::threshold) require(rank.level >= 0, "the threshold must be at least 0, not {}", rank.level);
+}
+
+void check_start(Index n, const Options& options) {
+  for (const HostMatrix<>* X : {&options.start, &options.guess}) {
+    require(X->cols() == 0 || X->rows() == n, "the start vectors must have {} rows, not {}", n, X->rows());
+    require(std::isfinite(norm(*X)), "the start vectors have an entry that is not finite");
+  }
+  require(options.start.cols() == 0 || options.guess.cols() == 0, "give a start block or a guess, not both");
+  require(options.start.cols() == 0 || options.block == 0 || options.block == options.start.cols(),
+          "the start block has {} columns, but b is {}", options.start.cols(), options.block);
+}
+
+void check_fixed_cycles(const Rank& rank, const Options& options) {
+  require(options.method == Method::lanczos || options.method == Method::randomized,
+          "p runs the paper's algorithms, so the method must be lanczos or randomized");
+  require(rank.by == Rank::By::count && !options.restart && options.start.cols() + options.guess.cols() == 0,
+          "p runs the paper's algorithms as they are: give k, and no restart or start");
+}
+
+}  // namespace
+
+void check_options(Index n, const Rank& rank, const Options& options) {
+  check_rank(n, rank);
+  const double tol = options.tol.value_or(0);
+  require(tol >= 0 && tol < 1, "tol must be at least 0 and below 1, not {}", tol);
+  require(std::min({options.block, options.basis, options.cycles, options.max_restarts.value_or(0)}) >= 0,
+          "b, r, p and the limit on restarts cannot be negative");
+  require(!options.restart || options.method != Method::randomized,
+          "the randomized method has no restart to choose: use lanczos or gram");
+  check_start(n, options);
+  if (options.cycles > 0) check_fixed_cycles(rank, options);
+}
+
+void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
+                   Index ranks) {
+  check_options(std::min(rows, cols), rank, options);
+  const Index m = std::max(rows, cols);
+  const double index_bytes = bytes_of<Index>(m / ranks, 2);  // each row's offset, and its place in a tile
+  const double u_bytes =
+      options.values_only ? 0 : bytes_of<char>(m / ranks, rank.k) * static_cast<double>(scalar_bytes);
+  require_memory(index_bytes + u_bytes, fmt::format("a side of {} entries", m));
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cmath>
+
+#include <tsvd/lib/operator.hpp>
+
+namespace tsvd::detail {
+
+/// Half of the type's digits.
+template <Scalar T>
+inline constexpr double default_tolerance = std::same_as<T, float> ? 1e-4 : 1e-8;
+
+/// The power of two that brings entries of that size near 1. It is 0 for entries whose twelfth power is in range, which
+/// leaves room for the fourth powers of sigma that Gram's Cholesky factors meet.
+template <Scalar T>
+int scaling_exponent(double magnitude) {
+  const int exponent = magnitude > 0 ? std::ilogb(magnitude) : 0;
+  return std::abs(exponent) > std::numeric_limits<T>::max_exponent / 12 ? -exponent : 0;
+}
+
+/// All that the solver's choices know of the matrix and its device.
+struct Shape {
+  Index m;        ///< the long side
+  Index n;        ///< the short side
+  Index entries;  ///< multiplications in a product with one vector
+  Index block;    ///< the width that suits the operator's kernels
+  backend::Costs costs = {};
+  double tolerance = default_tolerance<double>;  ///< if the caller gives none
+  double epsilon = detail::epsilon<double>;      ///< of the scalar type
+  double precision = epsilon;                    ///< of a product: more than epsilon if the operator is less exact
+  int exponent = 0;                              ///< the solver works on 2^exponent A
+
+  template <Scalar T, Device D>
+  static Shape of(const LinearMap<T, D>& A) {
+    return {.m = std::max(A.rows, A.cols),
+            .n = std::min(A.rows, A.cols),
+            .entries = A.entries,
+            .block = A.block,
+            .costs = A.left.costs(),
+            .tolerance = default_tolerance<T>,
+            .epsilon = detail::epsilon<T>,
+            .precision = A.precision,
+            .exponent = scaling_exponent<T>(A.largest)};
+  }
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,129 @@
+// The constants here were chosen on the benchmark's families of matrices, on a CPU.
+#include <tsvd/algorithms/solver/tuning.hpp>
+
+#include <tsvd/algorithms/restarts/strategies.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+/// The paper's b, and its r for LancSVD.
+constexpr Index paper_block = 16;
+constexpr Index paper_basis = 256;
+
+bool is_auto(const Options& options) { return options.method == Method::automatic; }
+
+Index choose_block(const Shape& shape, const Options& options) {
+  const Index given = std::max(options.block, options.start.cols());
+  // To a block of 2 and a loose tolerance, most neighbours look like copies and would each start a search.
+  constexpr double tight = 1e-7;
+  const Index narrowest = options.tol.value_or(shape.tolerance) > tight || options.allowed ? 4 : 2;
+  return std::min(given > 0 ? given : std::max(shape.block, narrowest), shape.n);
+}
+
+Index choose_spare(const Shape& shape, const Options& options, Index b) {
+  // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
+  constexpr Index small_step = 300'000;  // entries of A and of a short basis
+  constexpr Index short_basis = 16;
+  if (is_auto(options) && shape.entries + short_basis * shape.n < small_step) return std::max(6 * b, short_basis);
+  return std::max<Index>(16 * b, 24);
+}
+
+double choose_drift(const Shape& shape, const Options& options) {
+  constexpr Index long_enough = 2000;     // for the sweeps that are saved to outweigh the watching
+  constexpr double loosest = 1e-6;        // since the finish has only one Cholesky to undo the drift
+  constexpr double least_headroom = 1e3;  // over rounding, or nearly every step would sweep anyway
+  const double limit = std::min(options.tol.value_or(shape.tolerance), loosest) / 10;
+  const bool pays = shape.n >= long_enough && limit > least_headroom * shape.precision;
+  return is_auto(options) && !options.allowed && pays ? limit : 0;
+}
+
+double choose_forming_passes(const Rank& rank, const Options& options) {
+  constexpr double fewest_of_any_solve = 7;
+  constexpr double longest_wait = 24;  // since a cancellation is not heard meanwhile
+  return is_auto(options) ? std::min(fewest_of_any_solve + static_cast<double>(rank.k) / 2, longest_wait) : 0;
+}
+
+Index choose_max_restarts(const Options& options) {
+  constexpr Index lanczos_cycles = 10'000;
+  constexpr Index subspace_rounds = 1000;
+  return options.max_restarts.value_or(options.method == Method::randomized ? subspace_rounds : lanczos_cycles);
+}
+
+}  // namespace
+
+std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const Options& options) {
+  if (!is_auto(options) || options.start.cols() + options.guess.cols() > 0) return std::nullopt;
+  constexpr Index short_already = 100;
+  constexpr Index long_line = 64;  // with more nonzeros than this, the basis costs little beside the products
+  return CompactionRule{.fewest_kept = std::max(rank.k, short_already),
+                        .most_kept = n / 5 * 4,  // a smaller saving does not pay for the new indices
+                        .most_nonzeros = long_line * n};
+}
+
+Tuning::Tuning(const Shape& shape, const Rank& rank, const Options& options)
+    : first_method(is_auto(options) ? Method::gram : options.method),
+      may_switch(is_auto(options)),
+      b(choose_block(shape, options)),
+      restart(options.restart ? options.restart : restarts::thick),
+      drift(choose_drift(shape, options)),
+      forming_passes(choose_forming_passes(rank, options)),
+      skips_tests(is_auto(options)),
+      max_restarts(choose_max_restarts(options)),
+      shape_(shape),
+      k_(rank.k),
+      given_b_(options.block),
+      given_r_(std::min(options.basis, shape.n)),
+      fixed_cycles_(options.cycles > 0),
+      spare_(choose_spare(shape, options, b)) {}
+
+Index Tuning::basis(Index k, Method method) const {
+  if (method == Method::randomized) {
+    constexpr Index least_oversampling = 12;
+    constexpr Index panel = 8;  // columns that the kernels take together
+    const Index usual = round_up(k + std::max(k, least_oversampling), panel);
+    return std::min(shape_.n, given_r_ > 0 ? std::max(given_r_, k) : usual);
+  }
+  return std::min(shape_.n, given_r_ > 0 ? std::max(given_r_, k + 2 * b) : round_up(k + k / 2 + spare_, b));
+}
+
+Index Tuning::grown_basis(Index r, Method method) const {
+  if (given_r_ > 0) return r;
+  // Beyond these, the small problem takes seconds or the basis gigabytes. Two doublings are always allowed.
+  constexpr Index most_vectors = 1024;
+  constexpr Index most_entries = Index{1} << 26;
+  const Index length = shape_.n + (method == Method::gram ? 0 : shape_.m);
+  const Index most = std::max(4 * basis(k_, method), std::min(most_vectors, most_entries / length));
+  return std::min(shape_.n, 2 * r <= most ? 2 * r : r);
+}
+
+Tuning::PaperSizes Tuning::paper_sizes() const {
+  constexpr Index paper_oversampling = 6;  // its RandSVD has r = 16 for k = 10
+  const bool lanczos = first_method == Method::lanczos;
+  const Index usual = lanczos ? paper_basis : round_up(k_ + paper_oversampling, paper_block);
+  const Index r = std::clamp(given_r_ > 0 ? given_r_ : usual, k_, shape_.n);
+  Index width = std::min(given_b_ > 0 ? given_b_ : paper_block, r);
+  if (!lanczos) return {width, r};
+  while (round_up(k_, width) > shape_.n) --width;  // r must be a multiple of b, from k to n
+  return {width, std::min(round_up(r, width), shape_.n / width * width)};
+}
+
+VectorCounts Tuning::vectors(Method method, bool with_u) const {
+  const Index k = std::max<Index>(k_, 1);
+  if (fixed_cycles_) {
+    const auto [width, r] = paper_sizes();
+    return {.long_side = width + r + k + paper_block, .short_side = r + k + paper_block};
+  }
+  const Index r = basis(k, method);
+  const Index result = with_u ? k + std::min(k, measuring_width(shape_.m)) : 0;
+  return {.long_side = std::max(result, method == Method::gram ? 0 : r),
+          .short_side = (method == Method::randomized ? 3 * r : r + b) + k};
+}
+
+Index measuring_width(Index rows) {
+  constexpr Index most_entries = 8'000'000;
+  constexpr Index panel = 4;    // columns that the kernels take together
+  constexpr Index widest = 24;  // for which a dense product needs no packing
+  return std::clamp(most_entries / (rows + 1) / panel * panel, panel, widest);
+}
+
+}  // namespace tsvd::detail

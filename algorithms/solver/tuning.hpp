@@ -1,0 +1,59 @@
+// Every choice that the caller left open, and every shortcut that `auto` takes. Nothing else asks whether the method is
+// `auto`. A method that is named takes no shortcut, so that its counts compare.
+#pragma once
+
+#include <tsvd/algorithms/solver/options.hpp>
+#include <tsvd/algorithms/solver/shape.hpp>
+#include <tsvd/lib/input/compact.hpp>
+
+namespace tsvd::detail {
+
+/// When to leave out a sparse matrix's empty lines, if at all. This comes before the rest, since it changes the shape.
+std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const Options& options);
+
+/// How many vectors a method holds at most.
+struct VectorCounts {
+  Index long_side;
+  Index short_side;
+};
+
+/// Resolved once for a solve, from the shape and the device's costs.
+class Tuning {
+ public:
+  Tuning(const Shape& shape, const Rank& rank, const Options& options);
+
+  const Method first_method;
+  const bool may_switch;        ///< from Gram to Golub-Kahan
+  const Index b;                ///< the block width
+  const Strategy restart;       ///< this solve's own copy
+  const double drift;           ///< how far from orthonormal Gram's basis may be; 0 for rounding
+  const double forming_passes;  ///< what forming A'A may cost; 0 if it is not to be formed
+  const bool skips_tests;       ///< whether a convergence test that is due waits until it is affordable
+  const Index max_restarts;
+
+  /// r for that many wanted triplets.
+  Index basis(Index k, Method method) const;
+  /// What r becomes when a basis of that size makes no progress: no more, if the caller fixed it or it is large.
+  Index grown_basis(Index r, Method method) const;
+  VectorCounts vectors(Method method, bool with_u) const;
+
+  /// b and r for the paper's Algorithm 1 or 2.
+  struct PaperSizes {
+    Index b;
+    Index r;
+  };
+  PaperSizes paper_sizes() const;
+
+ private:
+  const Shape shape_;
+  const Index k_;        // 0 unless the rank is a count
+  const Index given_b_;  // 0 if the caller gave none
+  const Index given_r_;  // likewise
+  const bool fixed_cycles_;
+  const Index spare_;  // the vectors that a Lanczos basis has beyond one and a half times the wanted ones
+};
+
+/// How many columns of that length are held at a time while residuals are measured.
+Index measuring_width(Index rows);
+
+}  // namespace tsvd::detail

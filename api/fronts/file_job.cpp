@@ -1,0 +1,115 @@
+// Jobs whose matrix is in a file: read whole, or streamed.
+#include <filesystem>
+
+#include <tsvd/api/builtin.hpp>
+#include <tsvd/api/fronts/budget.hpp>
+#include <tsvd/api/fronts/gpu.hpp>
+#include <tsvd/lib/io/text.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+/// The budget of a job that has none, as a share of the free memory. The rest is for the system and for the page cache.
+constexpr double default_share = 0.8;
+
+/// The share of a budget that converting a file may use, before the solver needs any.
+constexpr double converting_share = 0.5;
+
+bool is_builtin(const std::string& path) { return path.starts_with("builtin:"); }
+bool is_streamed(const Job& job) { return job.memory > 0 || job.ranks; }
+
+/// This rank's rows of a file, in tiles that suit the device that is likely to run.
+template <Scalar T>
+RowTiles<T> stream_for_device(const RowFile& S, Job& job) {
+  check_request(S.rows, S.cols, sizeof(T), job.rank, job.options, job.rank_count());
+  const ProblemSize size{.m = S.rows,
+                         .n = S.cols,
+                         .entries = S.entries_before(S.rows) / job.rank_count(),
+                         .tile_entries = 0,
+                         .sparse = S.sparse(),
+                         .scalar_bytes = sizeof(T)};
+  return stream<T>(S, job, choose_gpu(size, job).module != nullptr);
+}
+
+template <Scalar T>
+struct OpenMatrix {
+  RowTiles<T> A;
+  Labels labels;
+};
+
+template <Scalar T>
+OpenMatrix<T> open_matrix(const std::string& path, const ReadOptions& how, Job& job) {
+  require(!is_builtin(path) || !is_streamed(job),
+          "a built-in matrix is made whole in memory, so it cannot be streamed or split over ranks");
+  require(path != "-" || !job.ranks, "every rank opens the file, so it cannot be standard input");
+  if (!is_streamed(job)) {
+    const Loaded loaded = load(path, how);
+    return {RowTiles<T>::of(loaded.matrix<T>()), static_cast<const Labels&>(loaded)};
+  }
+  if (job.memory == 0) job.memory = default_share * available_memory();
+  const RowFile S = open_rows(path, how, converting_share * job.memory);
+  return {stream_for_device<T>(S, job), S.labels};
+}
+
+template <Scalar T>
+Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job, const BeforeSolve& ready) {
+  const double started = now();
+  OpenMatrix<T> file;
+  collectively(job.ranks.get(), [&] { file = open_matrix<T>(path, how, job); });
+  RowTiles<T>& A = file.A;
+  if (job.transpose) {
+    A.transposed = !A.transposed;
+    std::swap(file.labels.row_names, file.labels.col_names);
+  }
+  if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, 0);
+  if (ready) collectively(job.ranks.get(), [&] { ready(A.rows_of_A(), A.cols_of_A(), file.labels, job.options); });
+  const double read_seconds = now() - started;
+  Outcome<T> outcome = run(A, job);
+  outcome.labels = std::move(file.labels);
+  outcome.read_seconds = read_seconds;
+  return outcome;
+}
+
+}  // namespace
+
+template <Scalar T>
+Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job, const BeforeSolve& ready) {
+  try {
+    return open_and_run<T>(path, how, job, ready);
+  } catch (const TooLarge&) {
+    if (is_streamed(job) || is_builtin(path) || job.device == "cuda" || !std::filesystem::is_regular_file(path)) throw;
+  }
+  job.memory = std::max(1.0, default_share * available_memory());
+  return open_and_run<T>(path, how, job, ready);
+}
+
+template <Scalar T>
+Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, Job job) {
+  const NpyHeader items{.kind = 'f', .item_bytes = sizeof(T), .shape = {}};
+  const RowFile as_stored{.rows = stored_rows(A),
+                          .cols = A.transposed ? A.rows() : A.cols(),
+                          .transposed = A.transposed,
+                          .values = {File::open(path), offset, items}};
+  const RowTiles<T> tiles = stream_for_device<T>(long_side_first(as_stored, converting_share * job.memory), job);
+  return run(tiles, job);
+}
+
+double parse_size(const std::string& text) {
+  constexpr std::string_view prefixes = "bkmgt";  // each is a thousand times the one before
+  const std::size_t digits = std::min(text.find_last_of("0123456789.") + 1, text.size());
+  const std::optional<double> number = to_number(std::string_view(text).substr(0, digits));
+  const std::string unit = lowercase(trim(std::string_view(text).substr(digits)));
+  const std::size_t power = unit.empty() ? 0 : prefixes.find(unit[0]);
+  const std::string suffix = unit.empty() ? "" : unit.substr(1);
+  const bool known_unit = power != std::string_view::npos && (suffix.empty() || suffix == "b" || suffix == "ib");
+  require(number && *number > 0 && std::isfinite(*number) && known_unit, "'{}' is no size; write one like 512M or 2GB",
+          text);
+  return *number * std::pow(suffix == "ib" ? 1024 : 1000, power);
+}
+
+template Outcome<float> run_file(const std::string&, const ReadOptions&, Job, const BeforeSolve&);
+template Outcome<double> run_file(const std::string&, const ReadOptions&, Job, const BeforeSolve&);
+template Outcome<float> run_mapped(const std::string&, Index, const Input<float>&, Job);
+template Outcome<double> run_mapped(const std::string&, Index, const Input<double>&, Job);
+
+}  // namespace tsvd::detail

@@ -1,0 +1,29 @@
+// The mean and the spread of each column.
+#pragma once
+
+#include <tsvd/lib/input/row_tiles.hpp>
+
+namespace tsvd::detail {
+
+/// The zeros that a sparse column does not store count in all of these but `stored`.
+struct ColumnStatistics {
+  Index stored;  ///< how many of its entries are
+  double low;
+  double high;
+  /// The mean is the sum of these two. Where it dwarfs the spread, one double is too coarse to centre by.
+  double rough_mean;
+  double correction;
+  double centred_norm;
+
+  double mean() const { return rough_mean + correction; }
+};
+
+/// Tile t of a scanned matrix as it stands in A, sorted and without duplicates.
+template <Scalar T>
+Input<T> tidy_piece(const RowTiles<T>& A, Index t);
+
+/// Of the columns of a scanned A that this rank has, in two passes. Collective.
+template <Scalar T>
+std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A);
+
+}  // namespace tsvd::detail

@@ -1,0 +1,42 @@
+// Kernels that only some matrices have. A LinearMap offers one by deriving from its interface too.
+#pragma once
+
+#include <tsvd/lib/operator.hpp>
+
+namespace tsvd::detail {
+
+/// The cost of what cannot be done.
+inline constexpr double impossible = std::numeric_limits<double>::infinity();
+
+template <Scalar T, Device D>
+struct FormsGram {
+  virtual ~FormsGram() = default;
+  /// What `form` would cost, in fused passes; `impossible` if it may not be called.
+  virtual double forming_cost(bool adjoint) const = 0;
+  /// G = op(A)' op(A)
+  virtual void form(bool adjoint, const View<T, D>& G) const = 0;
+};
+
+template <Scalar T, Device D>
+double forming_cost_of(const LinearMap<T, D>& A, bool adjoint) {
+  const auto* const former = dynamic_cast<const FormsGram<T, D>*>(&A);
+  return former ? former->forming_cost(adjoint) : impossible;
+}
+
+/// G = op(A)' op(A), where that has a finite cost.
+template <Scalar T, Device D>
+void form_gram_of(const LinearMap<T, D>& A, bool adjoint, const View<T, D>& G) {
+  dynamic_cast<const FormsGram<T, D>&>(A).form(adjoint, G);
+}
+
+template <Scalar T, Device D>
+struct MeasuresResiduals {
+  virtual ~MeasuresResiduals() = default;
+  /// Whether `residual_norms` may be called.
+  virtual bool measures(bool adjoint) const = 0;
+  /// The norms of the columns of op(A) X - U diag(s), which are not stored. Their squares must be in a double's range.
+  virtual void residual_norms(bool adjoint, const View<T, D>& X, const View<T, D>& U, const View<T, D>& s,
+                              const View<T, D>& norms) const = 0;
+};
+
+}  // namespace tsvd::detail
