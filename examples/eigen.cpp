@@ -1,15 +1,25 @@
-// Eigen's matrices in, dense or sparse, and out.
+// tsvd takes Eigen's matrices, dense or sparse, and to_eigen gives the results back as Eigen's.
 #include <tsvd/eigen.hpp>
 
 int main() {
-  Eigen::MatrixXd A(2, 3);
-  A << 3, 0, 0, 4, 5, 0;
+  // A dense matrix, put together again from its triplets.
+  const Eigen::MatrixXd A{{3, 0, 0}, {4, 5, 0}};
   const auto [U, s, V] = tsvd::svd(A, 2);
-  const Eigen::MatrixXd again = tsvd::to_eigen(U) * tsvd::to_eigen(s).asDiagonal() * tsvd::to_eigen(V).transpose();
+  const Eigen::MatrixXd restored = tsvd::to_eigen(U) * tsvd::to_eigen(s).asDiagonal() * tsvd::to_eigen(V).transpose();
 
-  Eigen::SparseMatrix<double> S(2, 3);  // column-major, and not compressed
-  S.insert(0, 0) = 3, S.insert(1, 0) = 4, S.insert(1, 1) = 5;
-  const Eigen::SparseMatrix<float, Eigen::RowMajor> R = S.cast<float>();
-  fmt::print("restored: {}; sigma_1 = {:.4f}, {:.4f}, {:.4f}, {:.4f}\n", again.isApprox(A), tsvd::svd(S, 1).s[0],
-             tsvd::svd(R, 1).s[0], tsvd::svd(A.leftCols(2).transpose(), 1).s[0], tsvd::svd(2 * A, 1).s[0]);
+  // A sparse matrix need not be compressed. It may be stored by columns or by rows, in double or in float.
+  Eigen::SparseMatrix<double> by_columns(2, 3);
+  by_columns.insert(0, 0) = 3;
+  by_columns.insert(1, 0) = 4;
+  by_columns.insert(1, 1) = 5;
+  const Eigen::SparseMatrix<float, Eigen::RowMajor> by_rows = by_columns.cast<float>();
+  const double of_columns = tsvd::svd(by_columns, 1).s[0];
+  const float of_rows = tsvd::svd(by_rows, 1).s[0];
+
+  // Blocks, transposes and other expressions work too.
+  const double of_block = tsvd::svd(A.leftCols(2).transpose(), 1).s[0];
+  const double of_multiple = tsvd::svd(2 * A, 1).s[0];
+
+  fmt::print("restored: {}; sigma_1 = {:.4f}, {:.4f}, {:.4f}, {:.4f}\n", restored.isApprox(A), of_columns, of_rows,
+             of_block, of_multiple);
 }

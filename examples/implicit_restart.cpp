@@ -1,22 +1,48 @@
-// Implicit restarting: the hook carries any filtered Krylov space, not only Ritz vectors.
+// Implicit restarting: a restart strategy may keep any filtered Krylov space, not only Ritz vectors.
+//
+// A cycle ends with G X = X T + Xnext C, where G = A'A. A shift mu turns the start block X1 into (G - mu) X1, and costs
+// one block. The Krylov space of the new start is (G - mu) times those vectors of the old space that G keeps inside it.
 #include <tsvd/io.hpp>
 
 using namespace tsvd;
 
-// A shift mu turns the start block X1 into (G - mu) X1, and costs one block. The Krylov space of the new start is
-// (G - mu) times the vectors whose image stays in X, which are those that C takes to zero.
+// T = X' G X. Golub-Kahan holds only the factor B of T = B B'.
+HostMatrix<> projection(const Cycle& cycle) {
+  if (cycle.squared) return cycle.projected;
+  return cycle.projected * cycle.projected.t();
+}
+
+// An orthonormal basis of all that is orthogonal to the columns of M.
+HostMatrix<> orthogonal_complement(const HostMatrix<>& M) {
+  const auto [values, vectors] = eigh(M * M.t());
+  return vectors.right_cols(M.rows() - M.cols());
+}
+
+// The b combinations of the columns of X Y that G takes out of their span.
+HostMatrix<> leaving_directions(const HostMatrix<>& T, const HostMatrix<>& C, const HostMatrix<>& Y) {
+  const Index j = T.rows();
+  const Index b = C.rows();
+  HostMatrix<> outside(T.device(), j + b, Y.cols());  // the part of G X Y that is not in X Y, in the basis [X Xnext]
+  outside.top_rows(j) = T * Y - Y * (Y.t() * T * Y);
+  outside.bottom_rows(b) = C * Y;
+  return svd(outside).V.left_cols(b);
+}
+
+// The strategy. Its shifts are the smallest Ritz values, and use up about half of the unwanted vectors.
 Restart shifted(const Cycle& cycle) {
-  const Index j = cycle.ritz.cols(), b = cycle.block, shifts = std::max<Index>(1, (j - cycle.wanted) / (2 * b));
-  HostMatrix<> T = cycle.projected, leaving = cycle.C.t(), Y(T.device(), j, j);
-  if (!cycle.squared) T = T * T.t();
+  const Index j = cycle.ritz.cols();
+  const Index b = cycle.block;
+  const Index shifts = std::max<Index>(1, (j - cycle.wanted) / (2 * b));
+  const HostMatrix<> T = projection(cycle);
+
+  HostMatrix<> Y(T.device(), j, j);  // X Y is the space to keep
   Y = identity();
+  HostMatrix<> leaving = cycle.C.t();
   for (Index i = 0; i < shifts; ++i) {
-    const double mu = std::pow(cycle.values(j - 1 - i * b), 2);  // an unwanted Ritz value
-    const auto [sizes, directions] = eigh(leaving * leaving.t());
-    Y = qr((T * Y - mu * Y) * directions.right_cols(Y.cols() - b)).Q;
-    HostMatrix<> outside(T.device(), j + b, Y.cols());  // the part of G X Y that is not in X Y
-    outside.top_rows(j) = T * Y - Y * (Y.t() * T * Y), outside.bottom_rows(b) = cycle.C * Y;
-    leaving = svd(outside).V.left_cols(b);
+    const double mu = std::pow(cycle.values(j - 1 - i * b), 2);
+    const HostMatrix<> staying = orthogonal_complement(leaving);
+    Y = qr((T * Y - mu * Y) * staying).Q;
+    leaving = leaving_directions(T, cycle.C, Y);
   }
   return keep(Y);
 }

@@ -1,4 +1,5 @@
-// A new restart strategy beside the stock ones: strategy [FILE]. Writes compare.csv and compare.svg.
+// Compares a new restart strategy with the stock ones, for k = 10, and writes compare.csv and compare.svg.
+// Usage: strategy [FILE]
 #include <tsvd/io.hpp>
 
 using namespace tsvd;
