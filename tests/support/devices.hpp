@@ -10,6 +10,7 @@
 
 namespace test {
 
+/// A precision and a device for a test to run on. Templated tests call it `Where`.
 template <class T, class D>
 struct On {
   using Scalar = T;
@@ -19,6 +20,7 @@ struct On {
 
   D device = D();
 
+  /// Copies X to the device, in this precision. `get` brings it back.
   Matrix put(const MatrixXd& X) const {
     const tsvd::HostMatrix<T> here(tsvd::Host(), X.rows(), X.cols());
     for (Index j = 0; j < X.cols(); ++j) std::copy_n(X.col(j).data(), X.rows(), here.raw().col(j));
@@ -26,16 +28,22 @@ struct On {
     there = tsvd::to_device(here);
     return there;
   }
+
   tsvd::Operator<T, D> as_operator(const MatrixXd& A, Layout layout) const {
     return tsvd::make_operator(device, stored<T>(A, layout));
   }
 
   /// The names of the calls, temporaries and transfers that `job` makes, in order.
   std::string record(const std::function<void()>& job) {
-    device.trace().start(), job(), device.trace().stop();
+    device.trace().start();
+    job();
+    device.trace().stop();
     std::string names;
-    for (const tsvd::Event& event : device.trace().events())
-      if (event.kind != tsvd::Event::Kind::allocation) names.append(names.empty() ? "" : " ").append(event.name);
+    for (const tsvd::Event& event : device.trace().events()) {
+      if (event.kind == tsvd::Event::Kind::allocation) continue;
+      if (!names.empty()) names += ' ';
+      names += event.name;
+    }
     return names;
   }
 };

@@ -23,7 +23,7 @@ std::vector<double> leading_values(Dice& dice, Index count, double precision) {
   double value = 1;
   while (std::ssize(values) < count) {
     const Index size = dice.one_of({1, 1, 1, 1, 2, 3, 4, 5, 9, 12, 20, 40});
-    const double spacing = dice(0, 1) == 0 ? 0 : dice.log_uniform(precision, 1e-2);
+    const double spacing = dice.one_in(2) ? 0 : dice.log_uniform(precision, 1e-2);
     for (Index i = 0; i < size; ++i) {
       values.push_back(value);
       value *= 1 - spacing;
@@ -33,21 +33,27 @@ std::vector<double> leading_values(Dice& dice, Index count, double precision) {
   return values;
 }
 
-/// Fills up to n values with a slope to zero, zeros, a plateau or a geometric decay.
+enum class Tail { slope, zeros, plateau, geometric };
+
+/// The i-th of a tail's `length` values, on a scale of 0 to 1.
+double tail_value(Tail tail, Index i, Index length) {
+  if (tail == Tail::slope) return 1 - static_cast<double>(i) / static_cast<double>(length);
+  if (tail == Tail::geometric) return std::pow(0.9, i);
+  return tail == Tail::plateau ? 1 : 0;
+}
+
+/// Fills up to n values with a tail.
 void add_tail(Dice& dice, Index n, std::vector<double>& values) {
   const double top = values.back() * (1 - dice.log_uniform(1e-2, 0.9));
   const Index length = n - std::ssize(values);
-  const Index kind = dice(0, 4);
-  for (Index i = 0; i < length; ++i) {
-    const double slope = 1 - static_cast<double>(i) / static_cast<double>(length);
-    values.push_back(top * std::array{slope, slope, 0.0, 1.0, std::pow(0.9, i)}[kind]);
-  }
+  const Tail tail = dice.one_of({Tail::slope, Tail::slope, Tail::zeros, Tail::plateau, Tail::geometric});
+  for (Index i = 0; i < length; ++i) values.push_back(top * tail_value(tail, i, length));
   values.resize(n);
 }
 
 /// Raises sigma_1 / sigma_k by `ratio`, in one step after a few outliers or in equal steps all the way.
 void stretch(Dice& dice, Index k, double ratio, std::vector<double>& values) {
-  const bool graded = dice(0, 3) == 0;
+  const bool graded = dice.one_in(4);
   const Index raised = graded ? k - 1 : std::min<Index>(k - 1, dice.one_of({1, 1, 1, 2, 5}));
   for (Index i = 0; i < raised; ++i)
     values[i] *= graded ? std::pow(ratio, static_cast<double>(raised - i) / static_cast<double>(raised)) : ratio;
@@ -78,7 +84,7 @@ struct Shape {
 
 /// From 2000 columns on the basis may drift, and with 16 copies A'A may be formed.
 Shape choose_shape(Dice& dice) {
-  if (dice(0, 3) == 0) {
+  if (dice.one_in(4)) {
     const Index n = dice.one_of({64, 128, 256});
     return {.n = n, .order = n, .copies = dice.one_of({1, 4, 16})};
   }
@@ -92,7 +98,7 @@ class BlockMatrix {
   BlockMatrix(Dice& dice, const Shape& shape, const std::vector<double>& values)
       : shape_(shape), rows_(shuffled(dice, shape.n * shape.copies)), cols_(shuffled(dice, shape.n)) {
     std::vector<Index> places = shuffled(dice, shape.n);
-    if (dice(0, 1) == 0) std::iter_swap(places.begin(), std::ranges::find(places, 0));  // sigma_1 as an offset
+    if (dice.one_in(2)) std::iter_swap(places.begin(), std::ranges::find(places, 0));  // sigma_1 as an offset
     const long double root = std::sqrt(shape.copies);
     std::vector<long double> s(shape.n);
     for (Index i = 0; i < shape.n; ++i) s[places[i]] = values[i] / (root * shape.order);
@@ -139,12 +145,12 @@ class BlockMatrix {
 /// About k singular vectors. Half of the guesses are stale: they lack one of the top k, and have the next instead.
 template <class T>
 tsvd::HostMatrix<> make_guess(Dice& dice, const BlockMatrix<T>& A, Index n, Index k) {
-  const Index lacking = dice(0, 1) == 0 ? dice(0, k - 1) : n;
+  const Index lacking = dice.one_in(2) ? dice(0, k - 1) : n;
   tsvd::HostMatrix<> guess(tsvd::Host(), n, k + dice.one_of({0, 0, 0, 2}));
   guess = tsvd::zeros();
   for (Index j = 0; j < guess.cols(); ++j) A.write_vector(j < lacking ? j : j + 1, guess.col(j));
   tsvd::Rng rng{dice.engine()};
-  if (dice(0, 2) == 0) guess += dice.log_uniform(1e-8, 1e-2) * tsvd::randn(rng);
+  if (dice.one_in(3)) guess += dice.log_uniform(1e-8, 1e-2) * tsvd::randn(rng);
   return guess;
 }
 
@@ -157,7 +163,7 @@ double sum_of_squares(const std::vector<double>& values, Index count) {
 tsvd::Rank choose_rank(Dice& dice, Index k, const std::vector<double>& values) {
   const double energy = (sum_of_squares(values, k - 1) + sum_of_squares(values, k)) / 2;
   return dice.one_of<tsvd::Rank>({k, k, k, tsvd::threshold((values[k - 1] + values[k]) / 2),
-                                  tsvd::threshold(dice(0, 3) == 0 ? 0 : values[k] * 0.999),
+                                  tsvd::threshold(dice.one_in(4) ? 0 : values[k] * 0.999),
                                   tsvd::energy(energy / sum_of_squares(values, std::ssize(values)))});
 }
 
@@ -195,17 +201,21 @@ KnownProblem<T> known_problem(int seed) {
   const Index k = dice(1, dice.one_of({4, 12, 30}));
   std::vector<double> values = leading_values(dice, k + dice(0, 5), epsilon<T>);
   add_tail(dice, shape.n, values);
-  stretch(dice, k, dice(0, 1) == 0 ? 1 : dice.log_uniform(1, 1 / epsilon<T>), values);
+  stretch(dice, k, dice.one_in(2) ? 1 : dice.log_uniform(1, 1 / epsilon<T>), values);
   const double scale = dice.log_uniform(1e-3, 1e3);
   for (double& value : values) value *= scale;
 
   const BlockMatrix<T> matrix(dice, shape, values);
-  const bool wide = shape.copies > 1 && dice(0, 1) == 0;
-  KnownProblem<T> problem{wide ? matrix.input().t() : matrix.input(), matrix.values(), k, {}, {}};
+  const bool wide = shape.copies > 1 && dice.one_in(2);
+  KnownProblem<T> problem{.A = wide ? matrix.input().t() : matrix.input(),
+                          .values = matrix.values(),
+                          .rank = k,
+                          .options = {},
+                          .description = {}};
   const double usual = sizeof(T) == 4 ? 1e-4 : 1e-8;
   problem.options.tol = dice.one_of({usual, usual, 0.0, 1e-2, dice.log_uniform(epsilon<T>, 1e-2)});
   problem.options.seed = seed;
-  if (dice(0, 3) == 0) problem.options.guess = make_guess(dice, matrix, shape.n, k);
+  if (dice.one_in(4)) problem.options.guess = make_guess(dice, matrix, shape.n, k);
 
   // A rank that may take in a whole tail would not be cheap.
   constexpr Index most_values = 100;

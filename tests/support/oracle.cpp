@@ -31,7 +31,9 @@ MatrixXd diagonal(Index m, Index n, const std::vector<double>& values) {
 
 MatrixXd rotated(Index m, Index n, const std::vector<double>& values, unsigned seed) {
   const Index r = std::ssize(values);
-  return times(times(orthonormal(m, r, seed), diagonal(r, r, values)), orthonormal(n, r, seed + 77).transpose());
+  const MatrixXd U = orthonormal(m, r, seed);
+  const MatrixXd V = orthonormal(n, r, seed + 77);
+  return times(times(U, diagonal(r, r, values)), V.transpose());
 }
 
 VectorXd singular_values(const MatrixXd& A) {
@@ -41,7 +43,8 @@ VectorXd singular_values(const MatrixXd& A) {
 
 MatrixXd r_factor(const MatrixXd& A) {
   MatrixXd R = A.householderQr().matrixQR().topRows(A.cols()).triangularView<Eigen::Upper>();
-  for (Index i = 0; i < R.rows(); ++i) R.row(i) *= R(i, i) < 0 ? -1 : 1;
+  for (Index i = 0; i < R.rows(); ++i)
+    if (R(i, i) < 0) R.row(i) *= -1;
   return R;
 }
 
@@ -56,31 +59,48 @@ double skew(const MatrixXd& Q) { return distance(times(Q.transpose(), Q), Matrix
 
 namespace {
 
+/// A as CSR. If `shuffled`, each row is listed twice, backwards, with half of each value.
 template <class T, class Int>
 tsvd::Input<T> compressed(const MatrixXd& A, bool shuffled) {
   const Index copies = shuffled ? 2 : 1;
   const tsvd::detail::CsrArrays<T, Int> out(A.rows(), A.cols(), copies * (A.array() != 0).count());
-  Int p = out.offsets[0] = 0;
-  for (Index i = 0; i < A.rows(); out.offsets[++i] = p)
-    for (Index e = 0; e < copies * A.cols(); ++e)
-      if (const Index j = shuffled ? A.cols() - 1 - e % A.cols() : e; A(i, j) != 0)
-        out.indices[p] = static_cast<Int>(j), out.values[p++] = static_cast<T>(A(i, j)) / static_cast<T>(copies);
+  Int next = 0;
+  out.offsets[0] = 0;
+  for (Index i = 0; i < A.rows(); ++i) {
+    for (Index copy = 0; copy < copies; ++copy)
+      for (Index step = 0; step < A.cols(); ++step) {
+        const Index j = shuffled ? A.cols() - 1 - step : step;
+        if (A(i, j) == 0) continue;
+        out.indices[next] = static_cast<Int>(j);
+        out.values[next] = static_cast<T>(A(i, j)) / static_cast<T>(copies);
+        ++next;
+      }
+    out.offsets[i + 1] = next;
+  }
   return out.input();
+}
+
+/// A as a dense array. The gaps between its entries hold NaN, so that reading one shows.
+template <class T>
+tsvd::Input<T> with_strides(const MatrixXd& A, Index row_stride, Index col_stride) {
+  const auto values = std::make_shared<std::vector<T>>(A.rows() * row_stride + A.cols() * col_stride, NAN);
+  for (Index j = 0; j < A.cols(); ++j)
+    for (Index i = 0; i < A.rows(); ++i) (*values)[i * row_stride + j * col_stride] = static_cast<T>(A(i, j));
+  tsvd::Input<T> input = tsvd::dense<T>(A.rows(), A.cols(), values->data(), row_stride, col_stride);
+  input.owner = values;
+  return input;
 }
 
 }  // namespace
 
 template <class T>
 tsvd::Input<T> stored(const MatrixXd& A, Layout layout) {
+  if (layout == Layout::by_rows) return with_strides<T>(A, A.cols() + 1, 1);
+  if (layout == Layout::by_columns) return with_strides<T>(A, 1, A.rows());
+  if (layout == Layout::strided) return with_strides<T>(A, 2 * A.cols() + 1, 2);
   if (layout == Layout::csc) return compressed<T, std::int32_t>(A.transpose(), false).t();
   if (layout == Layout::csr64) return compressed<T, std::int64_t>(A, false);
-  if (layout >= Layout::csr) return compressed<T, std::int32_t>(A, layout == Layout::shuffled);
-  const Index m = A.rows(), n = A.cols(), gap = layout == Layout::strided ? 2 : 1;
-  const Index down = layout == Layout::by_columns ? 1 : gap * n + 1, across = layout == Layout::by_columns ? m : gap;
-  const auto values = std::make_shared<std::vector<T>>(m * down + n * across, NAN);
-  for (Index e = 0; e < m * n; ++e) (*values)[e % m * down + e / m * across] = static_cast<T>(A(e % m, e / m));
-  tsvd::Input<T> input = tsvd::dense(m, n, static_cast<const T*>(values->data()), down, across);
-  return input.owner = values, input;
+  return compressed<T, std::int32_t>(A, layout == Layout::shuffled);
 }
 
 template tsvd::Input<float> stored(const MatrixXd&, Layout);

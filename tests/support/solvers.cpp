@@ -5,7 +5,7 @@
 namespace test {
 namespace {
 
-/// By the entry that users of that device call.
+/// Solves through the entry point that users of device D call.
 template <class D, class T>
 tsvd::Result<T, D> solve_on(const tsvd::Input<T>& A, const tsvd::Rank& rank, const tsvd::Options& options,
                             Centring centring) {
@@ -19,23 +19,40 @@ tsvd::Result<T, D> solve_on(const tsvd::Input<T>& A, const tsvd::Rank& rank, con
 }
 
 template <class Where>
-Solver solver_on() {
+Answer answer_on(const MatrixXd& A, Layout layout, const tsvd::Rank& rank, tsvd::Options options, Centring centring) {
   using T = typename Where::Scalar;
-  using D = typename Where::Device;
-  return {fmt::format("{} in {}", D::name, sizeof(T) == 4 ? "float" : "double"), sizeof(T) == 4,
-          [](const MatrixXd& A, Layout layout, const tsvd::Rank& rank, tsvd::Options options, Centring centring) {
-            options.must_converge = false;
-            const auto result = solve_on<D>(stored<T>(A, layout), rank, options, centring);
-            VectorXd s(result.s.size());
-            std::copy(result.s.begin(), result.s.end(), s.begin());
-            return Answer{{result}, get(result.U), get(result.V),
-                          s,        Where::eps,    options.tol.value_or(sizeof(T) == 4 ? 1e-4 : 1e-8)};
-          }};
+  constexpr double default_tolerance = std::is_same_v<T, float> ? 1e-4 : 1e-8;
+  options.must_converge = false;
+  const auto result = solve_on<typename Where::Device>(stored<T>(A, layout), rank, options, centring);
+
+  Answer answer;
+  static_cast<tsvd::Report&>(answer) = result;
+  answer.U = get(result.U);
+  answer.V = get(result.V);
+  answer.s.resize(std::ssize(result.s));
+  std::copy(result.s.begin(), result.s.end(), answer.s.begin());
+  answer.eps = Where::eps;
+  answer.tol = options.tol.value_or(default_tolerance);
+  return answer;
+}
+
+template <class Where>
+Solver solver_on() {
+  constexpr bool single = std::is_same_v<typename Where::Scalar, float>;
+  return {.name = fmt::format("{} in {}", Where::Device::name, single ? "float" : "double"),
+          .single = single,
+          .solve = answer_on<Where>};
 }
 
 template <class... Where>
 std::vector<Solver> solvers_on() {
   return {solver_on<Where>()...};
+}
+
+/// The entry that fixes a vector's sign: the first whose magnitude reaches half of the largest.
+double leading_entry(const VectorXd& v) {
+  const double half = v.cwiseAbs().maxCoeff() / 2;
+  return *std::find_if(v.begin(), v.end(), [&](double x) { return std::abs(x) >= half; });
 }
 
 }  // namespace
@@ -56,22 +73,28 @@ void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values) {
   CHECK(skew(answer.V) < 200 * answer.eps);
   CHECK((answer.converged || !answer.hint.empty()));
 
-  const double top = answer.s[0] > 0 ? answer.s[0] : 1,
-               floor = 10 * answer.eps * std::sqrt(std::max(A.rows(), A.cols()));
-  const MatrixXd B = A / top, AV = times(B, answer.V), AtU = times(B.transpose(), answer.U);
+  // From here on all is relative to sigma_1, so that no norm overflows.
+  const double top = answer.s[0] > 0 ? answer.s[0] : 1;
+  const MatrixXd scaled = A / top;
+  const MatrixXd AV = times(scaled, answer.V);
+  const MatrixXd AtU = times(scaled.transpose(), answer.U);
+  const double residual_floor = 10 * answer.eps * std::sqrt(std::max(A.rows(), A.cols()));
+  const double value_rounding = 30 * answer.eps + 1e-13;  // the oracle rounds too
   for (Index i = 0; i < k; ++i) {
     CAPTURE(i);
-    const double sigma = answer.s[i] / top, rho = std::max((AV.col(i) - sigma * answer.U.col(i)).norm(),
-                                                           (AtU.col(i) - sigma * answer.V.col(i)).norm());
-    CHECK(std::abs(answer.residuals[i] * (sigma > floor ? sigma : 1) - rho) <= 0.01 * rho + floor / 2);
+    const VectorXd u = answer.U.col(i);
     const VectorXd v = answer.V.col(i);
-    CHECK(*std::find_if(v.begin(), v.end(),
-                        [half = v.cwiseAbs().maxCoeff() / 2](double x) { return std::abs(x) >= half; }) > 0);
-    const double rounding = 30 * answer.eps + 1e-13;  // the oracle rounds too
-    CHECK(sigma <= values[i] / top + rounding);       // Ritz values approach from below
+    const double sigma = answer.s[i] / top;
+    const double expected = values[i] / top;
+    const double residual = std::max((AV.col(i) - sigma * u).norm(), (AtU.col(i) - sigma * v).norm());
+    // A reported residual is relative to sigma, or to sigma_1 where sigma is below the floor.
+    const double reported = answer.residuals[i] * (sigma > residual_floor ? sigma : 1);
+    CHECK(std::abs(reported - residual) <= 0.01 * residual + residual_floor / 2);
+    CHECK(leading_entry(v) > 0);
+    CHECK(sigma <= expected + value_rounding);  // Ritz values approach from below
     if (!answer.converged) continue;
-    CHECK(rho <= std::max(answer.tol * sigma, floor) + floor / 2);
-    CHECK(std::abs(sigma - values[i] / top) <= answer.tol * values[i] / top + rounding);
+    CHECK(residual <= std::max(answer.tol * sigma, residual_floor) + residual_floor / 2);
+    CHECK(std::abs(sigma - expected) <= answer.tol * expected + value_rounding);
   }
 }
 
