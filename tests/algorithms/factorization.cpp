@@ -1,4 +1,4 @@
-// G X = X T + Xnext C, after every expansion and every restart.
+// A factorization keeps the identity G X = X T + Xnext C, where G = A'A, after every expansion and every restart.
 #include "support/devices.hpp"
 
 using namespace test;
@@ -6,36 +6,52 @@ using namespace tsvd;
 
 namespace {
 
+/// Checks that [locked X Xnext] is orthonormal, and that the identity holds outside the span of the locked vectors.
 template <class F>
 void check_identity(F& f, const MatrixXd& a, double eps) {
-  const MatrixXd x = get(f.X()), next = get(f.Xnext()), locked = get(f.locked()), small = get(f.projected());
-  const MatrixXd t = f.squared() ? small : times(small, small.transpose());
-  MatrixXd all(a.cols(), locked.cols() + x.cols() + next.cols()), gx = times(a.transpose(), times(a, x));
+  const MatrixXd x = get(f.X());
+  const MatrixXd next = get(f.Xnext());
+  const MatrixXd locked = get(f.locked());
+  const MatrixXd projected = get(f.projected());
+  const MatrixXd t = f.squared() ? projected : times(projected, projected.transpose());
+  MatrixXd all(a.cols(), locked.cols() + x.cols() + next.cols());
   all << locked, x, next;
+  MatrixXd gx = times(a.transpose(), times(a, x));
   gx -= times(locked, times(locked.transpose(), gx));
   CHECK(skew(all) < 100 * eps);
   CHECK(distance(gx, times(x, t) + times(next, get(f.C()))) < 200 * eps * a.squaredNorm() / 10);
 }
 
 template <class F>
-Cycle cycle_of(const F& f, const Ritz& ritz) {
-  return {3,
-          f.block(),
-          f.capacity() - f.locked_count(),
-          0,
-          f.locked_count(),
-          ritz.values,
-          ritz.vectors,
-          ritz.residuals,
-          f.projected(),
-          f.C(),
-          f.squared()};
+void fill_and_check(F& f, const MatrixXd& a, double eps) {
+  while (!f.full()) {
+    f.expand();
+    check_identity(f, a, eps);
+  }
 }
 
+/// What the solver would show to a restart strategy.
+template <class F>
+Cycle cycle_of(const F& f, const Ritz& ritz) {
+  return {.wanted = 3,
+          .block = f.block(),
+          .basis = f.capacity() - f.locked_count(),
+          .number = 0,
+          .locked = f.locked_count(),
+          .values = ritz.values,
+          .ritz = ritz.vectors,
+          .residuals = ritz.residuals,
+          .projected = f.projected(),
+          .C = f.C(),
+          .squared = f.squared()};
+}
+
+/// Runs the job on both factorizations of a, with blocks of b and a basis of r.
 template <class Where, class Job>
 void with_both(const MatrixXd& a, Index b, Index r, const Job& job) {
   const auto A = Where().as_operator(a, Layout::csr);
-  job(Gram(A, b, r)), job(GolubKahan(A, b, r));
+  job(Gram(A, b, r));
+  job(GolubKahan(A, b, r));
 }
 
 }  // namespace
@@ -47,9 +63,11 @@ TEST_CASE_TEMPLATE("the stock strategies keep the identity", Where, DEVICES) {
       with_both<Where>(a, b, 20, [&](auto f) {
         INFO(name, " b ", b, " squared ", f.squared());
         for (int cycle = 0; cycle < 4; ++cycle) {
-          while (!f.full()) f.expand(), check_identity(f, a, Where::eps);
-          const Ritz ritz = f.lock(f.ritz(), cycle == 2 ? 1 : 0);
-          f.restart(restarts::named(name)(cycle_of(f, ritz))), check_identity(f, a, Where::eps);
+          fill_and_check(f, a, Where::eps);
+          const Index to_lock = cycle == 2 ? 1 : 0;
+          const Ritz ritz = f.lock(f.ritz(), to_lock);
+          f.restart(restarts::named(name)(cycle_of(f, ritz)));
+          check_identity(f, a, Where::eps);
         }
       });
 }
@@ -57,7 +75,7 @@ TEST_CASE_TEMPLATE("the stock strategies keep the identity", Where, DEVICES) {
 TEST_CASE_TEMPLATE("a factorization runs to the end of its space, with a narrow last block", Where, DEVICES) {
   for (const MatrixXd& a : {gaussian(30, 11), rotated(30, 11, {3, 2}), gaussian(11, 11)})
     with_both<Where>(a, 4, 10, [&](auto f) {
-      while (!f.full()) f.expand(), check_identity(f, a, Where::eps);
+      fill_and_check(f, a, Where::eps);
       CHECK(f.exhausted());
       CHECK(distance(get(f.ritz().values).topRows(2), singular_values(a).head(2)) < 500 * Where::eps);
       CHECK_THROWS_AS(f.expand(), InputError);
@@ -68,14 +86,18 @@ TEST_CASE("keep takes a filtered Krylov space, and columns along Xnext") {
   const MatrixXd a = gaussian(60, 40);
   with_both<CpuDouble>(a, 2, 16, [&](auto f) {
     while (!f.full()) f.expand();
-    const HostMatrix<> B = f.projected(), T = f.squared() ? B : HostMatrix<>(B * B.t());
-    f.restart(keep(T.left_cols(14) - 5 * on_host(MatrixXd::Identity(16, 14))));  // one shift
+    const HostMatrix<> B = f.projected();
+    const HostMatrix<> T = f.squared() ? B : HostMatrix<>(B * B.t());
+    // One shift, by 5, which costs one block.
+    f.restart(keep(T.left_cols(14) - 5 * on_host(MatrixXd::Identity(16, 14))));
     CHECK(f.size() == 14);
     check_identity(f, a, CpuDouble::eps);
 
     f.expand();
+    // Five Ritz vectors and the two columns of Xnext, mixed at random.
     MatrixXd y = MatrixXd::Zero(18, 7);
-    y.topLeftCorner(16, 5) = get(f.ritz().vectors).leftCols(5), y.bottomRightCorner(2, 2).setIdentity();
+    y.topLeftCorner(16, 5) = get(f.ritz().vectors).leftCols(5);
+    y.bottomRightCorner(2, 2).setIdentity();
     f.restart(keep(on_host(times(y, gaussian(7, 7)))));
     CHECK(f.size() == 5);
     check_identity(f, a, CpuDouble::eps);
@@ -90,6 +112,7 @@ TEST_CASE("a move that would break the identity is refused, and changes nothing"
                          doctest::Contains("would break G X = X T + Xnext C"), InputError);
     CHECK_THROWS_WITH(f.restart(keep(on_host(gaussian(15, 2)))), "keep takes a Y of 16 or 18 rows, not 15");
     CHECK_THROWS_WITH(f.restart(keep(on_host(MatrixXd::Ones(16, 2)))), doctest::Contains("depends on those before"));
+    // Five Ritz vectors, of which the first leans a little towards Xnext.
     MatrixXd tilted = MatrixXd::Zero(18, 5);
     tilted.topRows(16) = get(f.ritz().vectors).leftCols(5);
     tilted(17, 0) = 1e-6;

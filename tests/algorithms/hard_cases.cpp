@@ -11,143 +11,207 @@ namespace {
 
 using Values = std::vector<double>;
 
-Values operator+(Values a, const Values& b) { return a.insert(a.end(), b.begin(), b.end()), a; }
+Values operator+(Values a, const Values& b) {
+  a.insert(a.end(), b.begin(), b.end());
+  return a;
+}
+
 Values copies(double value, int count) { return Values(count, value); }
+
+/// term(first), ..., term(last)
 Values series(int first, int last, const std::function<double(double)>& term) {
   Values values;
   for (int j = first; j <= last; ++j) values.push_back(term(j));
   return values;
 }
-VectorXd vector(const Values& values) { return Eigen::Map<const VectorXd>(values.data(), std::ssize(values)); }
+
+VectorXd as_vector(const Values& values) { return Eigen::Map<const VectorXd>(values.data(), std::ssize(values)); }
 
 const Values tail = series(2, 100, [](double j) { return 1 / j; });
-MatrixXd base() { return rotated(300, 200, Values{1} + tail); }
 
+/// A matrix that is easy for every method: its values are 1, 1/2, ..., 1/100.
+MatrixXd easy() { return rotated(300, 200, Values{1} + tail); }
+
+/// Differences of neighbours, (n - 1) x n.
 MatrixXd differences(Index n) {
   MatrixXd D = MatrixXd::Identity(n - 1, n);
-  return D.diagonal(1).setConstant(-1), D;
+  D.diagonal(1).setConstant(-1);
+  return D;
 }
 
+/// The k largest values of differences(n).
+Values values_of_differences(int n, int k) {
+  return series(1, k, [n](double j) { return 2 * std::cos(j * pi / (2 * n)); });
+}
+
+/// The adjacency matrix of a cycle of n nodes.
 MatrixXd ring(Index n) {
   return MatrixXd::NullaryExpr(n, n, [n](Index i, Index j) { return (i + 1) % n == j || (j + 1) % n == i; });
 }
 
+/// 4 x 40000, with orthogonal rows: row i holds i + 1 in every fourth column.
+MatrixXd very_wide() {
+  MatrixXd A = MatrixXd::Zero(4, 40000);
+  for (Index j = 0; j < A.cols(); ++j) A(j % 4, j) = static_cast<double>(j % 4 + 1);
+  return A;
+}
+
+MatrixXd symmetric(Index n, const Values& eigenvalues) {
+  const MatrixXd Q = orthonormal(n, n);
+  return times(times(Q, diagonal(n, n, eigenvalues)), Q.transpose());
+}
+
+enum class Precision { both, only_double, only_float };
+
 struct Case {
   std::string name;
   MatrixXd A;
-  Values answer;
+  Values values;  ///< the largest ones; their number is k
   Options options = {};
-  std::string weak = {};      ///< the methods that may say they fell short
-  std::string only = "both";  ///< or one precision
+  std::optional<Method> may_fall_short = {};  ///< the method that may say that it has not converged
+  Precision precision = Precision::both;
 };
 
 std::vector<Case> cases() {
-  const MatrixXd Q = orthonormal(102, 102);
-  const double cosine = 2 * std::cos(pi / 100);
   const auto near_one = [](double j) { return 1 - j * 1e-9; };
   const auto decades = [](double j) { return std::pow(10, -j); };
   std::vector<Case> all{
-      {"M1", diagonal(300, 300, copies(1, 300)), copies(1, 10)},
-      {"M2", rotated(400, 300, copies(7, 40) + Values{6.9} + tail), copies(7, 40) + Values{6.9, 0.5}},
-      {"M3", ring(200), Values{2, 2} + copies(cosine, 4), {}, "randomized"},
-      {"M4",
-       rotated(300, 200, series(0, 19, near_one) + tail),
-       series(0, 4, near_one),
-       {.tol = 1e-12},
-       "randomized",
-       "double"},
-      {"M5", times(times(Q, diagonal(102, 102, Values{5, -9, -7} + tail)), Q.transpose()), {9, 7, 5}},
-      {"M6", rotated(300, 200, Values{1, 1 - 1e-10, 1 - 2e-10, 0.99} + tail), copies(1, 3), {.block = 2}},
-      {"two levels", diagonal(200, 200, copies(3, 23) + copies(2, 50) + copies(1, 127)), copies(3, 23) + copies(2, 4)},
-      {"Z1", MatrixXd::Zero(50, 40), copies(0, 3)},
-      {"Z2", rotated(500, 400, {9, 4, 2}), Values{9, 4, 2} + copies(0, 9)},
-      {"Z3", MatrixXd::Ones(60, 90), {std::sqrt(5400), 0}},
-      {"Z4a", diagonal(2, 2, {3, 0}), {3}},
-      {"Z4b", diagonal(2, 2, {3, 0}), {3, 0}},
-      {"Z5", rotated(200, 150, series(0, 14, decades)), series(0, 11, decades), {.tol = 1e-13}, "gram", "double"},
-      {"K1", differences(30), series(1, 29, [](double j) { return 2 * std::cos(j * pi / 60); })},
-      {"K2a", (MatrixXd(1, 3) << 2, 3, 6).finished(), {7}},
-      {"K2b", MatrixXd::Constant(1, 1, -4), {4}},
-      {"K4",
-       MatrixXd::NullaryExpr(4, 40000, [](Index i, Index j) { return j % 4 == i ? static_cast<double>(i + 1) : 0; }),
-       {400, 300, 200}},
-      {"T1", MatrixXd::Constant(300, 20, 0x1p40), {0x1p40 * std::sqrt(6000)}},
-      {"T2", diagonal(2, 2, {300, 5}), {300, 5}},
+      // Copies and clusters.
+      {.name = "the identity", .A = diagonal(300, 300, copies(1, 300)), .values = copies(1, 10)},
+      {.name = "forty copies",
+       .A = rotated(400, 300, copies(7, 40) + Values{6.9} + tail),
+       .values = copies(7, 40) + Values{6.9, 0.5}},
+      {.name = "a ring",
+       .A = ring(200),
+       .values = Values{2, 2} + copies(2 * std::cos(pi / 100), 4),
+       .may_fall_short = Method::randomized},
+      {.name = "k inside a tight cluster",
+       .A = rotated(300, 200, series(0, 19, near_one) + tail),
+       .values = series(0, 4, near_one),
+       .options = {.tol = 1e-12},
+       .may_fall_short = Method::randomized,
+       .precision = Precision::only_double},
+      {.name = "negative eigenvalues", .A = symmetric(102, Values{5, -9, -7} + tail), .values = {9, 7, 5}},
+      {.name = "a cluster wider than the block",
+       .A = rotated(300, 200, Values{1, 1 - 1e-10, 1 - 2e-10, 0.99} + tail),
+       .values = copies(1, 3),
+       .options = {.block = 2}},
+      {.name = "two levels of copies",
+       .A = diagonal(200, 200, copies(3, 23) + copies(2, 50) + copies(1, 127)),
+       .values = copies(3, 23) + copies(2, 4)},
+
+      // Zeros and tiny values.
+      {.name = "all zeros", .A = MatrixXd::Zero(50, 40), .values = copies(0, 3)},
+      {.name = "k above the rank", .A = rotated(500, 400, {9, 4, 2}), .values = Values{9, 4, 2} + copies(0, 9)},
+      {.name = "all ones", .A = MatrixXd::Ones(60, 90), .values = {std::sqrt(5400), 0}},
+      {.name = "singular 2 x 2, k = 1", .A = diagonal(2, 2, {3, 0}), .values = {3}},
+      {.name = "singular 2 x 2, k = 2", .A = diagonal(2, 2, {3, 0}), .values = {3, 0}},
+      {.name = "values over many decades",
+       .A = rotated(200, 150, series(0, 14, decades)),
+       .values = series(0, 11, decades),
+       .options = {.tol = 1e-13},
+       .may_fall_short = Method::gram,
+       .precision = Precision::only_double},
+
+      // Shapes and sizes of entries.
+      {.name = "k is the short side", .A = differences(30), .values = values_of_differences(30, 29)},
+      {.name = "one row", .A = Eigen::RowVector3d(2, 3, 6), .values = {7}},
+      {.name = "one entry", .A = MatrixXd::Constant(1, 1, -4), .values = {4}},
+      {.name = "very wide", .A = very_wide(), .values = {400, 300, 200}},
+      {.name = "large whole numbers", .A = MatrixXd::Constant(300, 20, 0x1p40), .values = {0x1p40 * std::sqrt(6000)}},
+      {.name = "regular 2 x 2", .A = diagonal(2, 2, {300, 5}), .values = {300, 5}},
   };
-  for (const double c : {1e-305, 1e-200, 1e-20, 1e200, 1e308})
-    all.push_back({"E1", c * base(), {c, c / 2, c / 3}, {}, "", "double"});
-  for (const double c : {1e-30, 1e30}) all.push_back({"E2", c * base(), {c, c / 2, c / 3}, {}, "", "float"});
+  const auto add_scaled = [&](double c, Precision precision) {
+    all.push_back(
+        {.name = fmt::format("scaled by {}", c), .A = c * easy(), .values = {c, c / 2, c / 3}, .precision = precision});
+  };
+  for (const double c : {1e-305, 1e-200, 1e-20, 1e200, 1e308}) add_scaled(c, Precision::only_double);
+  for (const double c : {1e-30, 1e30}) add_scaled(c, Precision::only_float);
   return all;
+}
+
+bool applies_to(const Case& c, const Solver& solver) {
+  return c.precision == Precision::both ||
+         c.precision == (solver.single ? Precision::only_float : Precision::only_double);
+}
+
+void check_case(const Case& c, const Solver& solve, Method method, Layout layout, bool transposed) {
+  INFO(c.name, " on ", solve.name, " by ", std::string(name(method)), ", sparse ", is_sparse(layout), ", transposed ",
+       transposed);
+  const MatrixXd A = transposed ? c.A.transpose() : c.A;
+  Options options = c.options;
+  options.method = method;
+  if (method == Method::randomized) options.max_restarts = 40;
+  const Answer answer = solve(A, layout, std::ssize(c.values), options);
+  verify(A, answer, as_vector(c.values));
+  CHECK_MESSAGE((answer.converged || c.may_fall_short == method), answer.hint);
 }
 
 }  // namespace
 
-TEST_CASE("hard cases") {
+TEST_CASE("every method finds the values of each hard case") {
   for (const Case& c : cases())
-    for (const Solver& solve : solvers())
+    for (const Solver& solve : solvers()) {
+      if (!applies_to(c, solve)) continue;
       for (const Method method : all_methods)
-        for (const int form : {0, 1, 2, 3}) {
-          if (c.only != "both" && (c.only == "float") != solve.single) continue;
-          INFO(c.name, " on ", solve.name, " by ", std::string(name(method)), ", form ", form);
-          const MatrixXd A = form % 2 == 0 ? c.A : c.A.transpose();
-          Options options = c.options;
-          options.method = method;
-          if (method == Method::randomized) options.max_restarts = 40;
-          const Answer answer = solve(A, form < 2 ? Layout::by_rows : Layout::csr, std::ssize(c.answer), options);
-          verify(A, answer, vector(c.answer));
-          CHECK_MESSAGE((answer.converged || c.weak == name(method)), answer.hint);
-        }
+        for (const Layout layout : {Layout::by_rows, Layout::csr})
+          for (const bool transposed : {false, true}) check_case(c, solve, method, layout, transposed);
+    }
 }
 
-TEST_CASE("Z6: Algorithm 2 stays orthonormal through breakdown") {
+TEST_CASE("LancSVD (Algorithm 2) stays orthonormal through breakdown") {
   for (const MatrixXd& A :
        {diagonal(300, 300, copies(1, 300)), MatrixXd(MatrixXd::Ones(60, 90)), diagonal(100, 100, {6, 5, 4, 3, 2, 1})})
     for (const Solver& solve : solvers())
       for (std::uint64_t seed = 0; seed < 20; ++seed) {
-        const Answer answer = solve(A, seed % 2 == 0 ? Layout::csr : Layout::by_rows, 2,
-                                    {.method = Method::lanczos, .block = 2, .basis = 16, .cycles = 2, .seed = seed});
+        const Layout layout = seed % 2 == 0 ? Layout::csr : Layout::by_rows;
+        const Options options{.method = Method::lanczos, .block = 2, .basis = 16, .cycles = 2, .seed = seed};
+        const Answer answer = solve(A, layout, 2, options);
         CHECK(skew(answer.U) + skew(answer.V) < 100 * answer.eps);
       }
 }
 
-TEST_CASE("E2, E3, E4, K3: extreme input is solved or refused by name") {
+TEST_CASE("extreme input is solved, or refused with the reason") {
   for (const Solver& solve : solvers())
     for (const Layout layout : {Layout::by_rows, Layout::by_columns, Layout::csr, Layout::csc}) {
-      CHECK(solve(1e30 * base(), layout, 3, {.method = Method::randomized, .cycles = 30}).s[2] ==
-            doctest::Approx(1e30 / 3));
-      CHECK_THROWS_WITH_AS(solve(MatrixXd::Constant(4, 4, solve.single ? 1e38 : 1e308), layout, 1),
-                           doctest::Contains("overflows"), InputError);
+      const Answer huge = solve(1e30 * easy(), layout, 3, {.method = Method::randomized, .cycles = 30});
+      CHECK(huge.s[2] == doctest::Approx(1e30 / 3));
+      const MatrixXd overflowing = MatrixXd::Constant(4, 4, solve.single ? 1e38 : 1e308);
+      CHECK_THROWS_WITH_AS(solve(overflowing, layout, 1), doctest::Contains("overflows"), InputError);
       for (const double bad : {NAN, INFINITY, -INFINITY}) {
-        MatrixXd A = base();
+        MatrixXd A = easy();
         A(6, 8) = bad;
         CHECK_THROWS_WITH_AS(solve(A, layout, 3), doctest::Contains("entry (7, 9)"), InputError);
       }
       for (const Index k : {0, 201})
-        CHECK_THROWS_WITH_AS(solve(base(), layout, k), doctest::Contains("from 1 to 200"), InputError);
+        CHECK_THROWS_WITH_AS(solve(easy(), layout, k), doctest::Contains("from 1 to 200"), InputError);
       CHECK_THROWS_WITH_AS(solve(MatrixXd(0, 5), layout, 1), doctest::Contains("empty"), InputError);
     }
 }
 
-TEST_CASE("C1, C2: a flat spectrum converges, or says that it has not") {
+TEST_CASE("a flat spectrum converges, or says that it has not") {
   const MatrixXd D = differences(1000);
-  const VectorXd values = vector(series(1, 3, [](double j) { return 2 * std::cos(j * pi / 2000); }));
+  const VectorXd values = as_vector(values_of_differences(1000, 3));
   for (const Solver& solve : solvers())
     for (const Method method : all_methods) {
       if (solve.single) continue;
       INFO(solve.name, " by ", std::string(name(method)));
-      const Answer cut = solve(D, Layout::csr, 3, {.tol = 1e-10, .method = method, .basis = 16, .max_restarts = 1});
-      verify(D, cut, values);
-      CHECK(cut.hint.find("max-restarts") != std::string::npos);
-      CHECK((cut.s - values).maxCoeff() <= 0);
-      if (method == Method::randomized || (method == Method::gram && !solve.name.starts_with("cpu"))) continue;
+      const Answer cut_short =
+          solve(D, Layout::csr, 3, {.tol = 1e-10, .method = method, .basis = 16, .max_restarts = 1});
+      verify(D, cut_short, values);
+      CHECK(cut_short.hint.find("max-restarts") != std::string::npos);
+      CHECK((cut_short.s - values).maxCoeff() <= 0);
+
+      const bool on_cpu = solve.name.starts_with("cpu");
+      if (method == Method::randomized || (method == Method::gram && !on_cpu)) continue;
       const Answer full = solve(D, Layout::csr, 3, {.tol = 1e-10, .method = method});
       CHECK(full.converged);
       verify(D, full, values);
     }
 }
 
-TEST_CASE("C3: the same signs by any route") {
-  const MatrixXd B = base();
+TEST_CASE("the vectors have the same signs by any method, seed, precision and device") {
+  const MatrixXd B = easy();
   const Answer first = solvers()[0](B, Layout::csr, 3);
   for (const Solver& solve : solvers())
     for (const Method method : all_methods)
@@ -157,16 +221,18 @@ TEST_CASE("C3: the same signs by any route") {
       }
 }
 
-TEST_CASE("C3: the same bits again on several threads") {
+TEST_CASE("a solve on several threads gives the same bits each time") {
   const MatrixXd B = gaussian(3300, 300) * VectorXd::LinSpaced(300, 1, 300).cwiseInverse().asDiagonal();
-  for (const Solver& solve : {solvers()[0], solvers()[1]})
+  for (const Solver& solve : {solvers()[0], solvers()[1]})  // the CPU's
     for (const Layout layout : {Layout::by_rows, Layout::csr})
       for (const Method method : all_methods) {
-        const auto with = [&](int threads) { return solve(B, layout, 3, {.method = method, .threads = threads}); };
-        const Answer answer = with(3);
-        const Answer again = with(3);
+        const auto on_threads = [&](int threads) {
+          return solve(B, layout, 3, {.method = method, .threads = threads});
+        };
+        const Answer answer = on_threads(3);
+        const Answer again = on_threads(3);
         CHECK(distance(answer.U, again.U) + distance(answer.s, again.s) == 0);
-        const double change = distance(answer.U, with(1).U);
+        const double change = distance(answer.U, on_threads(1).U);
         // A change shows that the work was split. Rounding to float may hide it.
         if (!solve.single) CHECK(change > 0);
         CHECK(change < 10 * answer.tol);

@@ -28,10 +28,11 @@ Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method) {
   const auto [fewest, most] = problem.allowed_count();
   CHECK(std::ssize(result.s) >= fewest);
   CHECK(std::ssize(result.s) <= most);
+  const double lower_bound = problem.rank.by == Rank::By::threshold ? problem.rank.level : -1;
   for (Index i = 0; i < std::ssize(result.s); ++i) {
     CAPTURE(i);
     CHECK(std::abs(result.s[i] - problem.values[i]) <= problem.allowed_error(i));
-    CHECK(result.s[i] > (problem.rank.by == Rank::By::threshold ? problem.rank.level : -1));
+    CHECK(result.s[i] > lower_bound);
   }
   return result;
 }
@@ -42,8 +43,9 @@ TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or say
   const int cases = repeats(250);
   int by_gram = 0;
   for (int i = 0; i < cases; ++i) {
-    const KnownProblem<T> problem = known_problem<T>(2 * i + (std::is_same_v<T, float> ? 1 : 0));
-    by_gram += solve_and_check(problem, Method::automatic).method == Method::gram ? 1 : 0;
+    const int seed = std::is_same_v<T, float> ? 2 * i + 1 : 2 * i;
+    const KnownProblem<T> problem = known_problem<T>(seed);
+    if (solve_and_check(problem, Method::automatic).method == Method::gram) ++by_gram;
     solve_and_check(problem, Method::lanczos);
     solve_and_check(problem, Method::gram);
   }

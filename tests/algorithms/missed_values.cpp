@@ -13,6 +13,7 @@ Values operator+(Values a, const Values& b) {
   return a;
 }
 
+/// `count` values in equal steps from first to last.
 Values evenly(double first, double last, Index count) {
   const VectorXd values = VectorXd::LinSpaced(count, first, last);
   return {values.begin(), values.end()};
@@ -84,7 +85,8 @@ TEST_CASE("an exact guess does not hide a value just above it") {
   guess = identity();
   for (const Values& head : {Values{1, 1, 1, 1}, Values{1.003, 1.002, 1.001, 1}}) {
     const double hidden = head[2] + 1e-4;
-    const Input<double> A = sparse_diagonal(head + Values{hidden} + evenly(head[0] == 1 ? 0 : 0.95, 0, 295));
+    const double top_of_tail = head[0] == 1 ? 0 : 0.95;
+    const Input<double> A = sparse_diagonal(head + Values{hidden} + evenly(top_of_tail, 0, 295));
     for (std::uint64_t seed = 0; seed < 100; ++seed) {
       const std::vector<double> s = svd(A, 4, {.seed = seed, .guess = guess}).s;
       CHECK(std::ranges::any_of(s, [&](double sigma) { return std::abs(sigma - hidden) < 1e-8; }));
@@ -103,7 +105,7 @@ TEST_CASE("a guess that is exact just below a threshold does not hide a value ju
 TEST_CASE("subspace iteration is not misled by a guess, or by an outlier") {
   HostMatrix<> guess(Host(), 49, 6);
   guess = zeros();
-  for (Index j = 0; j < 6; ++j) guess(j < 2 ? j : j + 1, j) = 1;
+  for (Index j = 0; j < 6; ++j) guess(j < 2 ? j : j + 1, j) = 1;  // exact, but it lacks the third vector
   const Input<double> A = sparse_diagonal(Values{4000, 1, 1} + Values(6, 0.99) + evenly(0.85, 0, 40));
   CHECK(svd(A, 3, {.tol = 0, .method = Method::randomized, .guess = guess}).s[2] > 0.999);
 

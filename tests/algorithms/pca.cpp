@@ -1,3 +1,4 @@
+// PCA centres and scales without forming the matrix. These tests form it, and compare.
 #include <bit>
 
 #include "support/solvers.hpp"
@@ -7,9 +8,11 @@ using namespace tsvd;
 
 namespace {
 
+/// Column j of the Hadamard matrix of order 64. The columns are orthogonal, of norm 8, and from j = 1 on of mean 0.
 VectorXd hadamard(unsigned j) {
-  return VectorXd::NullaryExpr(64,
-                               [j](Index i) { return std::popcount(static_cast<unsigned>(i) & j) % 2 == 0 ? 1 : -1; });
+  VectorXd column(64);
+  for (unsigned i = 0; i < 64; ++i) column[i] = std::popcount(i & j) % 2 == 0 ? 1 : -1;
+  return column;
 }
 
 /// The matrix that PCA decomposes, formed outright.
@@ -21,54 +24,72 @@ MatrixXd standardized(const MatrixXd& A, Centring how) {
   return C;
 }
 
-void check(const MatrixXd& given, Centring how, const VectorXd& values,
-           const std::function<bool(const Solver&)>& wanted = {}) {
-  for (const Solver& solve : solvers())
-    for (const Layout layout : all_layouts)
-      for (const Method method : all_methods) {
-        if (wanted && !wanted(solve)) continue;
-        INFO(solve.name, " by ", std::string(name(method)), ", layout ", int(layout));
-        const MatrixXd A = solve.single ? given.cast<float>().cast<double>() : given, C = standardized(A, how);
-        const Answer answer = solve(A, layout, values.size(), {.method = method}, how);
-        const double least = (values.array() > 0).select(values, values[0]).minCoeff();
-        const bool blurred = method == Method::gram && solve.single && values[0] > 30 * least;
-        CHECK_MESSAGE(answer.converged == !blurred, answer.hint);
-        verify(C, answer, values);
-        for (Index i = 0; i < values.size(); ++i)
-          CHECK(answer.explained_variance_ratio[i] ==
-                doctest::Approx(C.isZero(0) ? 0 : std::pow(values[i] / C.norm(), 2)).epsilon(1e-4));
-        for (Index j = 0; j < A.cols(); j += 7)
-          CHECK((A(0, j) - answer.mean[j]) / answer.scale[j] == doctest::Approx(C(0, j)));
+double smallest_positive(const VectorXd& values) { return (values.array() > 0).select(values, values[0]).minCoeff(); }
+
+/// Checks one solver's PCA of `given` against the known values, in every layout and by every method.
+void check_pca_by(const Solver& solve, const MatrixXd& given, Centring how, const VectorXd& values) {
+  const MatrixXd A = solve.single ? given.cast<float>().cast<double>() : given;
+  const MatrixXd C = standardized(A, how);
+  // A'A squares the ratio of the values, and in float a large ratio is then lost to rounding.
+  const bool too_wide_for_gram = solve.single && values[0] > 30 * smallest_positive(values);
+  for (const Layout layout : all_layouts)
+    for (const Method method : all_methods) {
+      INFO(solve.name, " by ", std::string(name(method)), ", layout ", int(layout));
+      const Answer answer = solve(A, layout, values.size(), {.method = method}, how);
+      const bool should_converge = method != Method::gram || !too_wide_for_gram;
+      CHECK_MESSAGE(answer.converged == should_converge, answer.hint);
+      verify(C, answer, values);
+      for (Index i = 0; i < values.size(); ++i) {
+        const double share = C.isZero(0) ? 0 : std::pow(values[i] / C.norm(), 2);
+        CHECK(answer.explained_variance_ratio[i] == doctest::Approx(share).epsilon(1e-4));
       }
+      for (Index j = 0; j < A.cols(); j += 7)
+        CHECK((A(0, j) - answer.mean[j]) / answer.scale[j] == doctest::Approx(C(0, j)));
+    }
+}
+
+void check_pca(const MatrixXd& given, Centring how, const VectorXd& values) {
+  for (const Solver& solve : solvers()) check_pca_by(solve, given, how, values);
 }
 
 }  // namespace
 
-TEST_CASE("P1: a mean that dwarfs the spread") {
-  const MatrixXd spread = (MatrixXd(64, 3) << 3 * hadamard(1), 2 * hadamard(2), hadamard(3)).finished();
-  check(spread.array() + 1e9, Centring::centre, Eigen::Vector3d(24, 16, 8),
-        [](const Solver& solve) { return !solve.single; });
-  check(spread.array() + 1e5, Centring::centre, Eigen::Vector3d(24, 16, 8));
+TEST_CASE("a mean that dwarfs the spread does not spoil the values") {
+  MatrixXd spread(64, 3);
+  spread << 3 * hadamard(1), 2 * hadamard(2), hadamard(3);
+  const Eigen::Vector3d values(24, 16, 8);
+  for (const Solver& solve : solvers())
+    if (!solve.single) check_pca_by(solve, spread.array() + 1e9, Centring::centre, values);  // float cannot hold it
+  check_pca(spread.array() + 1e5, Centring::centre, values);
 }
 
-TEST_CASE("P2: constant columns vanish, and tiny ones do not") {
+TEST_CASE("under scaling, constant columns vanish, and tiny ones do not") {
   MatrixXd A(64, 5);
-  A << (3 * hadamard(1)).array() + 5, 1e-12 * hadamard(1), hadamard(2), VectorXd::Constant(64, 0.1), VectorXd::Zero(64);
-  check(A, Centring::scale, Eigen::Vector3d(std::sqrt(126), std::sqrt(63), 0));
+  A.col(0) = (3 * hadamard(1)).array() + 5;
+  A.col(1) = 1e-12 * hadamard(1);
+  A.col(2) = hadamard(2);
+  A.col(3).setConstant(0.1);
+  A.col(4).setZero();
+  // Scaled, the first three columns have a squared norm of 63, and the first two are equal.
+  check_pca(A, Centring::scale, Eigen::Vector3d(std::sqrt(126), std::sqrt(63), 0));
 }
 
-TEST_CASE("P3: centring takes one from the rank") {
+TEST_CASE("centring takes one from the rank") {
   VectorXd values = VectorXd::Ones(40);
   values[39] = 0;
-  check(MatrixXd::Identity(40, 500), Centring::centre, values);
+  check_pca(MatrixXd::Identity(40, 500), Centring::centre, values);
 }
 
-TEST_CASE("P4: a constant matrix") { check(MatrixXd::Constant(64, 9, 0.1), Centring::centre, VectorXd::Zero(2)); }
+TEST_CASE("a constant matrix has no variance") {
+  check_pca(MatrixXd::Constant(64, 9, 0.1), Centring::centre, VectorXd::Zero(2));
+}
 
 TEST_CASE("sparse and nearly full columns together, tall and wide") {
   for (MatrixXd A : {sparse_gaussian(90, 30, 0.2), sparse_gaussian(30, 90, 0.2)}) {
-    A = A.cwiseAbs(), A.col(2).tail(25).array() += 50, A.col(9).array() += 3;
+    A = A.cwiseAbs();
+    A.col(2).tail(25).array() += 50;
+    A.col(9).array() += 3;
     for (const Centring how : {Centring::centre, Centring::scale})
-      check(A, how, singular_values(standardized(A, how)).head(3));
+      check_pca(A, how, singular_values(standardized(A, how)).head(3));
   }
 }

@@ -12,6 +12,16 @@ namespace {
 
 MatrixXd slow_decay() { return sparse_gaussian(400, 250, 0.1); }
 
+Index allocations_in(const Trace& trace) {
+  return std::ranges::count(trace.events(), Event::Kind::allocation, &Event::kind);
+}
+
+/// How many products orthogonalization has made with the whole basis.
+Index sweeps_in(const Trace& trace) {
+  const auto is_sweep = [](const Event& e) { return e.name == "gemm" && e.step.ends_with("orthogonalize all"); };
+  return std::ranges::count_if(trace.events(), is_sweep);
+}
+
 }  // namespace
 
 TEST_CASE("the result unpacks, and non-convergence throws with the best result attached") {
@@ -32,9 +42,12 @@ TEST_CASE("the result unpacks, and non-convergence throws with the best result a
 TEST_CASE("auto goes on with Golub-Kahan where A'A falls short; a named method is never swapped") {
   const MatrixXd A = rotated(200, 150, {1, 1e-3, 1e-6, 5e-7, 2e-7, 1e-7, 9e-8, 8e-8, 7e-8, 6e-8, 5e-8, 4e-8});
   const Solver& solve = solvers()[0];
-  const Answer automatic = solve(A, Layout::by_rows, 4), gram = solve(A, Layout::by_rows, 4, {.method = Method::gram});
-  CHECK((automatic.converged && automatic.method == Method::lanczos));
-  CHECK((!gram.converged && gram.method == Method::gram));
+  const Answer automatic = solve(A, Layout::by_rows, 4);
+  CHECK(automatic.converged);
+  CHECK(automatic.method == Method::lanczos);
+  const Answer gram = solve(A, Layout::by_rows, 4, {.method = Method::gram});
+  CHECK(!gram.converged);
+  CHECK(gram.method == Method::gram);
   CHECK(gram.hint.find("lanczos") != std::string::npos);
 }
 
@@ -43,17 +56,19 @@ TEST_CASE_TEMPLATE("a pair of callbacks is an operator", Where, DEVICES) {
   const Where on;
   const MatrixXd a = rotated(50, 70, {5, 4, 3, 1, 0.5});
   const auto M = on.put(a);
-  int calls_left = 1 << 30;
+  int calls_left = std::numeric_limits<int>::max();
   const auto forward = [&](const auto& X, const auto& Y) {
-    if (--calls_left < 0) throw std::domain_error("from the callback");
+    if (calls_left == 0) throw std::domain_error("from the callback");
+    --calls_left;
     Y = M * X;
   };
-  const auto A = make_operator<T>(on.device, 50, 70, forward, [&](const auto& X, const auto& Y) { Y = M.t() * X; });
+  const auto adjoint = [&](const auto& X, const auto& Y) { Y = M.t() * X; };
+  const auto wrong_adjoint = [&](const auto& X, const auto& Y) { Y = 1.01 * M.t() * X; };
+  const auto A = make_operator<T>(on.device, 50, 70, forward, adjoint);
   for (const Method method : all_methods) CHECK(svd(A, 3, {.method = method}).s[2] == doctest::Approx(3));
   CHECK(svd(M, 3).s[2] == doctest::Approx(3));
-  CHECK_THROWS_WITH_AS(
-      make_operator<T>(on.device, 50, 70, forward, [&](const auto& X, const auto& Y) { Y = 1.01 * M.t() * X; }),
-      doctest::Contains("not adjoint"), InputError);
+  CHECK_THROWS_WITH_AS(make_operator<T>(on.device, 50, 70, forward, wrong_adjoint), doctest::Contains("not adjoint"),
+                       InputError);
   CHECK_THROWS_WITH(svd(A, energy(0.5)), doctest::Contains("entries"));
   calls_left = 1;
   CHECK_THROWS_AS(svd(A, 3), std::domain_error);
@@ -62,13 +77,16 @@ TEST_CASE_TEMPLATE("a pair of callbacks is an operator", Where, DEVICES) {
 TEST_CASE("an operator that is less exact than its type gives the best that it allows") {
   const MatrixXd a = slow_decay();
   const auto M = CpuFloat().put(a);
-  const auto in_float = [&](bool adjoint) {
-    return [&, adjoint](const View<double, Cpu>& X, const View<double, Cpu>& Y) {
-      const auto x = CpuFloat().put(get(X));
-      Y = CpuDouble().put(adjoint ? get(Matrix(M.t() * x)) : get(Matrix(M * x)));
-    };
+  // Both callbacks take and give double, but multiply in float.
+  const auto forward = [&](const View<double, Cpu>& X, const View<double, Cpu>& Y) {
+    const auto rounded = CpuFloat().put(get(X));
+    Y = CpuDouble().put(get(Matrix(M * rounded)));
   };
-  const auto A = make_operator<double>(Cpu(), 400, 250, in_float(false), in_float(true));
+  const auto adjoint = [&](const View<double, Cpu>& X, const View<double, Cpu>& Y) {
+    const auto rounded = CpuFloat().put(get(X));
+    Y = CpuDouble().put(get(Matrix(M.t() * rounded)));
+  };
+  const auto A = make_operator<double>(Cpu(), 400, 250, forward, adjoint);
   for (const double tol : {0.0, 1e-8}) {
     const auto result = svd(A, 4, {.tol = tol});
     CHECK(result.s[3] == doctest::Approx(singular_values(a)[3]).epsilon(1e-6));
@@ -92,10 +110,8 @@ TEST_CASE_TEMPLATE("nothing is allocated after the first cycle", Where, DEVICES)
     std::vector<Index> allocations;  // by the end of each cycle
     Options options{.method = method, .block = 4, .basis = 20};
     options.watch = [&](const Progress& progress) {
-      const auto& events = on.device.trace().events();
       allocations.resize(progress.cycle + 1);
-      allocations.back() =
-          std::count_if(events.begin(), events.end(), [](const Event& e) { return e.kind == Event::Kind::allocation; });
+      allocations.back() = allocations_in(on.device.trace());
     };
     on.record([&] { svd(A, 4, options); });
     REQUIRE(allocations.size() > 4);
@@ -117,26 +133,31 @@ TEST_CASE("the start block, b = 1, the stopping rule and the history") {
   const MatrixXd A = slow_decay();
   const Solver& solve = solvers()[0];
   const Answer usual = solve(A, Layout::csr, 3, {.method = Method::gram});
-  CHECK(solve(A, Layout::csr, 3, {.method = Method::gram, .start = on_host(usual.V)}).products < usual.products / 8);
-  const Answer single = solve(A, Layout::csr, 3, {.method = Method::gram, .block = 1});
-  verify(A, single, usual.s);
-  CHECK(single.products < usual.products);
+  const Answer from_the_answer = solve(A, Layout::csr, 3, {.method = Method::gram, .start = on_host(usual.V)});
+  CHECK(from_the_answer.products < usual.products / 8);
+
+  const Answer unblocked = solve(A, Layout::csr, 3, {.method = Method::gram, .block = 1});
+  verify(A, unblocked, usual.s);
+  CHECK(unblocked.products < usual.products);
 
   Index seen = 0;
   Options loose{.method = Method::gram,
                 .allowed = [](double, double sigma_1, double) { return 1e-3 * sigma_1; },
                 .watch = [&](const Progress&) { ++seen; }};
   const Answer rough = solve(A, Layout::csr, 3, loose);
-  CHECK((rough.converged && rough.products < usual.products && rough.residuals[2] > 1e-8));
+  CHECK(rough.converged);
+  CHECK(rough.products < usual.products);
+  CHECK(rough.residuals[2] > 1e-8);
   CHECK(seen == std::ssize(rough.history));
   CHECK(rough.history.back().values[2] == doctest::Approx(rough.s[2]));
+
   CHECK_THROWS_WITH(solve(A, Layout::csr, 3, {.method = Method::randomized, .restart = restarts::thick}),
                     doctest::Contains("has no restart"));
-  CHECK_THROWS_WITH(solve(A, Layout::csr, 3, {.restart = [](const Cycle& cycle) { return keep(cycle.ritz); }}),
-                    doctest::Contains("no room"));
+  const auto keep_everything = [](const Cycle& cycle) { return keep(cycle.ritz); };
+  CHECK_THROWS_WITH(solve(A, Layout::csr, 3, {.restart = keep_everything}), doctest::Contains("no room"));
 }
 
-TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
+TEST_CASE("a guess saves products, and never gives back the stale answer") {
   const MatrixXd A = slow_decay();
   const Solver& solve = solvers()[0];
   const Answer old = solve(A, Layout::csr, 6);
@@ -146,12 +167,15 @@ TEST_CASE("C4: a guess saves products, and never gives back the stale answer") {
   CHECK(warm.products < 0.9 * static_cast<double>(old.products));
 
   // A new top triplet, orthogonal to the old ones, which stay exact.
-  VectorXd u = gaussian(400, 1, 5), v = gaussian(250, 1, 6);
-  u -= times(old.U, times(old.U.transpose(), u)), v -= times(old.V, times(old.V.transpose(), v));
+  VectorXd u = gaussian(400, 1, 5);
+  VectorXd v = gaussian(250, 1, 6);
+  u -= times(old.U, times(old.U.transpose(), u));
+  v -= times(old.V, times(old.V.transpose(), v));
   const MatrixXd changed = A + 1.05 * old.s[0] * times(u.normalized(), v.normalized().transpose());
-  for (const Method method : all_methods)
-    verify(changed, solve(changed, Layout::csr, 6, {.method = method, .guess = on_host(old.V)}),
-           singular_values(changed).head(6));
+  for (const Method method : all_methods) {
+    const Answer answer = solve(changed, Layout::csr, 6, {.method = method, .guess = on_host(old.V)});
+    verify(changed, answer, singular_values(changed).head(6));
+  }
 }
 
 TEST_CASE("a drifting basis finds the known values, and is swept less often") {
@@ -161,6 +185,7 @@ TEST_CASE("a drifting basis finds the known values, and is swept less often") {
   for (int seed = 0; cases < 20; ++seed) {
     KnownProblem<double> problem = known_problem<double>(seed);
     const Index k = problem.rank.k;
+    // The basis may drift from 2000 columns on. Take such problems, with a fixed k and a moderate sigma_1 / sigma_k.
     if (problem.A.cols() < 2000 || k == 0 || problem.values[0] > 1000 * problem.values[k - 1]) continue;
     INFO(problem.description);
     ++cases;
@@ -173,9 +198,10 @@ TEST_CASE("a drifting basis finds the known values, and is swept less often") {
       const auto result = svd(A, k, problem.options);
       for (Index i = 0; i < k; ++i) CHECK(std::abs(result.s[i] - problem.values[i]) <= problem.allowed_error(i));
       CHECK(skew(get(result.V)) < 1e-13);
-      const auto is_sweep = [](const Event& e) { return e.name == "gemm" && e.step.ends_with("orthogonalize all"); };
-      (method == Method::gram ? plain_sweeps : drifting_sweeps) +=
-          std::ranges::count_if(cpu.trace().events(), is_sweep);
+      if (method == Method::automatic)
+        drifting_sweeps += sweeps_in(cpu.trace());
+      else
+        plain_sweeps += sweeps_in(cpu.trace());
     }
   }
   CHECK(drifting_sweeps > 0);
@@ -183,13 +209,15 @@ TEST_CASE("a drifting basis finds the known values, and is swept less often") {
 }
 
 TEST_CASE("auto forms A'A where the short side is small, and a named method does not") {
-  const MatrixXd a = sparse_gaussian(2000, 40, 0.1).cwiseAbs(), centred = a.rowwise() - a.colwise().mean();
+  const MatrixXd a = sparse_gaussian(2000, 40, 0.1).cwiseAbs();
+  const MatrixXd centred = a.rowwise() - a.colwise().mean();
   const Solver& solve = solvers().front();
   for (const Layout layout : {Layout::csr, Layout::by_rows})
     for (const Centring how : {Centring::none, Centring::centre}) {
       const MatrixXd& A = how == Centring::none ? a : centred;
       const Answer formed = solve(a, layout, 5, {}, how);
-      CHECK((formed.converged && formed.passes == 2));  // and one for U
+      CHECK(formed.converged);
+      CHECK(formed.passes == 2);  // one to form A'A, and one for U
       verify(A, formed, singular_values(A).head(5));
       CHECK(solve(a, layout, 5, {.method = Method::gram}, how).passes > 4);
     }
@@ -201,8 +229,10 @@ TEST_CASE("empty lines of the short side are left out, and come back as zeros") 
   for (const MatrixXd& a : {tall, MatrixXd(tall.transpose()), MatrixXd(tall.topRows(300))})
     for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled}) {
       const Input<double> A = stored<double>(a, layout);
-      CHECK(detail::without_empty_lines(A, 100, 2).value_or(detail::Compact<double>{}).kept.size() == 200);
-      const auto found = svd(A, 4), plain = svd(make_operator(Cpu(), A), 4);
+      const auto compact = detail::without_empty_lines(A, /*least=*/100, /*threads=*/2);
+      CHECK((compact && compact->kept.size() == 200));
+      const auto found = svd(A, 4);
+      const auto plain = svd(make_operator(Cpu(), A), 4);  // an operator keeps its empty lines
       CHECK(distance(get(found.U), get(plain.U)) + distance(get(found.V), get(plain.V)) < 1e-5);
       CHECK(found.s[3] == doctest::Approx(singular_values(a)[3]).epsilon(1e-12));
     }
@@ -211,11 +241,13 @@ TEST_CASE("empty lines of the short side are left out, and come back as zeros") 
   CHECK_THROWS_WITH(svd(stored<double>(tall, Layout::csr), 4), doctest::Contains("entry (8, 11)"));
 }
 
-TEST_CASE("values only") {
+TEST_CASE("a solve for values only leaves U empty, and agrees with a full one") {
   for (const MatrixXd& A : {slow_decay(), MatrixXd(slow_decay().transpose()), rotated(60, 40, {1, 1e-9})})
     for (const Solver& solve : solvers()) {
-      const Answer full = solve(A, Layout::csr, 3), values = solve(A, Layout::csr, 3, {.values_only = true});
-      CHECK((values.converged && values.U.cols() == 0));
+      const Answer full = solve(A, Layout::csr, 3);
+      const Answer values = solve(A, Layout::csr, 3, {.values_only = true});
+      CHECK(values.converged);
+      CHECK(values.U.cols() == 0);
       CHECK(distance(values.s, full.s) < full.tol * full.s[0]);
       CHECK(distance(values.V.col(0), full.V.col(0)) < 100 * full.tol);
     }
@@ -225,8 +257,9 @@ TEST_CASE("solves from several threads, and from inside an OpenMP region, give t
   const MatrixXd a = sparse_gaussian(3000, 600, 0.1);
   const auto A = CpuDouble{Cpu(2)}.as_operator(a, Layout::csr);
   const MatrixXd expected = get(svd(A, 5).U);
-  REQUIRE(distance(get(svd(CpuDouble{Cpu(1)}.as_operator(a, Layout::csr), 5).U), expected) >
-          0);  // it uses both threads
+  const MatrixXd by_one_thread = get(svd(CpuDouble{Cpu(1)}.as_operator(a, Layout::csr), 5).U);
+  REQUIRE(distance(by_one_thread, expected) > 0);  // so a solve with A does use both of its threads
+
   std::vector<MatrixXd> found(6);
   {
     std::vector<std::jthread> threads;
