@@ -30,10 +30,12 @@ void statements(Matrix<double, Cpu>& Q, [[maybe_unused]] HostMatrix<>& H, [[mayb
 #elif CASE == 11
   Q = A * (Q + A);
 #elif CASE == 12
-  View first = Q.col(0), second = Q.col(1);
+  View first = Q.col(0);
+  View second = Q.col(1);
   std::swap(first, second);
 #elif CASE == 13
-  View first = Q.col(0), second = Q.col(1);
+  View first = Q.col(0);
+  View second = Q.col(1);
   std::ranges::swap(first, second);
 #else
   Matrix other = Q;

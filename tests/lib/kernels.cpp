@@ -10,101 +10,130 @@ using namespace tsvd;
 
 namespace {
 
+/// Runs the job once for each set of kernels that this CPU can run.
 void on_each_target(const std::function<void()>& job) {
   std::string last;
+  // Each bit is an instruction set. Each round clears the lowest bit, which is the best set that is left.
   for (std::int64_t left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
     hwy::SetSupportedTargetsForTest(left);
     hwy::GetChosenTarget().Update(left);
     const std::string name = detail::simd_name();
     CAPTURE(name);
-    if (std::exchange(last, name) != name) job();
+    if (name != last) job();
+    last = name;
   }
   hwy::SetSupportedTargetsForTest(0);
 }
 
+/// A is m x k, B is k x n, and C is m x n.
 struct Sizes {
   Index m, k, n;
 };
 
+template <class Where>
+void check_dense_kernels(Index m, Index k, Index n) {
+  INFO(m, " ", k, " ", n);
+  const Where on{Cpu(3)};
+  const MatrixXd a = gaussian(m, k, 1);
+  const MatrixXd b = gaussian(k, n, 2);
+  const MatrixXd c = gaussian(m, n, 3);
+  const MatrixXd at = a.transpose();
+  const MatrixXd ab = times(a, b);
+  const double tolerance = 30 * Where::eps * static_cast<double>(m + k);  // sums have m or k terms
+  auto A = on.put(a);
+  auto B = on.put(b);
+  auto C = on.put(c);
+  auto Y = on.put(c);
+
+  Y -= 2 * A * B;
+  CHECK(distance(get(Y), c - 2 * ab) < tolerance);
+  Y = on.put(at).t() * on.put(b.transpose()).t();
+  CHECK(distance(get(Y), ab) < tolerance);
+  Y = B;
+  Y += A.t() * C;
+  CHECK(distance(get(Y), b + times(at, c)) < tolerance);
+  Y = C.t() * C;
+  CHECK(distance(get(Y), times(c.transpose(), c)) < tolerance);
+  for (const Layout layout : {Layout::by_rows, Layout::by_columns}) {
+    const auto S = on.as_operator(a, layout);
+    Y = S.t() * (S * B);
+    CHECK(distance(get(Y), times(at, ab)) < 10 * tolerance * std::sqrt(k));
+  }
+  if (n <= k) {
+    A.left_cols(n) = A * B;  // in place
+    CHECK(distance(get(A.left_cols(n)), ab) < tolerance);
+  }
+  if (n < m) {
+    const Cholesky L = chol(to_host(C.t() * C));
+    const MatrixXd l = get(Matrix(L));
+    Y = C * inv(to_device(L).t());
+    CHECK(distance(times(get(Y), l.transpose()), c) < 100 * Where::eps);
+    Y = C * inv(to_device(L));
+    CHECK(distance(times(get(Y), l), c) < 100 * Where::eps);
+  }
+}
+
+/// Checks each sweep over a, with blocks of `width` vectors.
+template <class Where>
+void check_sparse_kernels(const MatrixXd& a, Layout layout, Index width) {
+  INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " width ", width);
+  using T = typename Where::Scalar;
+  constexpr int threads = 2;
+  const Where on{Cpu(threads)};
+  const Input<T> A = stored<T>(a, layout);
+  const bool repack = layout != Layout::csr || width != 3;  // one combination tests the arrays as they are
+  const detail::Tiles S = detail::make_tiles(A, detail::scan(A, threads), repack, threads);
+  const MatrixXd x = gaussian(a.cols(), width);
+  const MatrixXd ax = times(a, x);
+  const MatrixXd atax = times(a.transpose(), ax);
+  const auto X = on.put(x);
+  const auto Y = on.put(ax);
+  const auto Z = on.put(x);
+  const auto tolerance = [](const MatrixXd& value) { return 300 * Where::eps * (1 + value.cwiseAbs().maxCoeff()); };
+
+  // Z = S'Y + 2 Z
+  detail::sweep<T>(on.device, detail::Sweep::scatter, S, 1, Y.raw(), 2, Z.raw());
+  CHECK(distance(get(Z), atax + 2 * x) < tolerance(atax));
+  // Z = -S'S X
+  detail::sweep<T>(on.device, detail::Sweep::fused, S, -1, X.raw(), 0, Z.raw());
+  CHECK(distance(get(Z), -atax) < tolerance(atax));
+  // S X - 3 Y is -2 S X.
+  const auto threes = on.put(MatrixXd::Constant(width, 1, 3));
+  const std::vector<double> squares = detail::squared_distances<T>(on.device, S, X.raw(), Y.raw(), threes.data());
+  CHECK(squares.back() == doctest::Approx(4 * ax.rightCols(1).squaredNorm()));
+  // Y = 2 S X - Y
+  detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -1, Y.raw());
+  CHECK(distance(get(Y), ax) < tolerance(ax));
+}
+
 }  // namespace
 
 TEST_CASE_TEMPLATE("dense kernels", Where, CpuDouble, CpuFloat) {
-  on_each_target([] {
-    for (const Sizes size : std::vector<Sizes>{{1, 1, 1},
-                                               {7, 3, 2},
-                                               {49, 17, 9},
-                                               {1031, 37, 4},
-                                               {2500, 5, 13},
-                                               {515, 300, 31},
-                                               {9, 4200, 3},
-                                               {70001, 2, 2}}) {
-      const Index m = size.m, k = size.k, n = size.n;
-      INFO(m, " ", k, " ", n);
-      const Where on{Cpu(3)};
-      const MatrixXd a = gaussian(m, k, 1), b = gaussian(k, n, 2), c = gaussian(m, n, 3), at = a.transpose(),
-                     ab = times(a, b);
-      const double tolerance = 30 * Where::eps * static_cast<double>(m + k);
-      auto A = on.put(a), B = on.put(b), C = on.put(c), Y = on.put(c);
-      Y -= 2 * A * B;
-      CHECK(distance(get(Y), c - 2 * ab) < tolerance);
-      Y = on.put(at).t() * on.put(b.transpose()).t();
-      CHECK(distance(get(Y), ab) < tolerance);
-      Y = B, Y += A.t() * C;
-      CHECK(distance(get(Y), b + times(at, c)) < tolerance);
-      Y = C.t() * C;
-      CHECK(distance(get(Y), times(c.transpose(), c)) < tolerance);
-      for (const Layout layout : {Layout::by_rows, Layout::by_columns}) {
-        const auto S = on.as_operator(a, layout);
-        Y = S.t() * (S * B);
-        CHECK(distance(get(Y), times(at, ab)) < 10 * tolerance * std::sqrt(k));
-      }
-      if (n <= k) A.left_cols(n) = A * B, CHECK(distance(get(A.left_cols(n)), ab) < tolerance);
-      if (n >= m) continue;
-      const Cholesky L = chol(to_host(C.t() * C));
-      const MatrixXd l = get(Matrix(L));
-      Y = C * inv(to_device(L).t());
-      CHECK(distance(times(get(Y), l.transpose()), c) < 100 * Where::eps);
-      Y = C * inv(to_device(L));
-      CHECK(distance(times(get(Y), l), c) < 100 * Where::eps);
-    }
+  const std::vector<Sizes> sizes{{1, 1, 1},     {7, 3, 2},      {49, 17, 9},  {1031, 37, 4},
+                                 {2500, 5, 13}, {515, 300, 31}, {9, 4200, 3}, {70001, 2, 2}};
+  on_each_target([&] {
+    for (const auto& [m, k, n] : sizes) check_dense_kernels<Where>(m, k, n);
   });
 }
 
 TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloat) {
-  using T = typename Where::Scalar;
-  const MatrixXd general = sparse_gaussian(2100, 70, 0.2), pattern = 3 * general.cwiseAbs().cwiseSign();
+  const MatrixXd general = sparse_gaussian(2100, 70, 0.2);
+  const MatrixXd pattern = 3 * general.cwiseAbs().cwiseSign();  // all entries are equal
   MatrixXd ragged = (8 * sparse_gaussian(3000, 90, 0.01)).array().round();
-  ragged.row(5).setOnes(), ragged.col(7).head(2000).setOnes();
-  const std::vector<MatrixXd> matrices{general,
-                                       pattern,
-                                       ragged,
-                                       sparse_gaussian(3, 66000, 0.3),
-                                       gaussian(30000, 3),
-                                       sparse_gaussian(2100, 2060, 0.1),
-                                       MatrixXd::Zero(5, 4)};
+  ragged.row(5).setOnes();
+  ragged.col(7).head(2000).setOnes();
+  const MatrixXd wide = sparse_gaussian(3, 66000, 0.3);  // too wide for 16-bit indices
+  const MatrixXd tall = gaussian(30000, 3);
+  const MatrixXd long_rows = sparse_gaussian(2100, 2060, 0.1);  // its tiles are stored by columns
+  const std::vector<MatrixXd> matrices{general, pattern, ragged, wide, tall, long_rows, MatrixXd::Zero(5, 4)};
   on_each_target([&] {
     for (const MatrixXd& a : matrices)
       for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled})
         for (const Index width : {1, 3, 8, 11, 19}) {
-          if (a.size() > 1'000'000 && (layout > Layout::csc || width % 8 != 3))
-            continue;  // the one that is stored by columns
-          INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " width ", width);
-          const Where on{Cpu(2)};
-          const Input<T> A = stored<T>(a, layout);
-          const bool repack = layout != Layout::csr || width != 3;
-          const detail::Tiles S = detail::make_tiles(A, detail::scan(A, 2), repack, 2);
-          const MatrixXd x = gaussian(a.cols(), width), ax = times(a, x), atax = times(a.transpose(), ax);
-          const auto X = on.put(x), Y = on.put(ax), Z = on.put(x);
-          const double tolerance = 300 * Where::eps * (1 + atax.cwiseAbs().maxCoeff());
-          detail::sweep<T>(on.device, detail::Sweep::scatter, S, 1, Y.raw(), 2, Z.raw());
-          CHECK(distance(get(Z), atax + 2 * x) < tolerance);
-          detail::sweep<T>(on.device, detail::Sweep::fused, S, -1, X.raw(), 0, Z.raw());
-          CHECK(distance(get(Z), -atax) < tolerance);
-          const auto ones = on.put(MatrixXd::Constant(width, 1, 3));
-          CHECK(detail::squared_distances<T>(on.device, S, X.raw(), Y.raw(), ones.data()).back() ==
-                doctest::Approx(4 * ax.rightCols(1).squaredNorm()));
-          detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -1, Y.raw());
-          CHECK(distance(get(Y), ax) < 300 * Where::eps * (1 + ax.cwiseAbs().maxCoeff()));
+          // The largest matrix takes long, so it gets only some of the combinations.
+          const bool largest = a.size() == long_rows.size();
+          const bool sampled = (layout == Layout::csr || layout == Layout::csc) && width != 1 && width != 8;
+          if (!largest || sampled) check_sparse_kernels<Where>(a, layout, width);
         }
   });
 }
@@ -131,18 +160,23 @@ TEST_CASE_TEMPLATE("A'A formed outright", Where, CpuDouble, CpuFloat) {
 
 TEST_CASE("with many threads, products come from a stored transpose and agree") {
   constexpr Index n = 100'000;
-  const MatrixXd d = gaussian(n, 4, 2), x = gaussian(n, 4);
-  const auto each = [&](const auto& visit) {
-    for (Index e = 0; e < 4 * n; ++e) visit(e / 4, e * 7919 % n, d(e));
+  constexpr Index per_row = 4;
+  constexpr Index prime = 7919;  // scatters the entries over the columns
+  const MatrixXd values = gaussian(n, per_row, 2);
+  const auto each_entry = [&](const auto& visit) {
+    for (Index e = 0; e < per_row * n; ++e) visit(e / per_row, e * prime % n, values(e));
   };
-  MatrixXd y = MatrixXd::Zero(n, 4), z = y;
-  each([&](Index i, Index j, double value) { y.row(i) += value * x.row(j); });
-  each([&](Index i, Index j, double value) { z.row(j) += value * y.row(i); });
+  const MatrixXd x = gaussian(n, 4);
+  MatrixXd ax = MatrixXd::Zero(n, 4);
+  MatrixXd atax = MatrixXd::Zero(n, 4);
+  each_entry([&](Index i, Index j, double value) { ax.row(i) += value * x.row(j); });
+  each_entry([&](Index i, Index j, double value) { atax.row(j) += value * ax.row(i); });
+
   CpuDouble on{Cpu(64)};
-  const auto A = make_operator(on.device, detail::assemble<double>(n, n, 4 * n, each));
+  const auto A = make_operator(on.device, detail::assemble<double>(n, n, per_row * n, each_entry));
   auto X = on.put(x);
   CHECK(on.record([&] { X = A.t() * (A * X); }) == "temporary spmm spmm");
-  CHECK(distance(get(X), z) < 1e-11);
+  CHECK(distance(get(X), atax) < 1e-11);
 }
 
 TEST_CASE("random draws are normal, and the same for any thread count") {
@@ -157,7 +191,7 @@ TEST_CASE("random draws are normal, and the same for any thread count") {
   CHECK(distance(x, draw(1, 5)) > 1);
   CHECK(std::abs(x.mean()) < 0.01);
   CHECK(skew(x / std::sqrt(50001)) < 0.03);
-  CHECK(x.array().pow(4).mean() == doctest::Approx(3).epsilon(0.05));
+  CHECK(x.array().pow(4).mean() == doctest::Approx(3).epsilon(0.05));  // the normal fourth moment
 }
 
 TEST_CASE("long sums do not drift in float") {
@@ -168,7 +202,10 @@ TEST_CASE("long sums do not drift in float") {
 }
 
 TEST_CASE("malformed CSR is refused") {
-  const int rising[] = {0, 1, 2}, falling[] = {0, 2, 1}, inside[] = {0, 1}, outside[] = {0, 2};
+  const int rising[] = {0, 1, 2};
+  const int falling[] = {0, 2, 1};
+  const int inside[] = {0, 1};
+  const int outside[] = {0, 2};
   const double values[] = {1, 2};
   CHECK_THROWS_WITH_AS(svd(csr(2, 2, rising, outside, values), 1), "the sparse matrix has index 2, outside 0 to 1",
                        InputError);

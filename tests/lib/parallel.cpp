@@ -1,3 +1,4 @@
+// parallel(parts, job) and the thread pool behind it.
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -17,16 +18,20 @@ namespace {
 void meet(Index parts) {
   std::atomic<Index> present = 0;
   parallel(parts, [&](Index) {
-    for (++present; present < parts;) std::this_thread::yield();
+    ++present;
+    while (present < parts) std::this_thread::yield();
   });
 }
 
 }  // namespace
 
 TEST_CASE("each part runs once, whoever takes it") {
-  std::vector<Index> runs(9), expected(9);
+  constexpr Index most_parts = 9;
+  std::vector<Index> runs(most_parts);
+  std::vector<Index> expected(most_parts);
   for (Index round = 0; round < 5000; ++round) {
-    const Index parts = round % 9 + 1;
+    const Index parts = round % most_parts + 1;
+    // Each part makes a nested call, whose two halves add 0 and 1.
     parallel(parts, [&](Index part) { parallel(2, [&](Index half) { runs[part] += half; }); });
     for (Index part = 0; part < parts; ++part) ++expected[part];
   }
@@ -43,7 +48,11 @@ TEST_CASE("helpers wake from sleep, and a forked child gets its own") {
   std::this_thread::sleep_for(std::chrono::milliseconds(30));
   meet(3);
   const pid_t child = fork();
-  if (child == 0) alarm(20), meet(3), _exit(0);
+  if (child == 0) {
+    alarm(20);  // ends the child if it hangs
+    meet(3);
+    _exit(0);
+  }
   int status = -1;
   waitpid(child, &status, 0);
   CHECK(status == 0);
