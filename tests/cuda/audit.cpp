@@ -12,12 +12,16 @@ struct Audit : doctest::IReporter {
 
   void test_case_start(const doctest::TestCaseData& test) override { name = test.m_name; }
   void test_case_end(const doctest::CurrentTestCaseStats& /*stats*/) override {
-    for (const std::string& violation : standin::controls().violations)
-      std::printf("%s: %s\n", name, violation.c_str());
-    if (standin::live_objects() > 0) std::printf("%s: %zu CUDA objects are left\n", name, standin::live_objects());
-    if (!standin::controls().violations.empty() || standin::live_objects() > 0) std::fflush(stdout), std::_Exit(1);
+    const std::vector<std::string>& violations = standin::controls().violations;
+    const std::size_t leaked = standin::live_objects();
+    if (violations.empty() && leaked == 0) return;
+    for (const std::string& violation : violations) std::printf("%s: %s\n", name, violation.c_str());
+    if (leaked > 0) std::printf("%s: %zu CUDA objects are left\n", name, leaked);
+    std::fflush(stdout);
+    std::_Exit(1);
   }
 
+  // doctest asks for these too.
   void report_query(const doctest::QueryData& /*data*/) override {}
   void test_run_start() override {}
   void test_run_end(const doctest::TestRunStats& /*stats*/) override {}

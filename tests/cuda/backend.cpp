@@ -8,38 +8,51 @@ using standin::controls;
 
 namespace {
 
+/// The names of the library calls that `job` makes, in order.
 std::string calls_of(const std::function<void()>& job) {
-  controls().calls.clear(), controls().logging = true;
+  controls().calls.clear();
+  controls().logging = true;
   job();
   controls().logging = false;
   std::string all;
-  for (const std::string& call : controls().calls) all.append(all.empty() ? "" : " ").append(call);
+  for (const std::string& call : controls().calls) {
+    if (!all.empty()) all += ' ';
+    all += call;
+  }
   return all;
 }
 
+/// How often the last job of `calls_of` made that call.
 Index occurrences(const char* call) { return std::count(controls().calls.begin(), controls().calls.end(), call); }
 
 }  // namespace
 
 TEST_CASE("a projection is two gemm, with no allocation and no transfer") {
   const CudaDouble on;
-  const MatrixXd p = orthonormal(31, 7), q = gaussian(31, 3, 2);
-  auto P = on.put(p), Q = on.put(q), H = on.put(MatrixXd::Zero(7, 3));
-  CHECK(calls_of([&] {
-          H = P.t() * Q;
-          Q -= P * H;
-        }) == "gemm gemm");
+  const MatrixXd p = orthonormal(31, 7);
+  const MatrixXd q = gaussian(31, 3, 2);
+  auto P = on.put(p);
+  auto Q = on.put(q);
+  auto H = on.put(MatrixXd::Zero(7, 3));
+  const std::string calls = calls_of([&] {
+    H = P.t() * Q;
+    Q -= P * H;
+  });
+  CHECK(calls == "gemm gemm");
   CHECK(distance(get(Q), q - times(p, times(p.transpose(), q))) < 1e-14);
 }
 
 TEST_CASE("the transpose is stored if it fits or is asked for, and plans are made once for each width") {
-  const MatrixXd a = gaussian(900, 500), x = gaussian(900, 4);
+  const MatrixXd a = gaussian(900, 500);
+  const MatrixXd x = gaussian(900, 4);
+  constexpr std::size_t no_room_for_transpose = 14'000'000;
+  constexpr std::size_t plenty = 1 << 30;
   using enum CudaOptions::Transpose;
   for (const auto how : {automatic, stored, implicit})
     for (const bool tight : {false, true})
       for (const Layout layout : {Layout::csr, Layout::csr64}) {
         if (tight && how == stored) continue;
-        controls().memory = tight ? 14'000'000 : 1 << 30;
+        controls().memory = tight ? no_room_for_transpose : plenty;
         const CudaDouble on{Cuda({.transpose = how})};
         const auto X = on.put(x);
         calls_of([&] {
@@ -48,7 +61,8 @@ TEST_CASE("the transpose is stored if it fits or is asked for, and plans are mad
         });
         CHECK(occurrences("cusparseSpMM") == 3);
         CHECK(occurrences("cusparseSpMM_bufferSize") == 1);
-        CHECK(occurrences("cusparseSpMM_preprocess") == (how == implicit || tight ? 0 : 1));
+        const bool stores_transpose = how != implicit && !tight;
+        CHECK(occurrences("cusparseSpMM_preprocess") == (stores_transpose ? 1 : 0));
       }
   controls().memory = standin::Controls().memory;
 }
@@ -56,13 +70,18 @@ TEST_CASE("the transpose is stored if it fits or is asked for, and plans are mad
 TEST_CASE("an embedding program lends its stream and its arrays") {
   cudaStream_t stream = nullptr;
   cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
-  const int offsets[] = {0, 1, 3}, indices[] = {0, 0, 1};
-  const double values[] = {3, 4, 5}, full[] = {3, 4, 0, 5};
+  // [3 0; 4 5], as CSR and by columns
+  const int offsets[] = {0, 1, 3};
+  const int indices[] = {0, 0, 1};
+  const double values[] = {3, 4, 5};
+  const double full[] = {3, 4, 0, 5};
   std::vector<void*> arrays;
   const auto on_device = [&]<class T, std::size_t n>(const T(&items)[n]) {
-    cudaMalloc(&arrays.emplace_back(), sizeof items);
-    cudaMemcpyAsync(arrays.back(), items, sizeof items, cudaMemcpyHostToDevice, stream);  // not waited for
-    return static_cast<T*>(arrays.back());
+    void* array = nullptr;
+    cudaMalloc(&array, sizeof items);
+    cudaMemcpyAsync(array, items, sizeof items, cudaMemcpyHostToDevice, stream);  // not waited for
+    arrays.push_back(array);
+    return static_cast<T*>(array);
   };
   {
     const Cuda cuda({.stream = stream});
@@ -79,6 +98,7 @@ TEST_CASE("an embedding program lends its stream and its arrays") {
 TEST_CASE("any allocation or creation may fail, and nothing leaks") {
   const MatrixXd a = sparse_gaussian(60, 40, 0.2);
   int failures = 0;
+  // The n-th creation fails. The countdown stays above 0 once n is more than a whole solve makes.
   for (int n = 1; controls().fail_creation == 0; ++n) {
     controls().fail_creation = n;
     try {
@@ -96,10 +116,13 @@ TEST_CASE("no GPU, too little memory and a sticky fault are clear errors") {
   const MatrixXd a = gaussian(600, 400);
   controls().gpus = 0;
   CHECK_THROWS_WITH_AS(Cuda(), doctest::Contains("no GPU"), InputError);
-  controls().gpus = 1, controls().memory = 1'000'000;
+
+  controls().gpus = 1;
+  controls().memory = 1'000'000;
   CHECK_THROWS_WITH_AS(CudaDouble().as_operator(a, Layout::by_rows),
                        doctest::Contains("(2097152 bytes), and 1 MB is free"), TooLarge);
   controls().memory = standin::Controls().memory;
+
   const Options faulty{.watch = [](const Progress&) { controls().sticky = cudaErrorIllegalAddress; }};
   CHECK_THROWS_AS(svd(CudaDouble().as_operator(a, Layout::csr), 2, faulty), std::runtime_error);
   controls().sticky = cudaSuccess;

@@ -1,4 +1,4 @@
-// Each rule of the stand-in fires.
+// The stand-in for NVIDIA's libraries catches each misuse that it has a rule for.
 #include <cublas_v2.h>
 #include <curand.h>
 #include <cusparse.h>
@@ -16,7 +16,8 @@ using standin::controls;
 
 namespace {
 
-constexpr double one = 1, zero = 0;
+constexpr double one = 1;
+constexpr double zero = 0;
 constexpr cublasOperation_t N = CUBLAS_OP_N;
 
 /// A stream, handles, and three arrays of 64 doubles.
@@ -24,34 +25,51 @@ struct Bench {
   cudaStream_t stream = nullptr;
   cublasHandle_t blas = nullptr;
   cusparseHandle_t sparse = nullptr;
-  double *a = fresh(), *b = fresh(), *c = fresh();
+  double* a = fresh();
+  double* b = fresh();
+  double* c = fresh();
 
   Bench() {
-    cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), cublasCreate(&blas), cusparseCreate(&sparse);
-    cublasSetStream(blas, stream), cublasSetPointerMode(blas, CUBLAS_POINTER_MODE_HOST);
-    cusparseSetStream(sparse, stream), cusparseSetPointerMode(sparse, CUSPARSE_POINTER_MODE_HOST);
+    cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
+    cublasCreate(&blas);
+    cusparseCreate(&sparse);
+    cublasSetStream(blas, stream);
+    cublasSetPointerMode(blas, CUBLAS_POINTER_MODE_HOST);
+    cusparseSetStream(sparse, stream);
+    cusparseSetPointerMode(sparse, CUSPARSE_POINTER_MODE_HOST);
   }
   Bench(const Bench&) = delete;
   Bench& operator=(const Bench&) = delete;
   ~Bench() {
-    cudaStreamDestroy(stream), cublasDestroy(blas), cusparseDestroy(sparse), cudaFree(a), cudaFree(b), cudaFree(c);
+    cudaStreamDestroy(stream);
+    cublasDestroy(blas);
+    cusparseDestroy(sparse);
+    cudaFree(a);
+    cudaFree(b);
+    cudaFree(c);
   }
 
   static double* fresh() {
     void* data = nullptr;
-    return cudaMalloc(&data, 512), static_cast<double*>(data);
+    cudaMalloc(&data, 64 * sizeof(double));
+    return static_cast<double*>(data);
   }
+
   template <class T>
   void put(void* to, const std::vector<T>& items) const {
-    cudaMemcpyAsync(to, items.data(), sizeof(T) * items.size(), cudaMemcpyHostToDevice, stream),
-        cudaStreamSynchronize(stream);
+    cudaMemcpyAsync(to, items.data(), sizeof(T) * items.size(), cudaMemcpyHostToDevice, stream);
+    cudaStreamSynchronize(stream);
   }
+
   double get(const double* from) const {
     double value = 0;
-    return cudaMemcpyAsync(&value, from, 8, cudaMemcpyDeviceToHost, stream), cudaStreamSynchronize(stream), value;
+    cudaMemcpyAsync(&value, from, sizeof value, cudaMemcpyDeviceToHost, stream);
+    cudaStreamSynchronize(stream);
+    return value;
   }
 };
 
+/// Checks that a call failed by breaking one rule, whose text contains `rule`, and clears the record of it.
 void fires(int status, const std::string& rule) {
   CAPTURE(rule);
   CHECK(status != 0);
@@ -63,31 +81,37 @@ void fires(int status, const std::string& rule) {
 }  // namespace
 
 TEST_CASE_FIXTURE(Bench, "the host faults on device memory") {
+  constexpr int faulted = 42;
   const pid_t child = fork();
-  if (child == 0) std::signal(SIGSEGV, [](int) { _exit(42); }), _exit(*static_cast<volatile double*>(a) > 0 ? 1 : 0);
+  if (child == 0) {
+    std::signal(SIGSEGV, [](int) { _exit(faulted); });
+    const double value = *static_cast<volatile double*>(a);
+    _exit(value > 0 ? 1 : 0);
+  }
   int status = 0;
   waitpid(child, &status, 0);
-  CHECK(WEXITSTATUS(status) == 42);
+  CHECK(WEXITSTATUS(status) == faulted);
 }
 
 TEST_CASE_FIXTURE(Bench, "fresh memory is poisoned, and cuBLAS writes only what it should") {
   CHECK(std::isnan(get(a)));
   put<double>(a, {1, 2, 3, 4});
   cublasDsyrk_64(blas, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, 2, 2, &one, a, 2, &zero, c, 2);
-  CHECK(get(c + 1) == 11);
-  CHECK(std::isnan(get(c + 2)));
+  CHECK(get(c + 1) == 11);        // below the diagonal
+  CHECK(std::isnan(get(c + 2)));  // above it
 }
 
 TEST_CASE_FIXTURE(Bench, "work waits for a synchronization, but scalars do not") {
   put<double>(a, {3});
-  double alpha = 2, result = 0;
+  double alpha = 2;
+  double result = 0;
   cublasDgemm_64(blas, N, N, 1, 1, 1, &alpha, a, 1, a, 1, &zero, c, 1);
   alpha = 100;
-  cudaMemcpyAsync(&result, c, 8, cudaMemcpyDeviceToHost, stream);
+  cudaMemcpyAsync(&result, c, sizeof result, cudaMemcpyDeviceToHost, stream);
   CHECK(result == 0);
   fires(cudaFree(c), "queued work");
   cudaStreamSynchronize(stream);
-  CHECK(result == 18);
+  CHECK(result == 2 * 3 * 3);
 }
 
 TEST_CASE_FIXTURE(Bench, "dense arguments are checked") {
@@ -106,10 +130,12 @@ TEST_CASE_FIXTURE(Bench, "dense arguments are checked") {
   fires(cublasDgemm_64(blas, N, N, 2, 2, 2, &one, a, 2, b, 2, &zero, c, 2), "pointer mode");
 
   curandGenerator_t generator = nullptr;
-  curandCreateGenerator(&generator, CURAND_RNG_PSEUDO_PHILOX4_32_10), curandSetStream(generator, stream);
+  curandCreateGenerator(&generator, CURAND_RNG_PSEUDO_PHILOX4_32_10);
+  curandSetStream(generator, stream);
   fires(curandGenerateNormalDouble(generator, a, 3, 0, 1), "even count");
   curandDestroyGenerator(generator);
   fires(curandDestroyGenerator(generator), "not live");
+
   double* const spare = fresh();
   cudaFree(spare);
   fires(cudaFree(spare), "not live");
@@ -117,7 +143,9 @@ TEST_CASE_FIXTURE(Bench, "dense arguments are checked") {
 
 TEST_CASE_FIXTURE(Bench, "sparse arguments are checked") {
   cusparseSpMatDescr_t A = nullptr;
-  cusparseDnMatDescr_t B = nullptr, C = nullptr;
+  cusparseDnMatDescr_t B = nullptr;
+  cusparseDnMatDescr_t C = nullptr;
+  // All three matrices are 1 x 1. The arrays of A lie in a, 16 bytes apart; B and C lie in b; the buffer is c.
   const auto create = [&](int64_t nonzeros, cusparseIndexType_t offsets) {
     return cusparseCreateCsr(&A, 1, 1, nonzeros, a, a + 2, a + 4, offsets, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO,
                              CUDA_R_64F);
@@ -129,23 +157,33 @@ TEST_CASE_FIXTURE(Bench, "sparse arguments are checked") {
   fires(create(1, CUSPARSE_INDEX_64I), "one width");
   fires(create(2, CUSPARSE_INDEX_32I), "more entries than places");
   create(1, CUSPARSE_INDEX_32I);
-  cusparseCreateDnMat(&B, 1, 1, 1, b, CUDA_R_64F, CUSPARSE_ORDER_ROW),
-      cusparseCreateDnMat(&C, 1, 1, 1, b + 3, CUDA_R_64F, CUSPARSE_ORDER_ROW);
+  cusparseCreateDnMat(&B, 1, 1, 1, b, CUDA_R_64F, CUSPARSE_ORDER_ROW);
+  cusparseCreateDnMat(&C, 1, 1, 1, b + 3, CUDA_R_64F, CUSPARSE_ORDER_ROW);
   fires(spmm(cusparseSpMM, c), "16 bytes");
   cusparseDnMatSetValues(C, b + 2);
   fires(spmm(cusparseSpMM, c, CUSPARSE_OPERATION_TRANSPOSE), "cannot transpose");
   fires(spmm(cusparseSpMM, c, CUSPARSE_OPERATION_NON_TRANSPOSE, CUSPARSE_SPMM_ALG_DEFAULT), "name the algorithm");
   fires(spmm(cusparseSpMM, c + 40), "inside one live allocation");
 
-  put<int>(a, {0, 1, 0, 0, 1}), put<double>(a + 4, {2}), put<double>(b, {3});
+  put<int>(a, {0, 1, 0, 0, 1});  // the offsets, a gap, and an index that is too large
+  put<double>(a + 4, {2});
+  put<double>(b, {3});
   spmm(cusparseSpMM, c);
   fires(cudaStreamSynchronize(stream), "index is out of range");
-  put<int>(a + 2, {0}), spmm(cusparseSpMM_preprocess, c), spmm(cusparseSpMM, c);
+
+  put<int>(a + 2, {0});  // mends the index
+  spmm(cusparseSpMM_preprocess, c);
+  spmm(cusparseSpMM, c);
   CHECK(std::isnan(get(b + 2)));  // C is read although beta is 0
   fires(spmm(cusparseSpMM, c + 2), "changed after preprocessing");
-  put<int>(c, {0}), spmm(cusparseSpMM, c);
+
+  put<int>(c, {0});
+  spmm(cusparseSpMM, c);
   fires(cudaStreamSynchronize(stream), "was touched");
-  cusparseDestroySpMat(A), cusparseDestroyDnMat(B), cusparseDestroyDnMat(C);
+
+  cusparseDestroySpMat(A);
+  cusparseDestroyDnMat(B);
+  cusparseDestroyDnMat(C);
 }
 
 TEST_CASE_FIXTURE(Bench, "failures can be injected, and leaks are counted") {

@@ -9,10 +9,15 @@ using namespace standin;
 
 namespace {
 
-cublasStatus_t run(const char* name, const std::function<void()>& body, bool releases = false) {
-  constexpr cublasStatus_t statuses[] = {CUBLAS_STATUS_SUCCESS, CUBLAS_STATUS_INVALID_VALUE, CUBLAS_STATUS_ALLOC_FAILED,
-                                         CUBLAS_STATUS_EXECUTION_FAILED};
-  return statuses[attempt(name, body, releases)];
+constexpr Statuses<cublasStatus_t> statuses{.success = CUBLAS_STATUS_SUCCESS,
+                                            .broken_rule = CUBLAS_STATUS_INVALID_VALUE,
+                                            .out_of_memory = CUBLAS_STATUS_ALLOC_FAILED,
+                                            .sticky_error = CUBLAS_STATUS_EXECUTION_FAILED};
+
+cublasStatus_t run(const char* name, const std::function<void()>& body) { return statuses.of(attempt(name, body)); }
+
+cublasStatus_t release(const char* name, const std::function<void()>& body) {
+  return statuses.of(attempt_release(name, body));
 }
 
 /// op(X), of m x n.
@@ -30,7 +35,7 @@ struct Operand {
   T& operator()(std::int64_t i, std::int64_t j) const { return data[i * down + j * across]; }
 
   T* data;
-  std::int64_t down, across;
+  std::int64_t down, across;  // the strides of i and of j
   Extent memory;
 };
 
@@ -39,7 +44,9 @@ template <class T>
 void product(const Handle& handle, std::int64_t m, std::int64_t n, std::int64_t k, const T* alpha, Operand<T> A,
              Operand<T> B, const T* beta, Operand<T> C, bool lower) {
   rule(!overlap(A.memory, C.memory) && !overlap(B.memory, C.memory), "the output overlaps an input");
-  enqueue(handle.stream, {A.memory, B.memory, C.memory}, [=, a = handle.scalar(alpha), b = handle.scalar(beta)] {
+  const T a = handle.scalar(alpha);
+  const T b = handle.scalar(beta);
+  enqueue(handle.stream, {A.memory, B.memory, C.memory}, [=] {
     for (std::int64_t j = 0; j < n; ++j)
       for (std::int64_t i = lower ? j : 0; i < m; ++i) {
         double sum = 0;
@@ -54,7 +61,8 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t ta, cublasOperation
                     std::int64_t k, const T* alpha, const T* A, std::int64_t lda, const T* B, std::int64_t ldb,
                     const T* beta, T* C, std::int64_t ldc) {
   return run("gemm", [&] {
-    product<T>(live(handle), m, n, k, alpha, {A, m, k, lda, ta}, {B, k, n, ldb, tb}, beta, {C, m, n, ldc}, false);
+    product<T>(live(handle), m, n, k, alpha, {A, m, k, lda, ta}, {B, k, n, ldb, tb}, beta, {C, m, n, ldc},
+               /*lower=*/false);
   });
 }
 
@@ -63,9 +71,11 @@ cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperatio
                     const T* alpha, const T* A, std::int64_t lda, const T* beta, T* C, std::int64_t ldc) {
   return run("syrk", [&] {
     rule(uplo == CUBLAS_FILL_MODE_LOWER || uplo == CUBLAS_FILL_MODE_UPPER, "unknown triangle");
-    const auto other = [](bool flip) { return flip ? CUBLAS_OP_T : CUBLAS_OP_N; };
-    product<T>(live(handle), n, n, k, alpha, {A, n, k, lda, op}, {A, k, n, lda, other(op == CUBLAS_OP_N)}, beta,
-               {C, n, n, ldc, other(uplo == CUBLAS_FILL_MODE_UPPER)}, true);
+    const cublasOperation_t opposite = op == CUBLAS_OP_N ? CUBLAS_OP_T : CUBLAS_OP_N;
+    // The upper triangle of C is the lower one of C'.
+    const cublasOperation_t op_c = uplo == CUBLAS_FILL_MODE_UPPER ? CUBLAS_OP_T : CUBLAS_OP_N;
+    product<T>(live(handle), n, n, k, alpha, {A, n, k, lda, op}, {A, k, n, lda, opposite}, beta, {C, n, n, ldc, op_c},
+               /*lower=*/true);
   });
 }
 
@@ -76,16 +86,21 @@ cublasStatus_t trsm(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode
   return run("trsm", [&] {
     rule(side == CUBLAS_SIDE_RIGHT && uplo == CUBLAS_FILL_MODE_LOWER && diag == CUBLAS_DIAG_NON_UNIT,
          "the stand-in has only right, lower, non-unit solves");
-    const Operand<T> A(a, n, n, lda, op), B(b, m, n, ldb);
+    const Operand<T> A(a, n, n, lda, op);
+    const Operand<T> B(b, m, n, ldb);
     rule(!overlap(A.memory, B.memory), "the output overlaps an input");
-    enqueue(live(handle).stream, {A.memory, B.memory}, [=, factor = handle->scalar(alpha)] {
+    const T factor = live(handle).scalar(alpha);
+    enqueue(handle->stream, {A.memory, B.memory}, [=] {
+      // Substitution runs forwards if op(A) is upper triangular, and backwards if it is lower.
       const auto column = [&](std::int64_t step) { return op == CUBLAS_OP_T ? step : n - 1 - step; };
-      for (std::int64_t step = 0; step < n; ++step)
-        for (std::int64_t i = 0, j = column(step); i < m; ++i) {
+      for (std::int64_t step = 0; step < n; ++step) {
+        const std::int64_t j = column(step);
+        for (std::int64_t i = 0; i < m; ++i) {
           T x = factor * B(i, j);
           for (std::int64_t before = 0; before < step; ++before) x -= B(i, column(before)) * A(column(before), j);
           B(i, j) = x / A(j, j);
         }
+      }
     });
   });
 }
@@ -95,16 +110,19 @@ cublasStatus_t geam(cublasHandle_t handle, cublasOperation_t ta, cublasOperation
                     const T* alpha, const T* a, std::int64_t lda, const T* beta, const T* b, std::int64_t ldb, T* c,
                     std::int64_t ldc) {
   return run("geam", [&] {
-    const Operand<T> A(a, m, n, lda, ta), B(b, m, n, ldb, tb), C(c, m, n, ldc);
+    const Operand<T> A(a, m, n, lda, ta);
+    const Operand<T> B(b, m, n, ldb, tb);
+    const Operand<T> C(c, m, n, ldc);
     const auto apart_or_same = [&](const Operand<T>& X, cublasOperation_t op) {
       return !overlap(X.memory, C.memory) || (X.data == c && X.across == ldc && op == CUBLAS_OP_N);
     };
     rule(apart_or_same(A, ta) && apart_or_same(B, tb), "the output overlaps an input");
-    enqueue(live(handle).stream, {A.memory, B.memory, C.memory},
-            [=, x = handle->scalar(alpha), y = handle->scalar(beta)] {
-              for (std::int64_t j = 0; j < n; ++j)
-                for (std::int64_t i = 0; i < m; ++i) C(i, j) = (x == 0 ? 0 : x * A(i, j)) + (y == 0 ? 0 : y * B(i, j));
-            });
+    const T x = live(handle).scalar(alpha);
+    const T y = handle->scalar(beta);
+    enqueue(handle->stream, {A.memory, B.memory, C.memory}, [=] {
+      for (std::int64_t j = 0; j < n; ++j)
+        for (std::int64_t i = 0; i < m; ++i) C(i, j) = (x == 0 ? 0 : x * A(i, j)) + (y == 0 ? 0 : y * B(i, j));
+    });
   });
 }
 
@@ -117,11 +135,10 @@ cublasStatus_t cublasCreate(cublasHandle_t* handle) {
   return run("cublasCreate", [&] { *handle = create<cublasContext>(); });
 }
 cublasStatus_t cublasDestroy(cublasHandle_t handle) {
-  return run(
-      "cublasDestroy", [&] { destroy(handle); }, true);
+  return release("cublasDestroy", [&] { destroy(handle); });
 }
 cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t streamId) {
-  return run("cublasSetStream", [&] { live(handle).stream = streamId, handle->has_stream = true; });
+  return run("cublasSetStream", [&] { live(handle).set_stream(streamId); });
 }
 cublasStatus_t cublasSetPointerMode(cublasHandle_t handle, cublasPointerMode_t mode) {
   return run("cublasSetPointerMode", [&] { live(handle).host_scalars = mode == CUBLAS_POINTER_MODE_HOST; });

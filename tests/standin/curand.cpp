@@ -1,3 +1,4 @@
+// cuRAND: normal draws, from the standard library's generator.
 #include <curand.h>
 
 #include <random>
@@ -5,17 +6,23 @@
 #include "standin.hpp"
 
 struct curandGenerator_st : standin::Handle {
-  unsigned long long seed = 0, offset = 0;  // a new seed does not rewind the offset
+  unsigned long long seed = 0;
+  unsigned long long offset = 0;  // a new seed does not rewind the offset
 };
 
 using namespace standin;
 
 namespace {
 
-curandStatus_t run(const char* name, const std::function<void()>& body, bool releases = false) {
-  constexpr curandStatus_t statuses[] = {CURAND_STATUS_SUCCESS, CURAND_STATUS_LENGTH_NOT_MULTIPLE,
-                                         CURAND_STATUS_ALLOCATION_FAILED, CURAND_STATUS_PREEXISTING_FAILURE};
-  return statuses[attempt(name, body, releases)];
+constexpr Statuses<curandStatus_t> statuses{.success = CURAND_STATUS_SUCCESS,
+                                            .broken_rule = CURAND_STATUS_LENGTH_NOT_MULTIPLE,
+                                            .out_of_memory = CURAND_STATUS_ALLOCATION_FAILED,
+                                            .sticky_error = CURAND_STATUS_PREEXISTING_FAILURE};
+
+curandStatus_t run(const char* name, const std::function<void()>& body) { return statuses.of(attempt(name, body)); }
+
+curandStatus_t release(const char* name, const std::function<void()>& body) {
+  return statuses.of(attempt_release(name, body));
 }
 
 template <class T>
@@ -37,16 +44,15 @@ curandStatus_t generate(curandGenerator_t generator, T* out, std::size_t n, T me
 
 curandStatus_t curandCreateGenerator(curandGenerator_t* generator, curandRngType_t rng_type) {
   return run("curandCreateGenerator", [&] {
-    rule(rng_type == CURAND_RNG_PSEUDO_PHILOX4_32_10, "the stand-in has only Philox"),
-        *generator = create<curandGenerator_st>();
+    rule(rng_type == CURAND_RNG_PSEUDO_PHILOX4_32_10, "the stand-in has only Philox");
+    *generator = create<curandGenerator_st>();
   });
 }
 curandStatus_t curandDestroyGenerator(curandGenerator_t generator) {
-  return run(
-      "curandDestroyGenerator", [&] { destroy(generator); }, true);
+  return release("curandDestroyGenerator", [&] { destroy(generator); });
 }
 curandStatus_t curandSetStream(curandGenerator_t generator, cudaStream_t stream) {
-  return run("curandSetStream", [&] { live(generator).stream = stream, generator->has_stream = true; });
+  return run("curandSetStream", [&] { live(generator).set_stream(stream); });
 }
 curandStatus_t curandSetPseudoRandomGeneratorSeed(curandGenerator_t generator, unsigned long long seed) {
   return run("curandSetSeed", [&] { live(generator).seed = seed; });

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 #include <cstring>
-#include <tuple>
+#include <optional>
 
 #include "standin.hpp"
 
@@ -17,10 +17,17 @@ struct cusparseDnMatDescr {
 struct cusparseSpMatDescr {
   int64_t rows, cols, nonzeros;
   const void *offsets, *indices, *values;
-  bool wide;
+  bool wide;  ///< whether offsets and indices have 64 bits
   cudaDataType type;
-  mutable std::tuple<const void*, int64_t, cusparseOperation_t> bound =
-      {};  // by preprocessing: buffer, width, operation
+
+  /// What preprocessing ties a matrix to. Every later product must use the same.
+  struct Binding {
+    const void* buffer;
+    int64_t width;
+    cusparseOperation_t operation;
+    bool operator==(const Binding&) const = default;
+  };
+  mutable std::optional<Binding> binding = {};
 };
 
 using namespace standin;
@@ -29,27 +36,38 @@ namespace {
 
 using Sparse = cusparseSpMatDescr;
 using Dense = cusparseDnMatDescr;
+
+/// Preprocessing fills its buffer with this byte, so that a product can tell if the buffer was touched since.
 constexpr char preprocessed = 0x5a;
 
-cusparseStatus_t run(const char* name, const std::function<void()>& body, bool releases = false) {
-  constexpr cusparseStatus_t statuses[] = {CUSPARSE_STATUS_SUCCESS, CUSPARSE_STATUS_INVALID_VALUE,
-                                           CUSPARSE_STATUS_ALLOC_FAILED, CUSPARSE_STATUS_EXECUTION_FAILED};
-  return statuses[attempt(name, body, releases)];
+constexpr Statuses<cusparseStatus_t> statuses{.success = CUSPARSE_STATUS_SUCCESS,
+                                              .broken_rule = CUSPARSE_STATUS_INVALID_VALUE,
+                                              .out_of_memory = CUSPARSE_STATUS_ALLOC_FAILED,
+                                              .sticky_error = CUSPARSE_STATUS_EXECUTION_FAILED};
+
+cusparseStatus_t run(const char* name, const std::function<void()>& body) { return statuses.of(attempt(name, body)); }
+
+cusparseStatus_t release(const char* name, const std::function<void()>& body) {
+  return statuses.of(attempt_release(name, body));
 }
 
 std::size_t size_of(cudaDataType type) {
-  return rule(type == CUDA_R_32F || type == CUDA_R_64F, "unknown value type"), type == CUDA_R_32F ? 4 : 8;
+  rule(type == CUDA_R_32F || type == CUDA_R_64F, "unknown value type");
+  return type == CUDA_R_32F ? sizeof(float) : sizeof(double);
 }
 
 std::vector<Extent> extents(const Sparse& A) {
-  const std::size_t index = A.wide ? 8 : 4;
-  return {{A.offsets, index * (A.rows + 1)}, {A.indices, index * A.nonzeros}, {A.values, size_of(A.type) * A.nonzeros}};
+  const std::size_t index_bytes = A.wide ? sizeof(int64_t) : sizeof(int32_t);
+  return {{A.offsets, index_bytes * (A.rows + 1)},
+          {A.indices, index_bytes * A.nonzeros},
+          {A.values, size_of(A.type) * A.nonzeros}};
 }
 
 Extent extent_of(const Dense& X) {
   const bool by_rows = X.order == CUSPARSE_ORDER_ROW;
-  return {X.values, size_of(X.type) * (by_rows ? X.cols : X.rows), static_cast<std::size_t>(by_rows ? X.rows : X.cols),
-          size_of(X.type) * X.ld};
+  const std::size_t lines = by_rows ? X.rows : X.cols;
+  const std::size_t length = by_rows ? X.cols : X.rows;
+  return {.data = X.values, .bytes = size_of(X.type) * length, .cols = lines, .pitch = size_of(X.type) * X.ld};
 }
 
 /// Calls visit(i, j, p) on each entry, once the arrays have proved valid.
@@ -60,10 +78,14 @@ void for_each_entry(const Sparse& A, const Visit& visit) {
   };
   rule(at(A.offsets, 0) == 0 && at(A.offsets, A.rows) == A.nonzeros, "CSR offsets must run from 0 to nnz");
   for (int64_t i = 0; i < A.rows; ++i) {
-    rule(at(A.offsets, i) <= at(A.offsets, i + 1) && at(A.offsets, i + 1) <= A.nonzeros, "CSR offsets fall");
-    for (int64_t p = at(A.offsets, i); p < at(A.offsets, i + 1); ++p)
-      rule(at(A.indices, p) >= 0 && at(A.indices, p) < A.cols, "a CSR index is out of range"),
-          visit(i, at(A.indices, p), p);
+    const int64_t begin = at(A.offsets, i);
+    const int64_t end = at(A.offsets, i + 1);
+    rule(begin <= end && end <= A.nonzeros, "CSR offsets fall");
+    for (int64_t p = begin; p < end; ++p) {
+      const int64_t j = at(A.indices, p);
+      rule(j >= 0 && j < A.cols, "a CSR index is out of range");
+      visit(i, j, p);
+    }
   }
 }
 
@@ -79,10 +101,11 @@ std::size_t check_spmm(cusparseOperation_t opA, cusparseOperation_t opB, const S
   rule(A.type == type && B.type == type && C.type == type && B.order == C.order, "types or layouts differ");
   rule(B.rows == (turned ? A.rows : A.cols) && C.rows == (turned ? A.cols : A.rows) && B.cols == C.cols,
        "the shapes do not match");
-  rule(C.rows > 0 && B.rows > 0 && B.cols > 0 && B.cols <= 1048560, "an empty or overwide product");
+  constexpr int64_t widest_product = 1048560;
+  rule(C.rows > 0 && B.rows > 0 && B.cols > 0 && B.cols <= widest_product, "an empty or overwide product");
   for (const void* array : std::initializer_list<const void*>{A.offsets, A.indices, A.values, B.values, C.values})
     rule(reinterpret_cast<std::uintptr_t>(array) % 16 == 0, "arrays must start on 16 bytes");
-  return 256 + A.nonzeros + 64 * B.cols;
+  return 256 + A.nonzeros + 64 * B.cols;  // arbitrary, but it grows with the matrix and with the width
 }
 
 template <class T>
@@ -98,6 +121,45 @@ void multiply(bool turned, T alpha, const Sparse& A, const Dense& B, T beta, con
   });
 }
 
+/// Queues C = alpha op(A) B + beta C. The work keeps copies of the descriptors, which the caller may change at once.
+template <class T>
+void enqueue_product(const Handle& handle, cusparseOperation_t op, const void* alpha, const Sparse& A, const Dense& B,
+                     const void* beta, const Dense& C, char* buffer, std::size_t bytes) {
+  const T a = handle.scalar(static_cast<const T*>(alpha)) * static_cast<T>(1 + controls().sparse_error);
+  const T b = handle.scalar(static_cast<const T*>(beta));
+  std::vector<Extent> memory = extents(A);
+  memory.insert(memory.end(), {extent_of(B), extent_of(C), {buffer, bytes}});
+  enqueue(handle.stream, memory, [=] {
+    if (A.binding) {
+      const bool intact = std::count(buffer, buffer + bytes, preprocessed) == static_cast<std::ptrdiff_t>(bytes);
+      rule(intact, "the preprocessed buffer was touched");
+    } else {
+      std::memset(buffer, poison, bytes);
+    }
+    multiply(op == CUSPARSE_OPERATION_TRANSPOSE, a, A, B, b, C);
+  });
+}
+
+/// The buffer that transposing asks for. The size is arbitrary, but it grows with the matrix.
+std::size_t transpose_buffer_bytes(int nonzeros) { return 128 + std::size_t{8} * nonzeros; }
+
+/// Writes the CSR arrays of A'.
+void transpose(const Sparse& A, int* offsets, int* indices, void* values) {
+  std::vector<std::vector<std::pair<int, int64_t>>> columns(A.cols);  // each entry's row, and its place in A
+  for_each_entry(A, [&](int64_t i, int64_t j, int64_t p) { columns[j].emplace_back(i, p); });
+  const std::size_t size = size_of(A.type);
+  int next = 0;
+  offsets[0] = 0;
+  for (int64_t j = 0; j < A.cols; ++j) {
+    for (const auto& [i, p] : columns[j]) {
+      std::memcpy(static_cast<char*>(values) + size * next, static_cast<const char*>(A.values) + size * p, size);
+      indices[next] = i;
+      ++next;
+    }
+    offsets[j + 1] = next;
+  }
+}
+
 }  // namespace
 
 const char* cusparseGetErrorString(cusparseStatus_t status) {
@@ -107,11 +169,10 @@ cusparseStatus_t cusparseCreate(cusparseHandle_t* handle) {
   return run("cusparseCreate", [&] { *handle = create<cusparseContext>(); });
 }
 cusparseStatus_t cusparseDestroy(cusparseHandle_t handle) {
-  return run(
-      "cusparseDestroy", [&] { destroy(handle); }, true);
+  return release("cusparseDestroy", [&] { destroy(handle); });
 }
 cusparseStatus_t cusparseSetStream(cusparseHandle_t handle, cudaStream_t streamId) {
-  return run("cusparseSetStream", [&] { live(handle).stream = streamId, handle->has_stream = true; });
+  return run("cusparseSetStream", [&] { live(handle).set_stream(streamId); });
 }
 cusparseStatus_t cusparseSetPointerMode(cusparseHandle_t handle, cusparsePointerMode_t mode) {
   return run("cusparseSetPointerMode", [&] { live(handle).host_scalars = mode == CUSPARSE_POINTER_MODE_HOST; });
@@ -128,23 +189,29 @@ cusparseStatus_t cusparseCreateCsr(cusparseSpMatDescr_t* spMatDescr, int64_t row
     rule(wide || std::max({rows, cols, nnz}) <= INT32_MAX, "too large for 32-bit indices");
     rule(rows >= 0 && cols >= 0 && nnz >= 0 && nnz <= rows * cols && idxBase == CUSPARSE_INDEX_BASE_ZERO,
          "more entries than places");
-    *spMatDescr = create<Sparse>({rows, cols, nnz, csrRowOffsets, csrColInd, csrValues, wide, valueType});
+    *spMatDescr = create<Sparse>({.rows = rows,
+                                  .cols = cols,
+                                  .nonzeros = nnz,
+                                  .offsets = csrRowOffsets,
+                                  .indices = csrColInd,
+                                  .values = csrValues,
+                                  .wide = wide,
+                                  .type = valueType});
   });
 }
 cusparseStatus_t cusparseDestroySpMat(cusparseConstSpMatDescr_t spMatDescr) {
-  return run(
-      "cusparseDestroySpMat", [&] { destroy(spMatDescr); }, true);
+  return release("cusparseDestroySpMat", [&] { destroy(spMatDescr); });
 }
 cusparseStatus_t cusparseCreateDnMat(cusparseDnMatDescr_t* dnMatDescr, int64_t rows, int64_t cols, int64_t ld,
                                      void* values, cudaDataType valueType, cusparseOrder_t order) {
   return run("cusparseCreateDnMat", [&] {
     rule(ld >= (order == CUSPARSE_ORDER_ROW ? cols : rows), "a leading dimension is too small");
-    *dnMatDescr = create<Dense>({rows, cols, ld, values, valueType, order});
+    *dnMatDescr =
+        create<Dense>({.rows = rows, .cols = cols, .ld = ld, .values = values, .type = valueType, .order = order});
   });
 }
 cusparseStatus_t cusparseDestroyDnMat(cusparseConstDnMatDescr_t dnMatDescr) {
-  return run(
-      "cusparseDestroyDnMat", [&] { destroy(dnMatDescr); }, true);
+  return release("cusparseDestroyDnMat", [&] { destroy(dnMatDescr); });
 }
 cusparseStatus_t cusparseDnMatSetValues(cusparseDnMatDescr_t dnMatDescr, void* values) {
   return run("cusparseDnMatSetValues", [&] { live(dnMatDescr).values = values; });
@@ -156,7 +223,8 @@ cusparseStatus_t cusparseSpMM_bufferSize(cusparseHandle_t handle, cusparseOperat
                                          cusparseDnMatDescr_t matC, cudaDataType computeType, cusparseSpMMAlg_t alg,
                                          size_t* bufferSize) {
   return run("cusparseSpMM_bufferSize", [&] {
-    require_live(handle), *bufferSize = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
+    require_live(handle);
+    *bufferSize = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
   });
 }
 
@@ -168,7 +236,7 @@ cusparseStatus_t cusparseSpMM_preprocess(cusparseHandle_t handle, cusparseOperat
   return run("cusparseSpMM_preprocess", [&] {
     const std::size_t bytes = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
     enqueue(live(handle).stream, {{externalBuffer, bytes}}, [=] { std::memset(externalBuffer, preprocessed, bytes); });
-    matA->bound = {externalBuffer, matB->cols, opA};
+    matA->binding = Sparse::Binding{externalBuffer, matB->cols, opA};
   });
 }
 
@@ -178,26 +246,14 @@ cusparseStatus_t cusparseSpMM(cusparseHandle_t handle, cusparseOperation_t opA, 
                               cusparseSpMMAlg_t alg, void* externalBuffer) {
   return run("cusparseSpMM", [&] {
     const std::size_t bytes = check_spmm(opA, opB, live(matA), live(matB), live(matC), computeType, alg);
-    const bool bound = std::get<0>(matA->bound) != nullptr;
-    rule(!bound || matA->bound == std::tuple(externalBuffer, matB->cols, opA),
+    rule(!matA->binding || matA->binding == Sparse::Binding{externalBuffer, matB->cols, opA},
          "the buffer, width or operation changed after preprocessing");
     rule(!overlap(extent_of(*matB), extent_of(*matC)), "the output overlaps an input");
-    std::vector<Extent> memory = extents(*matA);
-    memory.insert(memory.end(), {extent_of(*matB), extent_of(*matC), {externalBuffer, bytes}});
-    const auto queue = [&]<class T>(T) {
-      enqueue(live(handle).stream, memory,
-              [=, a = handle->scalar(static_cast<const T*>(alpha)) * static_cast<T>(1 + controls().sparse_error),
-               b = handle->scalar(static_cast<const T*>(beta)), A = *matA, B = *matB, C = *matC] {
-                char* const buffer = static_cast<char*>(externalBuffer);
-                if (bound)
-                  rule(std::count(buffer, buffer + bytes, preprocessed) == static_cast<std::ptrdiff_t>(bytes),
-                       "the preprocessed buffer was touched");
-                else
-                  std::memset(buffer, 0xFF, bytes);
-                multiply(opA == CUSPARSE_OPERATION_TRANSPOSE, a, A, B, b, C);
-              });
-    };
-    computeType == CUDA_R_32F ? queue(0.0F) : queue(0.0);
+    char* const buffer = static_cast<char*>(externalBuffer);
+    if (computeType == CUDA_R_32F)
+      enqueue_product<float>(live(handle), opA, alpha, *matA, *matB, beta, *matC, buffer, bytes);
+    else
+      enqueue_product<double>(live(handle), opA, alpha, *matA, *matB, beta, *matC, buffer, bytes);
   });
 }
 
@@ -207,7 +263,10 @@ cusparseStatus_t cusparseCsr2cscEx2_bufferSize(cusparseHandle_t handle, int /*m*
                                                int* /*cscRowInd*/, cudaDataType /*valType*/,
                                                cusparseAction_t /*copyValues*/, cusparseIndexBase_t /*idxBase*/,
                                                cusparseCsr2CscAlg_t /*alg*/, size_t* bufferSize) {
-  return run("cusparseCsr2csc_bufferSize", [&] { require_live(handle), *bufferSize = 128 + std::size_t{8} * nnz; });
+  return run("cusparseCsr2csc_bufferSize", [&] {
+    require_live(handle);
+    *bufferSize = transpose_buffer_bytes(nnz);
+  });
 }
 
 cusparseStatus_t cusparseCsr2cscEx2(cusparseHandle_t handle, int m, int n, int nnz, const void* csrVal,
@@ -218,19 +277,28 @@ cusparseStatus_t cusparseCsr2cscEx2(cusparseHandle_t handle, int m, int n, int n
     rule(live(handle).has_stream && copyValues == CUSPARSE_ACTION_NUMERIC && idxBase == CUSPARSE_INDEX_BASE_ZERO &&
              alg == CUSPARSE_CSR2CSC_ALG1,
          "unknown option");
-    const Sparse A{m, n, nnz, csrRowPtr, csrColInd, csrVal, false, valType};
+    const Sparse A{.rows = m,
+                   .cols = n,
+                   .nonzeros = nnz,
+                   .offsets = csrRowPtr,
+                   .indices = csrColInd,
+                   .values = csrVal,
+                   .wide = false,
+                   .type = valType};
+    const Sparse At{.rows = n,
+                    .cols = m,
+                    .nonzeros = nnz,
+                    .offsets = cscColPtr,
+                    .indices = cscRowInd,
+                    .values = cscVal,
+                    .wide = false,
+                    .type = valType};
     std::vector<Extent> memory = extents(A);
-    for (const Extent& e : extents({n, m, nnz, cscColPtr, cscRowInd, cscVal, false, valType})) memory.push_back(e);
-    memory.push_back({buffer, 128 + std::size_t{8} * nnz});
-    enqueue(handle->stream, memory, [=, size = size_of(valType)] {
-      std::vector<std::vector<std::pair<int, int64_t>>> columns(n);
-      for_each_entry(A, [&](int64_t i, int64_t j, int64_t p) { columns[j].emplace_back(i, p); });
-      int next = cscColPtr[0] = 0;
-      for (int j = 0; j < n; cscColPtr[++j] = next)
-        for (const auto& [i, p] : columns[j])
-          std::memcpy(static_cast<char*>(cscVal) + size * next, static_cast<const char*>(csrVal) + size * p, size),
-              cscRowInd[next++] = i;
-      std::memset(buffer, 0xFF, 128 + std::size_t{8} * nnz);
+    for (const Extent& e : extents(At)) memory.push_back(e);
+    memory.push_back({buffer, transpose_buffer_bytes(nnz)});
+    enqueue(handle->stream, memory, [=] {
+      transpose(A, cscColPtr, cscRowInd, cscVal);
+      std::memset(buffer, poison, transpose_buffer_bytes(nnz));
     });
   });
 }

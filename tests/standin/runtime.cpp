@@ -13,10 +13,11 @@ namespace standin {
 namespace {
 
 struct Work {
-  std::set<char*> memory;
+  std::set<char*> memory;  // the allocations that it uses
   std::function<void()> run;
 };
 
+/// The state of the pretended GPU.
 struct World {
   std::map<char*, std::size_t, std::less<>> allocations;
   std::set<const void*> objects;
@@ -41,6 +42,7 @@ void protect(const std::set<char*>& memory, int access) {
   for (char* base : memory) mprotect(base, world().allocations.at(base), access);
 }
 
+/// Runs the stream's queued work. Its memory is open to the host for that time only.
 void drain(cudaStream_t stream) {
   const std::vector<Work> queue = std::move(world().queues[stream]);
   world().queues.erase(stream);
@@ -56,9 +58,39 @@ void drain(cudaStream_t stream) {
   protect(memory, PROT_NONE);
 }
 
-cudaError_t run(const char* name, const std::function<void()>& body, bool releases = false) {
-  const cudaError_t statuses[] = {cudaSuccess, cudaErrorInvalidValue, cudaErrorMemoryAllocation, controls().sticky};
-  return statuses[attempt(name, body, releases)];
+Outcome attempt_call(const char* name, const std::function<void()>& body, bool even_if_sticky) {
+  if (controls().logging) controls().calls.emplace_back(name);
+  if (controls().calls_to_live > 0) {
+    --controls().calls_to_live;
+    if (controls().calls_to_live == 0) controls().sticky = cudaErrorLaunchFailure;
+  }
+  if (controls().sticky != cudaSuccess) world().queues.clear();
+  try {
+    if (controls().sticky == cudaSuccess || even_if_sticky) body();
+  } catch (const Violation& violation) {
+    controls().violations.push_back(std::string(name) + ": " + violation.what());
+    return Outcome::broken_rule;
+  } catch (const Exhausted&) {
+    return Outcome::out_of_memory;
+  }
+  return controls().sticky == cudaSuccess ? Outcome::success : Outcome::sticky_error;
+}
+
+Statuses<cudaError_t> current_statuses() {
+  return {.success = cudaSuccess,
+          .broken_rule = cudaErrorInvalidValue,
+          .out_of_memory = cudaErrorMemoryAllocation,
+          .sticky_error = controls().sticky};
+}
+
+cudaError_t run(const char* name, const std::function<void()>& body) {
+  const Statuses<cudaError_t> statuses = current_statuses();
+  return statuses.of(attempt(name, body));
+}
+
+cudaError_t release(const char* name, const std::function<void()>& body) {
+  const Statuses<cudaError_t> statuses = current_statuses();
+  return statuses.of(attempt_release(name, body));
 }
 
 void copy(void* to, std::size_t to_pitch, const void* from, std::size_t from_pitch, std::size_t bytes, std::size_t cols,
@@ -68,9 +100,13 @@ void copy(void* to, std::size_t to_pitch, const void* from, std::size_t from_pit
   rule(on_device(to) == (kind != cudaMemcpyDeviceToHost) && on_device(from) == (kind != cudaMemcpyHostToDevice),
        "the pointers do not match the copy's direction");
   rule(bytes <= to_pitch && bytes <= from_pitch, "a pitch is below the width");
-  const Extent source{from, bytes, cols, from_pitch}, target{to, bytes, cols, to_pitch};
+  const Extent source{.data = from, .bytes = bytes, .cols = cols, .pitch = from_pitch};
+  const Extent target{.data = to, .bytes = bytes, .cols = cols, .pitch = to_pitch};
   rule(!overlap(source, target), "a copy's source and target overlap");
-  enqueue(stream, {on_device(to) ? target : source, on_device(from) ? source : target}, [=] {
+  std::vector<Extent> device_memory;
+  if (on_device(to)) device_memory.push_back(target);
+  if (on_device(from)) device_memory.push_back(source);
+  enqueue(stream, device_memory, [=] {
     for (std::size_t j = 0; j < cols; ++j)
       std::memcpy(static_cast<char*>(to) + j * to_pitch, static_cast<const char*>(from) + j * from_pitch, bytes);
   });
@@ -99,25 +135,23 @@ Controls& controls() {
 std::size_t live_objects() { return world().objects.size() + world().allocations.size(); }
 bool on_device(const void* address) { return allocation_of(address) != nullptr; }
 
-int attempt(const char* name, const std::function<void()>& body, bool releases) {
-  if (controls().logging) controls().calls.emplace_back(name);
-  if (controls().calls_to_live > 0 && --controls().calls_to_live == 0) controls().sticky = cudaErrorLaunchFailure;
-  if (controls().sticky != cudaSuccess) world().queues.clear();
-  try {
-    if (controls().sticky == cudaSuccess || releases) body();
-  } catch (const Violation& violation) {
-    return controls().violations.push_back(std::string(name) + ": " + violation.what()), 1;
-  } catch (const Exhausted&) {
-    return 2;
-  }
-  return controls().sticky == cudaSuccess ? 0 : 3;
+Outcome attempt(const char* name, const std::function<void()>& body) {
+  return attempt_call(name, body, /*even_if_sticky=*/false);
+}
+
+Outcome attempt_release(const char* name, const std::function<void()>& body) {
+  return attempt_call(name, body, /*even_if_sticky=*/true);
 }
 
 bool overlap(const Extent& a, const Extent& b) {
   const auto start = [](const Extent& e, std::size_t j) {
     return reinterpret_cast<std::uintptr_t>(e.data) + j * e.pitch;
   };
-  for (std::size_t i = 0, j = 0; a.bytes > 0 && b.bytes > 0 && i < a.cols && j < b.cols;) {
+  if (a.bytes == 0 || b.bytes == 0) return false;
+  // Walk both lists of runs in order of address, and always step past the run that lies wholly before the other.
+  std::size_t i = 0;
+  std::size_t j = 0;
+  while (i < a.cols && j < b.cols) {
     if (start(a, i) + a.bytes <= start(b, j))
       ++i;
     else if (start(b, j) + b.bytes <= start(a, i))
@@ -134,22 +168,28 @@ void enqueue(cudaStream_t stream, const std::vector<Extent>& extents, std::funct
   for (const Extent& e : extents) {
     if (e.bytes == 0 || e.cols == 0) continue;
     char* const base = allocation_of(e.data);
-    rule(base && base == allocation_of(static_cast<const char*>(e.data) + (e.cols - 1) * e.pitch + e.bytes - 1),
-         "an operand is not inside one live allocation");
+    const char* const last_byte = static_cast<const char*>(e.data) + (e.cols - 1) * e.pitch + e.bytes - 1;
+    rule(base && base == allocation_of(last_byte), "an operand is not inside one live allocation");
     queued.memory.insert(base);
   }
-  for (const auto& allocation : world().allocations)
-    if (extents.empty()) queued.memory.insert(allocation.first);
+  if (extents.empty())
+    for (const auto& allocation : world().allocations) queued.memory.insert(allocation.first);
   world().queues[stream].push_back(std::move(queued));
 }
 
-void adopt(const void* object) {
-  if (object)
-    world().objects.insert(object);
-  else if (controls().fail_creation > 0 && --controls().fail_creation == 0)
-    throw Exhausted();
+void count_creation() {
+  if (controls().fail_creation <= 0) return;
+  --controls().fail_creation;
+  if (controls().fail_creation == 0) throw Exhausted();
 }
-void disown(const void* object) { rule(world().objects.erase(object) == 1, "this object is not live"); }
+
+void adopt(const void* object) { world().objects.insert(object); }
+
+void disown(const void* object) {
+  require_live(object);
+  world().objects.erase(object);
+}
+
 void require_live(const void* object) { rule(world().objects.contains(object), "this object is not live"); }
 
 }  // namespace standin
@@ -157,12 +197,14 @@ void require_live(const void* object) { rule(world().objects.contains(object), "
 using namespace standin;
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  return controls().gpus == 0 ? cudaErrorInsufficientDriver : (*count = controls().gpus, cudaSuccess);
+  if (controls().gpus == 0) return cudaErrorInsufficientDriver;
+  *count = controls().gpus;
+  return cudaSuccess;
 }
 cudaError_t cudaGetLastError() { return controls().sticky; }
 const char* cudaGetErrorString(cudaError_t error) {
-  return error == cudaErrorInvalidValue && !controls().violations.empty() ? controls().violations.back().c_str()
-                                                                          : "an injected failure";
+  const bool broke_rule = error == cudaErrorInvalidValue && !controls().violations.empty();
+  return broke_rule ? controls().violations.back().c_str() : "an injected failure";
 }
 cudaError_t cudaSetDevice(int device) {
   return run("cudaSetDevice", [&] {
@@ -175,47 +217,58 @@ cudaError_t cudaGetDevice(int* device) {
 }
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
   if (controls().busy) return cudaErrorDevicesUnavailable;
-  return run("cudaMemGetInfo", [&] { *total = controls().memory, *free = *total - world().used; });
+  return run("cudaMemGetInfo", [&] {
+    *total = controls().memory;
+    *free = *total - world().used;
+  });
 }
 
 cudaError_t cudaMalloc(void** devPtr, std::size_t size) {
   return run("cudaMalloc", [&] {
-    adopt(nullptr);
+    count_creation();
     rule(size > 0, "an allocation of no bytes");
     if (size > controls().memory - world().used) throw Exhausted();
     char* const base =
         static_cast<char*>(mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
-    std::memset(base, 0xFF, size);  // NaN, and index -1
-    world().allocations[base] = size, world().used += size;
+    std::memset(base, poison, size);
+    world().allocations[base] = size;
+    world().used += size;
     protect({base}, PROT_NONE);
     *devPtr = base;
   });
 }
 
 cudaError_t cudaFree(void* devPtr) {
-  return run(
-      "cudaFree",
-      [base = static_cast<char*>(devPtr)] {
-        rule(world().allocations.contains(base), "this memory is not live");
-        for (const auto& queue : world().queues)
-          for (const Work& work : queue.second) rule(!work.memory.contains(base), "queued work still uses this memory");
-        const std::size_t size = world().allocations.extract(base).mapped();
-        munmap(base, size), world().used -= size;
-      },
-      true);
+  char* const base = static_cast<char*>(devPtr);
+  return release("cudaFree", [&] {
+    rule(world().allocations.contains(base), "this memory is not live");
+    for (const auto& queue : world().queues)
+      for (const Work& work : queue.second) rule(!work.memory.contains(base), "queued work still uses this memory");
+    const std::size_t size = world().allocations.at(base);
+    world().allocations.erase(base);
+    world().used -= size;
+    munmap(base, size);
+  });
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned int flags) {
   if (controls().busy) return cudaErrorDevicesUnavailable;
-  return run("cudaStreamCreate",
-             [&] { rule(flags <= cudaStreamNonBlocking, "unknown flags"), *pStream = create<CUstream_st>(); });
+  return run("cudaStreamCreate", [&] {
+    rule(flags <= cudaStreamNonBlocking, "unknown flags");
+    *pStream = create<CUstream_st>();
+  });
 }
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
-  return run(
-      "cudaStreamDestroy", [&] { drain(stream), destroy(stream); }, true);
+  return release("cudaStreamDestroy", [&] {
+    drain(stream);
+    destroy(stream);
+  });
 }
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  return run("cudaStreamSynchronize", [&] { stream ? require_live(stream) : void(), drain(stream); });
+  return run("cudaStreamSynchronize", [&] {
+    if (stream) require_live(stream);
+    drain(stream);
+  });
 }
 
 cudaError_t cudaMemcpyAsync(void* dst, const void* src, std::size_t count, cudaMemcpyKind kind, cudaStream_t stream) {

@@ -20,7 +20,7 @@ struct Controls {
   std::vector<std::string> violations;  ///< the rules that were broken
   int fail_creation = 0;                ///< the n-th allocation or creation from now fails
   cudaError_t sticky = cudaSuccess;     ///< every call fails with this
-  int calls_to_live = 0;                ///< the n-th call from now is the first to fail so
+  int calls_to_live = 0;                ///< the n-th call from now sets `sticky`
   int gpus = 1;
   int current_gpu = 0;
   bool busy = false;         ///< another process has the GPU to itself
@@ -28,34 +28,63 @@ struct Controls {
   double sparse_error = 0;   ///< the share by which sparse products come out wrong
   std::size_t memory = std::size_t{4} << 30;
 };
+
 /// For tests that load the stand-in as a module, STANDIN_FAULT sets these at first: "busy", "unsupported", "wrong",
 /// "dies" in the middle of a solve, or a number of bytes of memory.
 Controls& controls();
-/// Allocations, streams, handles, descriptors and generators.
+/// How many allocations, streams, handles, descriptors and generators exist.
 std::size_t live_objects();
 
 // For the stand-in's own files.
 
+/// The byte that fills fresh memory and used buffers. It reads as NaN, and as index -1.
+inline constexpr int poison = 0xFF;
+
 struct Violation : std::logic_error {
   using std::logic_error::logic_error;
 };
+
+/// Thrown when the device is out of memory.
 struct Exhausted {};
+
+/// States a rule of NVIDIA's libraries. A call that breaks it fails, and `text` is recorded.
 inline void rule(bool holds, const char* text) {
   if (!holds) throw Violation(text);
 }
 
-/// Runs a call's body: 0 if it is sound, 1 if it breaks a rule, 2 if it is out of memory, 3 after a sticky error.
-int attempt(const char* name, const std::function<void()>& body, bool releases = false);
+enum class Outcome { success, broken_rule, out_of_memory, sticky_error };
+
+/// Runs the body of the call `name`, unless there is a sticky error.
+Outcome attempt(const char* name, const std::function<void()>& body);
+/// Runs the body of a call that frees something, even after a sticky error.
+Outcome attempt_release(const char* name, const std::function<void()>& body);
+
+/// One library's status code for each outcome.
+template <class Status>
+struct Statuses {
+  Status success, broken_rule, out_of_memory, sticky_error;
+
+  Status of(Outcome outcome) const {
+    if (outcome == Outcome::success) return success;
+    if (outcome == Outcome::broken_rule) return broken_rule;
+    if (outcome == Outcome::out_of_memory) return out_of_memory;
+    return sticky_error;
+  }
+};
 
 /// Device memory that an operation uses: `cols` runs of `bytes`, `pitch` apart.
 struct Extent {
   const void* data;
-  std::size_t bytes, cols = 1, pitch = 0;
+  std::size_t bytes;
+  std::size_t cols = 1;
+  std::size_t pitch = 0;
 };
+
 template <class T>
 Extent extent(const T* data, std::int64_t rows, std::int64_t cols, std::int64_t ld) {
-  return {data, sizeof(T) * rows, static_cast<std::size_t>(cols), sizeof(T) * ld};
+  return {.data = data, .bytes = sizeof(T) * rows, .cols = static_cast<std::size_t>(cols), .pitch = sizeof(T) * ld};
 }
+
 bool on_device(const void* address);
 bool overlap(const Extent& a, const Extent& b);
 
@@ -63,32 +92,46 @@ bool overlap(const Extent& a, const Extent& b);
 /// next call that waits for the stream. No extents means all memory.
 void enqueue(cudaStream_t stream, const std::vector<Extent>& extents, std::function<void()> work);
 
+/// Counts one allocation or creation, and throws Exhausted if it is the one that `fail_creation` names.
+void count_creation();
+
+// The register of live objects.
 void adopt(const void* object);
 void disown(const void* object);
 void require_live(const void* object);
 
 template <class Object>
 Object* create(Object value = {}) {
-  adopt(nullptr);
+  count_creation();
   auto* const object = new Object(std::move(value));
-  return adopt(object), object;
+  adopt(object);
+  return object;
 }
+
 template <class Object>
 void destroy(const Object* object) {
   disown(object);
   delete object;
 }
+
 template <class Object>
 Object& live(Object* object) {
-  return require_live(object), *object;
+  require_live(object);
+  return *object;
 }
 
 /// A library handle.
 struct Handle {
   cudaStream_t stream = nullptr;
-  bool has_stream = false, host_scalars = false;
+  bool has_stream = false;
+  bool host_scalars = false;
 
-  /// Captures a scalar at the call.
+  void set_stream(cudaStream_t given) {
+    stream = given;
+    has_stream = true;
+  }
+
+  /// Reads alpha or beta when the call is made, and not when its work runs.
   template <class T>
   T scalar(const T* value) const {
     rule(has_stream && host_scalars, "set the stream and host pointer mode on every handle");

@@ -10,8 +10,9 @@ namespace tsvd::detail {
 template <class Job>
 void launch(cudaStream_t stream, const Job& job) {
   if (standin::controls().unsupported) throw std::runtime_error("no kernel image is available for this GPU");
-  if (standin::attempt("thrust", [&] { standin::enqueue(stream, {}, [job] { job(thrust::host); }); }) != 0)
-    throw std::runtime_error("Thrust failed");
+  const auto work = [job] { job(thrust::host); };
+  const standin::Outcome outcome = standin::attempt("thrust", [&] { standin::enqueue(stream, {}, work); });
+  if (outcome != standin::Outcome::success) throw std::runtime_error("Thrust failed");
 }
 
 }  // namespace tsvd::detail
