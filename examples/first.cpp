@@ -3,7 +3,8 @@
 
 int main() {
   // The two largest triplets of [3 0 0; 4 5 0], which is given as compressed sparse rows.
-  const int offsets[] = {0, 1, 3}, indices[] = {0, 0, 1};
+  const int offsets[] = {0, 1, 3};
+  const int indices[] = {0, 0, 1};
   const double values[] = {3, 4, 5};
   const auto A = tsvd::csr(2, 3, offsets, indices, values);
 

@@ -16,6 +16,7 @@ Restart widest_gap(const Cycle& cycle) {
 int main(int argc, char** argv) {
   const std::string file = argc > 1 ? argv[1] : "builtin:dense-2000x1500";
   const auto A = make_operator(Cpu(), load(file).matrix());
-  compare({{file, A}}, stock_strategies_and({{"widest gap", widest_gap}}), 10,
-          {.options = {.method = Method::gram, .block = 4, .basis = 32}});
+  const auto strategies = stock_strategies_and({{"widest gap", widest_gap}});
+  const Options options{.method = Method::gram, .block = 4, .basis = 32};
+  compare({{file, A}}, strategies, /*k=*/10, {.options = options});
 }

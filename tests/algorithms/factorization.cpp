@@ -30,22 +30,6 @@ void fill_and_check(F& f, const MatrixXd& a, double eps) {
   }
 }
 
-/// What the solver would show to a restart strategy.
-template <class F>
-Cycle cycle_of(const F& f, const Ritz& ritz) {
-  return {.wanted = 3,
-          .block = f.block(),
-          .basis = f.capacity() - f.locked_count(),
-          .number = 0,
-          .locked = f.locked_count(),
-          .values = ritz.values,
-          .ritz = ritz.vectors,
-          .residuals = ritz.residuals,
-          .projected = f.projected(),
-          .C = f.C(),
-          .squared = f.squared()};
-}
-
 /// Runs the job on both factorizations of a, with blocks of b and a basis of r.
 template <class Where, class Job>
 void with_both(const MatrixXd& a, Index b, Index r, const Job& job) {
@@ -66,7 +50,7 @@ TEST_CASE_TEMPLATE("the stock strategies keep the identity", Where, DEVICES) {
           fill_and_check(f, a, Where::eps);
           const Index to_lock = cycle == 2 ? 1 : 0;
           const Ritz ritz = f.lock(f.ritz(), to_lock);
-          f.restart(restarts::named(name)(cycle_of(f, ritz)));
+          f.restart(restarts::named(name)(f.cycle(ritz, /*wanted=*/3)));
           check_identity(f, a, Where::eps);
         }
       });
@@ -121,4 +105,49 @@ TEST_CASE("a move that would break the identity is refused, and changes nothing"
     CHECK(f.size() == 16);
     check_identity(f, a, CpuDouble::eps);
   });
+}
+
+TEST_CASE_TEMPLATE("block Lanczos takes any symmetric operator, and finds the end that the target names", Where,
+                   DEVICES) {
+  constexpr Index n = 60;
+  std::vector<double> spectrum{-9, -7};
+  for (Index i = 2; i < n; ++i) spectrum.push_back(static_cast<double>(i) / 5);  // up to 11.8, the largest in size
+  const MatrixXd q = orthonormal(n, n);
+  const auto G = Where().as_operator(times(times(q, diagonal(n, n, spectrum)), q.transpose()), Layout::by_rows);
+  const detail::Target smallest{.priority = [](double theta) { return -theta; },
+                                .value = [](double theta) { return theta; },
+                                .eigenvalue = [](double value) { return value; },
+                                .residual_scale = [](double, double, double) { return 1.0; }};
+  detail::BlockLanczos f(G, smallest, {.b = 2, .r = 20});
+  for (int cycle = 0; cycle < 6; ++cycle) {
+    while (!f.full()) f.expand();
+    f.restart(restarts::thick(f.cycle(f.ritz(), /*wanted=*/2)));
+  }
+  const Ritz ritz = f.ritz();
+  CHECK(ritz.values(0) == doctest::Approx(-9));
+  CHECK(ritz.residuals(0) < 1e-6);
+  f.lock(ritz, 1);
+  f.expand();
+  CHECK(f.ritz().values(0) == doctest::Approx(-7));
+}
+
+TEST_CASE("a strategy reads its cycle like any matrix, and may change a copy") {
+  Gram f(CpuDouble().as_operator(gaussian(60, 40), Layout::csr), 2, 16);
+  while (!f.full()) f.expand();
+  const Cycle cycle = f.cycle(f.ritz(), /*wanted=*/3);
+  const HostMatrix<>& B = cycle.projected;
+  const HostMatrix<> T = cycle.squared ? cycle.projected : HostMatrix<>(B * B.t());
+  const HostView<> leading = cycle.ritz.left_cols(3);
+  CHECK(norm(T * leading - leading * diag(cycle.values.top_rows(3)) * diag(cycle.values.top_rows(3))) < 1e-10);
+  CHECK(cast<float>(cycle.values)(0) == doctest::Approx(*cycle.values.data()));
+
+  Cycle changed = cycle;
+  changed.values(0) = 1;
+  changed.values.bottom_rows(1) = zeros();
+  changed.ritz *= 2;
+  changed.C = cycle.ritz.t();
+  auto copy = cycle.ritz;
+  copy.col(0) -= cycle.ritz.col(0);
+  CHECK(norm(changed.ritz - 2 * cycle.ritz) + norm(copy.col(0)) == 0);
+  CHECK(cycle.values(0) > 1);
 }

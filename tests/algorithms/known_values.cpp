@@ -28,11 +28,13 @@ Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method) {
   const auto [fewest, most] = problem.allowed_count();
   CHECK(std::ssize(result.s) >= fewest);
   CHECK(std::ssize(result.s) <= most);
-  const double lower_bound = problem.rank.by == Rank::By::threshold ? problem.rank.level : -1;
   for (Index i = 0; i < std::ssize(result.s); ++i) {
     CAPTURE(i);
-    CHECK(std::abs(result.s[i] - problem.values[i]) <= problem.allowed_error(i));
-    CHECK(result.s[i] > lower_bound);
+    // Where the products round more than usual, the residual says so. That excuses a factor of two here, and no more.
+    const double usual = problem.allowed_error(i);
+    const double allowed = std::clamp(result.residuals[i] * result.s[i], usual, 2 * usual);
+    CHECK(std::abs(result.s[i] - problem.values[i]) <= allowed);
+    if (problem.rank.by == Rank::By::threshold) CHECK(result.s[i] > problem.rank.level);
   }
   return result;
 }

@@ -229,7 +229,7 @@ TEST_CASE("empty lines of the short side are left out, and come back as zeros") 
   for (const MatrixXd& a : {tall, MatrixXd(tall.transpose()), MatrixXd(tall.topRows(300))})
     for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled}) {
       const Input<double> A = stored<double>(a, layout);
-      const auto compact = detail::without_empty_lines(A, /*least=*/100, /*threads=*/2);
+      const auto compact = detail::without_empty_lines(A, *detail::compaction_rule(300, 4, {}), /*threads=*/2);
       CHECK((compact && compact->kept.size() == 200));
       const auto found = svd(A, 4);
       const auto plain = svd(make_operator(Cpu(), A), 4);  // an operator keeps its empty lines
@@ -274,4 +274,28 @@ TEST_CASE("a basis that cannot fit is refused with its size") {
   const auto nothing = [](const auto&, const auto& Y) { Y = zeros(); };
   CHECK_THROWS_WITH_AS(svd(make_operator<double>(Cpu(), 2'000'000, 1'000'000, nothing, nothing), 500'000),
                        doctest::Contains("TB of memory"), TooLarge);
+}
+
+TEST_CASE("a matrix is scanned once on its way to the kernels") {
+  MatrixXd a = sparse_gaussian(400, 300, 0.05);
+  a.leftCols(100).setZero();  // so that lines are left out
+  a.col(200).array() += 5;    // and a column is centred entry by entry
+  int loads = 0;
+  auto A = detail::RowTiles<double>::of(stored<double>(a, Layout::csr));
+  A.load = [&loads, load = A.load](Index t) {
+    ++loads;
+    return load(t);
+  };
+  for (const bool centred : {false, true}) {
+    CpuDouble on;
+    loads = 0;
+    on.record([&] {
+      if (centred)
+        detail::solve_centred(on.device, A, 3, {}, Scaling::none);
+      else
+        detail::solve_stored(on.device, A, 3, {});
+    });
+    CHECK(std::ranges::count(on.device.trace().events(), "scan", &Event::name) == 1);
+    CHECK(loads == 1);
+  }
 }

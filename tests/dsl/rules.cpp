@@ -65,7 +65,7 @@ TEST_CASE_TEMPLATE("dense rules", Where, DEVICES) {
   rule("temporary gemm axpby", W, times(u, u), [&] { W = U * W; });
   rule("temporary gemm gemm", Q, q - times(p, times(pt, q)), [&] { Q -= P * (P.t() * Q); });
   rule("fill", Y, MatrixXd::Zero(50, 3), [&] { Y = P.left_cols(0) * H.top_rows(0); });
-  rule("to_host to_device", Y, q, [&] { Y = to_device(to_host(Q)); });
+  rule("to_host to_device", Y, p.leftCols(3), [&] { Y = to_device(to_host(P.left_cols(3))); });
 
   Rng rng;
   CHECK(on.record([&] { Y = randn(rng); }) == "randn");

@@ -101,9 +101,9 @@ void check_sparse_kernels(const MatrixXd& a, Layout layout, Index width) {
   const auto threes = on.put(MatrixXd::Constant(width, 1, 3));
   const std::vector<double> squares = detail::squared_distances<T>(on.device, S, X.raw(), Y.raw(), threes.data());
   CHECK(squares.back() == doctest::Approx(4 * ax.rightCols(1).squaredNorm()));
-  // Y = 2 S X - Y
-  detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -1, Y.raw());
-  CHECK(distance(get(Y), ax) < tolerance(ax));
+  // Y = 2 S X - 3 Y
+  detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -3, Y.raw());
+  CHECK(distance(get(Y), -ax) < tolerance(ax));
 }
 
 }  // namespace
@@ -138,7 +138,8 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
   });
 }
 
-TEST_CASE_TEMPLATE("A'A formed outright", Where, CpuDouble, CpuFloat) {
+TEST_CASE_TEMPLATE("A'A is formed outright if that is cheap enough, and is otherwise fused", Where, CpuDouble,
+                   CpuFloat) {
   const MatrixXd pattern = 3 * sparse_gaussian(9000, 30, 0.3).cwiseAbs().cwiseSign();
   on_each_target([&] {
     for (const MatrixXd& a : {gaussian(1031, 5), sparse_gaussian(1500, 131, 0.1), pattern})
@@ -147,13 +148,15 @@ TEST_CASE_TEMPLATE("A'A formed outright", Where, CpuDouble, CpuFloat) {
           INFO(a.rows(), " ", a.cols(), " layout ", int(layout), " wide ", wide);
           Where on{Cpu(2)};
           const auto A = wide ? on.as_operator(a.transpose(), layout).t() : on.as_operator(a, layout);
-          CHECK(detail::formed_within(0.1, A).gram() == nullptr);
-          const auto formed = detail::formed_within(100, A);
-          const MatrixXd x = gaussian(a.cols(), 3), atax = times(a.transpose(), times(a, x));
-          const auto X = on.put(x), Z = on.put(x);
-          REQUIRE(formed.gram() != nullptr);
-          CHECK(on.record([&] { Z.left_cols(3) -= formed.t() * (formed * X); }) == "gemm");
-          CHECK(distance(get(Z), x - atax) < 100 * Where::eps * atax.cwiseAbs().maxCoeff());
+          const MatrixXd x = gaussian(a.cols(), 3);
+          const MatrixXd atax = times(a.transpose(), times(a, x));
+          const auto X = on.put(x);
+          for (const auto& [passes, calls] : {std::pair(0.1, "fused"), std::pair(100.0, "gemm")}) {
+            const auto G = detail::normal(A, passes);
+            const auto Z = on.put(x);
+            CHECK(on.record([&] { Z -= G * X; }) == std::string(calls));
+            CHECK(distance(get(Z), x - atax) < 100 * Where::eps * atax.cwiseAbs().maxCoeff());
+          }
         }
   });
 }

@@ -31,9 +31,9 @@ TEST_CASE("each part runs once, whoever takes it") {
   std::vector<Index> expected(most_parts);
   for (Index round = 0; round < 5000; ++round) {
     const Index parts = round % most_parts + 1;
-    // Each part makes a nested call, whose two halves add 0 and 1.
-    parallel(parts, [&](Index part) { parallel(2, [&](Index half) { runs[part] += half; }); });
-    for (Index part = 0; part < parts; ++part) ++expected[part];
+    // Each part makes a nested call, whose two halves add 1 and 10.
+    parallel(parts, [&](Index part) { parallel(2, [&](Index half) { runs[part] += half == 0 ? 1 : 10; }); });
+    for (Index part = 0; part < parts; ++part) expected[part] += 11;
   }
   CHECK(runs == expected);
 }

@@ -8,7 +8,18 @@ import pytest
 
 ROOT = Path(__file__).parent.parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["lib", "dsl", "algorithms", "front"]
+# Each includes only itself and those before it. "algorithms" alone is the paper's own level.
+LAYERS = [
+    "lib",
+    "dsl",
+    "algorithms",
+    "algorithms/restarts",
+    "algorithms/operators",
+    "algorithms/krylov",
+    "algorithms/solver",
+    "api",
+]
+PAPER = {"rand_svd", "lanc_svd", "cgs_qr", "cholesky_qr2", "cgs_cqr2", "gram_schmidt", "cost_model"}
 
 
 def blocks(language):
@@ -16,15 +27,39 @@ def blocks(language):
     return [pytest.param(code, id=page.name) for page in PAGES for code in re.findall(pattern, page.read_text(), re.S)]
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_layers(layer):
+def layer_of(path):
+    """The innermost layer that holds a path. A generated forward, such as tsvd.hpp, is in none."""
+    return max((layer for layer in LAYERS if path.startswith(layer + "/")), key=len, default=None)
+
+
+def sources(layer):
     files = [file for file in (ROOT / layer).rglob("*") if file.is_file()]
-    assert files
-    for file in files:
-        text = file.read_text()
-        assert set(re.findall(r"<tsvd/(\w+)/", text)) <= set(LAYERS[: LAYERS.index(layer) + 1]), file
-        if layer in ("dsl", "algorithms"):
-            assert not re.search(r"lib/(cpu|cuda|io|mpi)/|\b(Cpu|Cuda)\b|fmt::print|iostream", text), file
+    return [file for file in files if layer_of(file.relative_to(ROOT).as_posix()) == layer]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_includes_only_those_before_it(layer):
+    assert sources(layer)
+    for file in sources(layer):
+        for path in re.findall(r"#include <tsvd/(.*)>", file.read_text()):
+            assert (ROOT / path).exists() and layer_of(path) in LAYERS[: LAYERS.index(layer) + 1], (file, path)
+
+
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer.startswith(("dsl", "algorithms"))])
+def test_algorithms_name_no_device_and_print_nothing(layer):
+    for file in sources(layer):
+        assert not re.search(r"lib/(cpu|cuda|io|mpi)/|\b(Cpu|Cuda)\b|fmt::print|iostream", code_of(file)), file
+
+
+def code_of(file):
+    return re.sub(r"//.*", "", file.read_text())
+
+
+def test_the_paper_stands_alone_and_knows_nothing_of_mpi():
+    assert {file.stem for file in sources("algorithms")} == PAPER
+    for file in [*sources("algorithms"), *sources("algorithms/krylov"), *sources("dsl")]:
+        code = re.sub(r"#include.*", "", code_of(file))
+        assert file.name == "ranks.hpp" or not re.search(r"[Rr]anks|split\(|replicate", code), file
 
 
 def squeezed(code):

@@ -148,3 +148,11 @@ def test_cuda(standin, monkeypatch):
     assert current.value == 1
     with pytest.raises(ZeroDivisionError):  # the caller's own failure is not the GPU's
         tsvd.svd(large, 40, threads=1, watch=lambda progress: 1 // 0)
+
+
+def test_a_strategy_cannot_modify_its_cycle():
+    def scribble(cycle):
+        cycle.values[0] = 1
+
+    with pytest.raises(ValueError, match="read-only"):
+        tsvd.svd(A, 3, restart=scribble, basis=16)

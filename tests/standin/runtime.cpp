@@ -84,13 +84,13 @@ Statuses<cudaError_t> current_statuses() {
 }
 
 cudaError_t run(const char* name, const std::function<void()>& body) {
-  const Statuses<cudaError_t> statuses = current_statuses();
-  return statuses.of(attempt(name, body));
+  const Outcome outcome = attempt(name, body);  // first, since this call may be the one that sets the sticky error
+  return current_statuses().of(outcome);
 }
 
 cudaError_t release(const char* name, const std::function<void()>& body) {
-  const Statuses<cudaError_t> statuses = current_statuses();
-  return statuses.of(attempt_release(name, body));
+  const Outcome outcome = attempt_release(name, body);
+  return current_statuses().of(outcome);
 }
 
 void copy(void* to, std::size_t to_pitch, const void* from, std::size_t from_pitch, std::size_t bytes, std::size_t cols,
