@@ -69,7 +69,15 @@ def squeezed(code):
 @pytest.mark.parametrize("code", blocks("cpp") + blocks("cmake"))
 def test_compiled_code_is_an_excerpt_of_what_the_tests_run(code):
     folders = ["examples", "algorithms", "tests/cuda", "tests/consumer"]
-    assert any(squeezed(code) in squeezed(file.read_text()) for folder in folders for file in (ROOT / folder).iterdir())
+    files = [file for folder in folders for file in (ROOT / folder).iterdir() if file.is_file()]
+    assert any(squeezed(code) in squeezed(file.read_text()) for file in files)
+
+
+def test_the_readme_shows_the_algorithms_own_lines():
+    lines = re.findall(r"`(step\(.*;)`", (ROOT / "README.md").read_text())
+    assert lines
+    for line in lines:
+        assert line in (ROOT / "algorithms" / "cgs_cqr2.hpp").read_text()
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
