@@ -1,3 +1,4 @@
+// Line and scatter charts as SVG.
 #pragma once
 
 #include <string>
@@ -7,8 +8,14 @@ namespace tsvd::detail {
 
 /// Series of one name share a colour and a place in the legend.
 struct Series {
-  std::string name;
-  std::vector<double> x = {}, y = {};
+  std::string name = {};  ///< empty to stay out of the legend
+  std::vector<double> x = {};
+  std::vector<double> y = {};
+
+  void add(double at_x, double at_y) {
+    x.push_back(at_x);
+    y.push_back(at_y);
+  }
 };
 
 struct Chart {

@@ -19,11 +19,13 @@ namespace fs = std::filesystem;
 
 std::string reason() { return std::generic_category().message(errno); }
 
-/// Repeats a system call that a signal interrupted.
+/// Repeats a system call for as long as signals interrupt it.
 template <class Call>
-Index patiently(const Call& call) {
-  for (;;)
-    if (const Index result = call(); result >= 0 || errno != EINTR) return result;
+Index retry_if_interrupted(const Call& call) {
+  while (true) {
+    const Index result = call();
+    if (result >= 0 || errno != EINTR) return result;
+  }
 }
 
 }  // namespace
@@ -52,15 +54,15 @@ Index File::size() const {
 }
 
 Index File::read(void* to, Index bytes) const {
-  const Index got = patiently([&] { return ::read(descriptor_, to, bytes); });
+  const Index got = retry_if_interrupted([&] { return ::read(descriptor_, to, bytes); });
   if (got < 0) fail("{}: cannot read: {}", name_, reason());
   return got;
 }
 
 void File::read_at(Index offset, void* to, Index bytes) const {
   for (Index done = 0; done < bytes;) {
-    const Index got =
-        patiently([&] { return pread(descriptor_, static_cast<char*>(to) + done, bytes - done, offset + done); });
+    const Index got = retry_if_interrupted(
+        [&] { return pread(descriptor_, static_cast<char*>(to) + done, bytes - done, offset + done); });
     if (got < 0) fail("{}: cannot read: {}", name_, reason());
     if (got == 0) fail("{}: the file was cut short: it has {} bytes, and {} are needed", name_, size(), offset + bytes);
     done += got;
@@ -69,7 +71,7 @@ void File::read_at(Index offset, void* to, Index bytes) const {
 
 void File::read_ahead(Index offset, Index bytes) const {
 #ifdef RWF_NOWAIT
-  // Advice costs a tenth as much as a copy, so none is given for what is there already.
+  // Advice costs a tenth as much as a copy, so none is given if the last byte is in the page cache already.
   char last = 0;
   const iovec probe{&last, 1};
   if (preadv2(descriptor_, &probe, 1, offset + bytes - 1, RWF_NOWAIT) == 1) return;
@@ -79,11 +81,16 @@ void File::read_ahead(Index offset, Index bytes) const {
 
 void File::write_at(Index offset, const void* from, Index bytes) const {
   for (Index done = 0; done < bytes;) {
-    const Index put = patiently(
+    const Index put = retry_if_interrupted(
         [&] { return pwrite(descriptor_, static_cast<const char*>(from) + done, bytes - done, offset + done); });
     if (put <= 0) fail<std::runtime_error>("cannot write {}: {}", name_, reason());
     done += put;
   }
+}
+
+void File::append(const void* from, Index bytes) {
+  write_at(appended_, from, bytes);
+  appended_ += bytes;
 }
 
 Replacement::Replacement(const std::string& path) {
@@ -93,7 +100,8 @@ Replacement::Replacement(const std::string& path) {
   require(!fs::exists(old) || access(path.c_str(), W_OK) == 0, "cannot write {}: it is read-only", path);
   path_ = fs::exists(old) ? fs::canonical(path).string() : path;  // a link stays a link
   draft_ = fs::path(path_).replace_filename(fmt::format(".tsvd-{:08x}.part", std::random_device()())).string();
-  const int descriptor = open(draft_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  constexpr mode_t read_and_write = 0666;  // as for any new file: the umask narrows it
+  const int descriptor = open(draft_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, read_and_write);
   if (descriptor < 0) fail("cannot write {}: {}", path, reason());
   file_ = std::make_unique<File>(descriptor, path);
   if (fs::exists(old)) fs::permissions(draft_, old.permissions(), ignored);

@@ -1,3 +1,4 @@
+// Files that are open, and files that are replaced in one step.
 #pragma once
 
 #include <memory>
@@ -11,9 +12,9 @@ namespace tsvd::detail {
 /// An open file. Errors name it and give the system's reason.
 class File {
  public:
-  /// For reading; "-" is standard input.
+  /// Opens a file for reading. The path "-" is standard input.
   static std::shared_ptr<File> open(const std::string& path);
-  /// In TMPDIR, and without a name, so that it goes away however the process ends.
+  /// A new file in TMPDIR. It has no name, so that it goes away however the process ends.
   static std::shared_ptr<File> temporary();
 
   File(int descriptor, std::string name) : descriptor_(descriptor), name_(std::move(name)) {}
@@ -23,22 +24,23 @@ class File {
 
   int descriptor() const { return descriptor_; }
   const std::string& name() const { return name_; }
-  /// -1 unless it is a regular file.
+  /// The size in bytes, or -1 unless this is a regular file.
   Index size() const;
 
-  /// Up to that many bytes from the current position; 0 at the end.
+  /// Reads up to `bytes` from the current position. Returns how many were read, which is 0 at the end.
   Index read(void* to, Index bytes) const;
-  /// Exactly that many, or an error.
+  /// Reads exactly `bytes`, or throws.
   void read_at(Index offset, void* to, Index bytes) const;
   /// Asks the system to fetch these bytes while we compute.
   void read_ahead(Index offset, Index bytes) const;
   void write_at(Index offset, const void* from, Index bytes) const;
-  void append(const void* from, Index bytes) { write_at(end_, from, bytes), end_ += bytes; }
+  /// Writes after the bytes that were appended before.
+  void append(const void* from, Index bytes);
 
  private:
   int descriptor_;
   std::string name_;
-  Index end_ = 0;
+  Index appended_ = 0;
 };
 
 /// A new version of `path`, written beside it. The old one stays whole until `commit`.
@@ -53,7 +55,8 @@ class Replacement {
   void commit();
 
  private:
-  std::string path_, draft_;
+  std::string path_;
+  std::string draft_;  ///< where the new version is until `commit`
   std::unique_ptr<File> file_;
 };
 

@@ -1,52 +1,49 @@
-// The parsers. Those of text hand over what they read piece by piece, so that it can go to memory or to disk.
+// The file formats: finding out which one a file has, and the parsers.
+// The parsers of text hand over what they read piece by piece, so that it can go to memory or to disk.
 #pragma once
 
 #include <span>
 
+#include <tsvd/lib/io/market_header.hpp>
 #include <tsvd/lib/io/read.hpp>
 #include <tsvd/lib/io/source.hpp>
 
 namespace tsvd::detail {
 
+/// A matrix in either precision.
 using AnyInput = decltype(Loaded::stored);
 
+/// A(i, j) = value, counting from 0.
 struct Entry {
   Index i, j;
   double value;
 };
 
-struct MarketHeader {
-  Index rows = 0, cols = 0;
-  bool dense = false;
-  Index most = 0;  ///< no more entries are emitted; the file may not hold as many
-};
-
 enum class Format { market, npy, npz, mat, table };
 
+/// Is given the bytes of a matrix, and their format.
+using UseMatrix = std::function<void(Format, Source&)>;
+
 /// Looks through compression and archives, and calls `use` on the matrix's own bytes.
-void locate(Source& source, const std::string& variable, const std::function<void(Format, Source&)>& use,
-            int depth = 0);
+void locate(Source& source, const std::string& variable, const UseMatrix& use);
+
+/// `locate` on the file at `path`, whose reading is reported to `options.watch`.
+void locate_in_file(const std::string& path, const ReadOptions& options, const UseMatrix& use);
 
 /// Reads what `locate` found into memory.
 Loaded read_whole(Format format, Source& source, const ReadOptions& options);
 
-/// Emits entries counted from 0, both triangles of a symmetric matrix included.
-MarketHeader parse_market(Source& source, int threads,
-                          const std::function<void(const MarketHeader&, std::span<const Entry>)>& emit);
+using EmitEntries = std::function<void(const MarketHeader&, std::span<const Entry>)>;
 
-/// Emits the rows of numbers.
-Labels parse_table(Source& source, const std::function<void(std::span<const double>)>& emit);
+/// Emits the entries of a Matrix Market file in batches, both triangles of a symmetric matrix included.
+MarketHeader parse_market(Source& source, int threads, const EmitEntries& emit);
 
-/// `most_bytes` bounds the variable's size in memory.
+using EmitRow = std::function<void(std::span<const double>)>;
+
+/// Emits a table's rows of numbers, and returns its names.
+Labels parse_table(Source& source, const EmitRow& emit);
+
+/// Reads a variable of a MATLAB file. Throws TooLarge if that would take more than `most_bytes` of memory.
 AnyInput read_mat(Source& source, const std::string& variable, double most_bytes);
-
-/// A matrix that a file offers.
-struct Candidate {
-  std::string name;
-  Index rows = -1, cols = -1;  ///< -1 if unknown
-};
-
-/// The one that `variable` names, or else the obvious one. Otherwise an error that lists them.
-std::size_t choose(const std::string& file, const std::vector<Candidate>& candidates, const std::string& variable);
 
 }  // namespace tsvd::detail

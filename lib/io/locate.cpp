@@ -1,11 +1,11 @@
-// Which format some bytes have, and which of several matrices is meant.
-#include <fmt/format.h>
-#include <fmt/ranges.h>
-
+// Finds the matrix inside compression and archives, and tells its format from its first bytes.
 #include <algorithm>
 #include <filesystem>
 
 #include <tsvd/lib/io/archive.hpp>
+#include <tsvd/lib/io/choose.hpp>
+#include <tsvd/lib/io/compression.hpp>
+#include <tsvd/lib/io/encoding.hpp>
 #include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/io/text.hpp>
 
@@ -13,89 +13,135 @@ namespace tsvd::detail {
 namespace {
 
 namespace fs = std::filesystem;
-using Use = std::function<void(Format, Source&)>;
 
-/// A misspelt banner counts, or the entries below it would be read as a table.
-bool has_banner(std::string_view start) {
-  start.remove_prefix(std::min(start.size(), start.find_first_not_of(" \t\r\n")));
-  const auto has = [line = start.substr(0, start.find_first_of("\r\n"))](const char* words) {
-    return line.find(words) != std::string_view::npos;
-  };
-  return start.starts_with('%') && (has("%matrixmarket") || has("matrix coordinate") || has("matrix array"));
+/// Without a limit, an archive that contains itself would be opened for ever.
+constexpr int most_depth = 4;
+
+/// A MATLAB file has a header of 128 bytes, whose last two give the byte order.
+bool is_mat(Source& source) {
+  constexpr Index header_bytes = 128;
+  const std::string_view head = source.peek(header_bytes);
+  return std::ssize(head) == header_bytes && head.starts_with("MATLAB") &&
+         (head.ends_with("IM") || head.ends_with("MI"));
 }
 
-void locate_in_archive(Source& source, const std::string& variable, const Use& use, int depth) {
-  const std::shared_ptr<File> file = as_file(source);
+bool starts_with(Source& source, std::string_view signature) { return source.peek(std::ssize(signature)) == signature; }
+
+/// Whether text begins with Matrix Market's banner. A misspelt banner counts, or its entries would be read as a table.
+bool has_banner(Source& text) {
+  constexpr Index searched_bytes = 1024;  // leaves room for blank lines before the banner
+  const std::string head = lowercase(text.peek(searched_bytes));
+  std::string_view line = head;
+  line.remove_prefix(std::min(line.size(), line.find_first_not_of(" \t\r\n")));
+  line = line.substr(0, line.find_first_of("\r\n"));
+  return line.starts_with('%') &&
+         (contains(line, "%matrixmarket") || contains(line, "matrix coordinate") || contains(line, "matrix array"));
+}
+
+/// Calls `use` on bytes that are neither compressed nor an archive.
+void use_plain(Source& source, const std::string& variable, const UseMatrix& use) {
+  if (is_mat(source)) {
+    use(Format::mat, source);
+    return;
+  }
+  if (starts_with(source, "\x89HDF"))
+    source.refuse("HDF5 is read only as MATLAB's version 7.3; save the matrix as .npz or .mtx");
+  if (!variable.empty()) source.refuse("this file has one matrix, so no variable can be chosen");
+  if (starts_with(source, "\x93NUMPY")) {
+    use(Format::npy, source);
+    return;
+  }
+  Source text = decode(source);
+  use(has_banner(text) ? Format::market : Format::table, text);
+}
+
+std::vector<Candidate> visible_members(const std::shared_ptr<File>& file, const std::string& name) {
   std::vector<Candidate> members;
-  for_each_member(file, source.name, [&](const Member& member) {
-    if (!fs::path(member.name).filename().string().starts_with('.')) members.push_back({member.name});
+  for_each_member(file, name, [&](const Member& member) {
+    const bool hidden = fs::path(member.name).filename().string().starts_with('.');
+    if (!hidden) members.push_back({member.name});
   });
-  const auto is_array = [](const Candidate& member) { return member.name.ends_with(".npy"); };
+  return members;
+}
+
+bool is_npy_member(const Candidate& member) { return member.name.ends_with(".npy"); }
+bool is_market_member(const Candidate& member) { return contains(member.name, ".mtx"); }
+
+bool is_named_like_its_folder(const Candidate& member) {
+  const fs::path path(member.name);
+  return path.stem() == path.parent_path().filename();
+}
+
+/// Keeps only the preferred members, if there are any.
+void prefer(std::vector<Candidate>& members, bool (*preferred)(const Candidate&)) {
+  if (std::ranges::any_of(members, preferred)) std::erase_if(members, std::not_fn(preferred));
+}
+
+struct MemberChoice {
+  std::string member;
+  std::string variable = {};  ///< to look for inside that member
+};
+
+MemberChoice choose_member(const std::string& archive, std::vector<Candidate> members, const std::string& variable) {
+  if (variable.empty()) {
+    prefer(members, is_market_member);          // beside a Matrix Market file, the others are notes and names
+    prefer(members, is_named_like_its_folder);  // SuiteSparse's main matrix is NAME/NAME.mtx
+  }
+  for (const Candidate& member : members) {
+    const fs::path path(member.name);
+    if (path.stem() == variable || path.filename() == variable) return {member.name};
+  }
+  // A variable that does not name the only member must be inside it, as in a zipped .mat file.
+  if (members.size() == 1 && members[0].name != variable) return {members[0].name, variable};
+  return {members[choose(archive, members, variable)].name};
+}
+
+void locate_at_depth(Source& source, const std::string& variable, const UseMatrix& use, int depth);
+
+void locate_in_archive(Source& source, const std::string& variable, const UseMatrix& use, int depth) {
+  const std::shared_ptr<File> file = as_file(source);
+  const std::vector<Candidate> members = visible_members(file, source.name);
   Source whole(file);
   whole.name = source.name;
-  if (whole.peek(2) == "PK" && std::any_of(members.begin(), members.end(), is_array)) return use(Format::npz, whole);
-
-  // Beside a Matrix Market file, the others are notes and names. SuiteSparse's main matrix is NAME/NAME.mtx.
-  const auto narrow_to = [&](const auto& keep) {
-    if (std::any_of(members.begin(), members.end(), keep)) std::erase_if(members, std::not_fn(keep));
-  };
-  if (variable.empty()) {
-    narrow_to([](const Candidate& c) { return c.name.find(".mtx") != std::string::npos; });
-    narrow_to([](const Candidate& c) { return fs::path(c.name).stem() == fs::path(c.name).parent_path().filename(); });
+  const bool zip = starts_with(whole, "PK");
+  if (zip && std::ranges::any_of(members, is_npy_member)) {
+    use(Format::npz, whole);
+    return;
   }
-  const auto named = std::find_if(members.begin(), members.end(), [&](const Candidate& c) {
-    return fs::path(c.name).stem() == variable || fs::path(c.name).filename() == variable;
-  });
-  const bool passed_on = members.size() == 1 && named == members.end() && members[0].name != variable;
-  const std::string chosen =
-      named != members.end() ? named->name : members[choose(source.name, members, passed_on ? "" : variable)].name;
-  bool used = false;
+
+  const MemberChoice choice = choose_member(source.name, members, variable);
+  bool used = false;  // an archive may have several members of one name
   for_each_member(file, source.name, [&](Member& member) {
-    if (member.name == chosen && !std::exchange(used, true))
-      locate(member.bytes, passed_on ? variable : "", use, depth + 1);
+    if (used || member.name != choice.member) return;
+    used = true;
+    locate_at_depth(member.bytes, choice.variable, use, depth + 1);
   });
+}
+
+/// `depth` counts the archives and the layers of compression around `source`.
+void locate_at_depth(Source& source, const std::string& variable, const UseMatrix& use, int depth) {
+  if (depth > most_depth) source.refuse("archives and compression are nested more than {} deep", most_depth);
+  if (source.peek(1).empty()) source.refuse("the file is empty");
+  if (is_compressed(source)) {
+    Source expanded = expand(source);
+    locate_at_depth(expanded, variable, use, depth + 1);
+  } else if (is_archive(source)) {
+    locate_in_archive(source, variable, use, depth);
+  } else {
+    use_plain(source, variable, use);
+  }
 }
 
 }  // namespace
 
-void locate(Source& source, const std::string& variable, const Use& use, int depth) {
-  if (depth > 4) source.refuse(0, "archives and compression are nested more than 4 deep");
-  if (source.peek(1).empty()) source.refuse(0, "the file is empty");
-  if (is_compressed(source)) {
-    Source expanded = expand(source);
-    return locate(expanded, variable, use, depth + 1);
-  }
-  if (is_archive(source)) return locate_in_archive(source, variable, use, depth);
-  const std::string_view head = source.peek(128);
-  if (head.size() == 128 && head.starts_with("MATLAB") && (head.ends_with("IM") || head.ends_with("MI")))
-    return use(Format::mat, source);
-  if (head.starts_with("\x89HDF"))
-    source.refuse(0, "HDF5 is read only as MATLAB's version 7.3; save the matrix as .npz or .mtx");
-  if (!variable.empty()) source.refuse(0, "this file has one matrix, so no variable can be chosen");
-  if (head.starts_with("\x93NUMPY")) return use(Format::npy, source);
-  Source text = decode(source);
-  use(has_banner(lowercase(text.peek(1024))) ? Format::market : Format::table, text);
+void locate(Source& source, const std::string& variable, const UseMatrix& use) {
+  locate_at_depth(source, variable, use, 0);
 }
 
-std::size_t choose(const std::string& file, const std::vector<Candidate>& candidates, const std::string& variable) {
-  require(!candidates.empty(), "{}: there is no matrix in this file", file);
-  using Rule = std::function<bool(const Candidate&)>;
-  const auto is_matrix = [](const Candidate& c) { return c.rows < 0 || (c.rows > 1 && c.cols > 1); };
-  const std::vector<Rule> obvious{[](const Candidate& c) { return c.name == "Problem.A"; }, is_matrix,
-                                  [&](const Candidate& c) { return is_matrix(c) && (c.name == "A" || c.name == "X"); },
-                                  [](const Candidate& c) { return c.rows != 1 || c.cols != 1; },
-                                  [](const Candidate&) { return true; }};
-  for (const Rule& rule :
-       variable.empty() ? obvious : std::vector<Rule>{[&](const Candidate& c) { return c.name == variable; }})
-    if (std::count_if(candidates.begin(), candidates.end(), rule) == 1)
-      return std::find_if(candidates.begin(), candidates.end(), rule) - candidates.begin();
-  std::vector<std::string> list;
-  for (const Candidate& c : candidates)
-    if (list.size() < 30)
-      list.push_back(excerpt(c.name) + (c.rows < 0 ? "" : fmt::format(" ({} x {})", c.rows, c.cols)));
-  fail("{}: {}; choose with --variable from {}", file,
-       variable.empty() ? "there are several matrices" : "there is no matrix " + excerpt(variable),
-       fmt::join(list, ", "));
+void locate_in_file(const std::string& path, const ReadOptions& options, const UseMatrix& use) {
+  Source source(File::open(path));
+  if (options.watch) source.watch = [&](Index done) { options.watch(done, source.size); };
+  locate(source, options.variable, use);
 }
 
 }  // namespace tsvd::detail

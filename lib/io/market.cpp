@@ -1,199 +1,186 @@
-// Matrix Market.
+// The entries of a Matrix Market file. Text comes some megabytes at a time. Threads parse a chunk of it each, and the
+// chunks are then checked and emitted in the file's order.
 #include <fast_float/fast_float.h>
 
 #include <cmath>
 
 #include <tsvd/lib/io/formats.hpp>
-#include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/io/words.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-struct Header : MarketHeader {
-  bool vector = false, pattern = false, integer = false;
-  int mirror = 0;  ///< the sign of the other triangle, or 0 if both are given
-  Index declared = 0, line = 0;
+/// The first lines that have an entry on each side of the diagonal; 0 if there is none.
+struct TriangleLines {
+  Index above = 0;
+  Index below = 0;
 };
 
-/// The words of text that ends in a line feed, or at least in one more readable byte.
-struct Words {
-  const char *at, *end;
-
-  bool line_ended() {
-    while (at < end && is_blank(*at)) ++at;
-    return at == end || *at == '\n';
-  }
-  std::string_view next() {
-    line_ended();
-    const char* const first = at;
-    while (!word_ended(at)) ++at;
-    return {first, at};
-  }
-  bool word_ended(const char* p) const { return p == end || *p == '\n' || is_blank(*p); }
-
-  /// A whole number from `low` to `high`.
-  Index integer(const char* what, Index low, Index high) {
-    if (line_ended()) fail("the {} is missing", what);
-    const char *const first = at + (*at == '+' ? 1 : 0), *p = first;
-    Index value = 0;
-    for (; p < end && *p >= '0' && *p <= '9' && p - first < 18; ++p) value = 10 * value + (*p - '0');
-    if (p == first || !word_ended(p) || value < low || value > high)
-      fail("the {} must be from {} to {}, not {}", what, low, high, excerpt(next()));
-    return at = p, value;
-  }
-
-  double number() {
-    if (line_ended()) fail("the value is missing");
-    double value = 0;
-    const char* const stop = fast_float::from_chars(at, end, value).ptr;
-    if (word_ended(stop) && std::isfinite(value)) return at = stop, value;
-    const std::string_view word = next();
-    const std::optional<double> unusual = to_number(word);
-    if (!unusual || !std::isfinite(*unusual)) fail("{} is not a{} number", excerpt(word), unusual ? " finite" : "");
-    return *unusual;
-  }
+/// What one thread makes of its lines. It stops at the first bad one. Line numbers count from the chunk's start.
+struct Chunk {
+  std::vector<Entry> entries;  ///< mirrored ones included; an array's do not have their positions yet
+  Index lines = 0;
+  Index stored = 0;  ///< how many entries the lines hold, without mirrored ones
+  TriangleLines first;
+  std::string error;  ///< what is wrong with the last line, if anything
 };
 
-void parse_banner(std::string_view line, Header& header) {
-  const std::string lower = lowercase(line);
-  Words words{lower.data(), lower.data() + lower.size()};
-  const auto one_of = [&](const char* what, std::initializer_list<std::string_view> choices) {
-    const std::string_view word = words.next();
-    require(word != "complex", "complex matrices are not supported");
-    require(std::find(choices.begin(), choices.end(), word) != choices.end(), "the banner's {} cannot be {}", what,
-            excerpt(word));
-    return word;
-  };
-  one_of("first word", {"%%matrixmarket", "%matrixmarket"});
-  header.vector = one_of("object", {"matrix", "vector"}) == "vector";
-  header.dense = one_of("format", {"coordinate", "array"}) == "array";
-  const std::string_view field = one_of("field", {"real", "double", "integer", "unsigned-integer", "pattern"});
-  const std::string_view symmetry = one_of("symmetry", {"general", "symmetric", "skew-symmetric", "hermitian"});
-  header.pattern = field == "pattern", header.integer = field.ends_with("integer");
-  header.mirror = symmetry == "general" ? 0 : (symmetry == "skew-symmetric" ? -1 : 1);
-  require(!header.dense || !header.pattern, "an array cannot be a pattern");
-}
-
-void parse_sizes(std::string_view line, Header& header) {
-  constexpr Index most = 999'999'999'999'999'999;
-  Words words{line.data(), line.data() + line.size()};
-  header.rows = words.integer("number of rows", 0, most);
-  header.cols = header.vector ? 1 : words.integer("number of columns", 0, most);
-  require(header.mirror == 0 || header.rows == header.cols, "a symmetric matrix cannot be {} x {}", header.rows,
-          header.cols);
-  if (header.dense) {
-    require(header.rows <= most / std::max<Index>(header.cols, 1), "no file holds an array of {} x {}", header.rows,
-            header.cols);
-    header.declared = header.mirror == 0 ? header.rows * header.cols : header.rows * (header.rows + header.mirror) / 2;
-  } else {
-    header.declared = words.integer("number of entries", 0, most);
+double take_value(Words& words) {
+  if (!words.find_word()) fail("the value is missing");
+  double value = 0;
+  const char* const stop = fast_float::from_chars(words.at, words.end, value).ptr;
+  if (words.word_ends_at(stop) && std::isfinite(value)) {
+    words.at = stop;
+    return value;
   }
-  header.most = header.declared * (header.mirror == 0 ? 1 : 2);
-  if (!words.line_ended()) fail("{} follows the sizes", excerpt(words.next()));
+  // The slow path takes a plus sign or Fortran's exponent.
+  const std::string_view word = words.take_word();
+  const std::optional<double> number = to_number(word);
+  if (!number) fail("{} is not a number", excerpt(word));
+  if (!std::isfinite(*number)) fail("{} is not a finite number", excerpt(word));
+  return *number;
 }
 
-Header parse_header(Source& source, Lines& lines) {
-  Header header;
-  for (bool banner = true;;) {
-    const std::optional<std::string_view> line = lines.next();
-    if (!line) source.refuse(lines.number, "the file ends before its line of sizes");
-    const std::string_view text = trim(*line);
-    if (text.empty() || (!banner && text[0] == '%')) continue;
-    try {
-      if (!std::exchange(banner, false)) return parse_sizes(text, header), header.line = lines.number, header;
-      parse_banner(text, header);
-    } catch (const InputError& error) {
-      source.refuse(lines.number, "{}", error.what());
-    }
-  }
-}
-
-/// What one thread makes of its lines. It stops at the first bad one.
-struct Piece {
-  std::vector<Entry> entries;
-  Index lines = 0, found = 0;
-  Index first_above = 0, first_below = 0;  ///< the first lines on each side of the diagonal
-  std::string error;
-};
-
-void parse_entry(Words& words, const Header& header, Piece& piece) {
-  Entry e{0, 0, 1};
-  if (!header.dense) e.i = words.integer("row", 1, header.rows) - 1;
-  if (!header.dense && !header.vector) e.j = words.integer("column", 1, header.cols) - 1;
-  if (!header.pattern) e.value = words.number();
+Entry take_entry(Words& words, const MarketHeader& header) {
+  Entry e{.i = 0, .j = 0, .value = 1};
+  if (!header.dense) e.i = words.take_integer("row", 1, header.rows) - 1;
+  if (!header.dense && !header.vector) e.j = words.take_integer("column", 1, header.cols) - 1;
+  if (!header.pattern) e.value = take_value(words);
   if (header.integer && e.value != std::trunc(e.value)) fail("{} is not an integer, as the banner says", e.value);
-  if (!words.line_ended()) fail("{} follows a complete entry", excerpt(words.next()));
-  piece.entries.push_back(e), ++piece.found;
-  if (header.mirror == 0 || header.dense) return;
-  if (e.i == e.j)
-    return require(header.mirror > 0 || e.value == 0, "a skew-symmetric matrix has zeros on its diagonal");
-  piece.entries.push_back({e.j, e.i, header.mirror * e.value});
-  if (Index& first = e.i < e.j ? piece.first_above : piece.first_below; first == 0) first = piece.lines;
+  if (words.find_word()) fail("{} follows a complete entry", excerpt(words.take_word()));
+  return e;
 }
 
-Piece parse_lines(std::string_view text, const Header& header, std::vector<Entry> memory) {
-  Piece piece;
-  piece.entries = std::move(memory), piece.entries.clear();
+Entry mirrored(const Entry& e, const MarketHeader& header) { return {e.j, e.i, header.mirror_sign * e.value}; }
+
+void add_entry(const Entry& e, const MarketHeader& header, Chunk& chunk) {
+  chunk.entries.push_back(e);
+  ++chunk.stored;
+  if (!header.one_triangle() || header.dense) return;
+  if (e.i == e.j) {
+    require(!header.skew() || e.value == 0, "a skew-symmetric matrix has zeros on its diagonal");
+    return;
+  }
+  chunk.entries.push_back(mirrored(e, header));
+  Index& first_line = e.i < e.j ? chunk.first.above : chunk.first.below;
+  if (first_line == 0) first_line = chunk.lines;
+}
+
+/// `text` is whole lines. `recycled` is the entries of an earlier chunk, whose memory is used again.
+Chunk parse_chunk(std::string_view text, const MarketHeader& header, std::vector<Entry> recycled) {
+  Chunk chunk;
+  chunk.entries = std::move(recycled);
+  chunk.entries.clear();
   try {
-    for (Words words{text.data(), text.data() + text.size()}; words.at < words.end; ++words.at) {
-      ++piece.lines;
-      if (words.line_ended()) continue;
+    for (Words words(text); words.at < words.end; ++words.at) {  // each round stops on a line feed
+      ++chunk.lines;
+      if (!words.find_word()) continue;
       if (*words.at == '%')
         words.at = std::find(words.at, words.end, '\n');
       else
-        parse_entry(words, header, piece);
+        add_entry(take_entry(words, header), header, chunk);
     }
   } catch (const InputError& error) {
-    piece.error = error.what();
+    chunk.error = error.what();
   }
-  return piece;
+  return chunk;
 }
 
-/// Gives an array's values their places: down the columns, from the diagonal if only a triangle is stored.
-void place(std::vector<Entry>& entries, const Header& header, Entry& next) {
-  for (std::size_t p = 0, count = entries.size(); p < count; ++p) {
-    const Entry e = entries[p] = {next.i, next.j, entries[p].value};
-    if (header.mirror != 0 && e.i != e.j) entries.push_back({e.j, e.i, header.mirror * e.value});
-    if (++next.i == header.rows) ++next.j, next.i = header.mirror == 0 ? 0 : next.j + (header.mirror < 0 ? 1 : 0);
+/// Where the first line starts that does not start before `at`.
+std::size_t line_start(std::string_view text, Index at) { return at == 0 ? 0 : text.find('\n', at - 1) + 1; }
+
+void parse_in_parallel(std::string_view text, const MarketHeader& header, int threads, std::vector<Chunk>& chunks) {
+  constexpr double bytes_per_entry = 8;  // roughly: it only sets how many threads the text is worth
+  chunks.resize(parts_for(static_cast<double>(text.size()) / bytes_per_entry, threads));
+  parallel_ranges(std::ssize(chunks), std::ssize(text), 1, [&](Index part, Index first, Index count) {
+    const std::size_t begin = line_start(text, first);
+    const std::size_t end = line_start(text, first + count);
+    chunks[part] = parse_chunk(text.substr(begin, end - begin), header, std::move(chunks[part].entries));
+  });
+}
+
+/// Gives an array's values their positions: down the columns, from the diagonal if only a triangle is stored.
+class ArrayCursor {
+ public:
+  explicit ArrayCursor(const MarketHeader& header) : header_(header), i_(first_stored_row(0)) {}
+
+  /// Sets the positions of the next entries of the file, and appends their mirror images.
+  void place(std::vector<Entry>& entries) {
+    const std::size_t stored = entries.size();
+    for (std::size_t p = 0; p < stored; ++p) {
+      entries[p].i = i_;
+      entries[p].j = j_;
+      if (header_.one_triangle() && i_ != j_) entries.push_back(mirrored(entries[p], header_));
+      advance();
+    }
   }
+
+ private:
+  Index first_stored_row(Index column) const {
+    if (!header_.one_triangle()) return 0;
+    return header_.skew() ? column + 1 : column;
+  }
+
+  void advance() {
+    ++i_;
+    if (i_ != header_.rows) return;
+    ++j_;
+    i_ = first_stored_row(j_);
+  }
+
+  const MarketHeader& header_;
+  Index i_;
+  Index j_ = 0;
+};
+
+/// An entry takes at least a digit and a line feed. A small file is just parsed, so that its error gives the true
+/// count.
+void require_room_for_entries(const Source& source, const MarketHeader& header) {
+  constexpr Index small_file = 1'000'000;
+  constexpr Index shortest_entry = 2;
+  if (source.size > small_file && header.declared > source.size / shortest_entry)
+    source.refuse_at(header.sizes_line, "{} entries are declared, more than a file of {} bytes can hold",
+                     header.declared, source.size);
+}
+
+/// Refuses a chunk that has a bad line, or that brings a second triangle. `first` is updated for the file so far.
+void check_chunk(const Source& source, const Chunk& chunk, Index lines_before, TriangleLines& first) {
+  if (!chunk.error.empty()) source.refuse_at(lines_before + chunk.lines, "{}", chunk.error);
+  if (first.above == 0 && chunk.first.above > 0) first.above = lines_before + chunk.first.above;
+  if (first.below == 0 && chunk.first.below > 0) first.below = lines_before + chunk.first.below;
+  if (first.above > 0 && first.below > 0)
+    source.refuse_at(std::max(first.above, first.below),
+                     "a symmetric file has one triangle, and this has entries in both");
 }
 
 }  // namespace
 
-MarketHeader parse_market(Source& source, int threads,
-                          const std::function<void(const MarketHeader&, std::span<const Entry>)>& emit) {
+MarketHeader parse_market(Source& source, int threads, const EmitEntries& emit) {
+  constexpr Index most_surplus = 1'000'000;  // entries beyond the declared ones are counted this far, for the message
   Lines lines(source);
-  const Header header = parse_header(source, lines);
-  if (source.size > 1'000'000 && header.declared > source.size / 2)
-    source.refuse(header.line, "{} entries are declared, more than a file of {} bytes can hold", header.declared,
-                  source.size);
-  Entry next{header.mirror < 0 ? 1 : 0, 0, 0};
-  Index found = 0, above = 0, below = 0;
-  std::vector<Piece> pieces;
-  for (std::string_view text; !(text = lines.next_many()).empty();) {
-    pieces.resize(parts_for(static_cast<double>(text.size()) / 8, threads));
-    parallel_ranges(std::ssize(pieces), std::ssize(text), 1, [&](Index part, Index first, Index count) {
-      const auto line_start = [&](Index at) { return at == 0 ? 0 : text.find('\n', at - 1) + 1; };
-      pieces[part] = parse_lines(text.substr(line_start(first), line_start(first + count) - line_start(first)), header,
-                                 std::move(pieces[part].entries));
-    });
-    for (Piece& piece : pieces) {
-      if (!piece.error.empty()) source.refuse(lines.number + piece.lines, "{}", piece.error);
-      if (above == 0 && piece.first_above > 0) above = lines.number + piece.first_above;
-      if (below == 0 && piece.first_below > 0) below = lines.number + piece.first_below;
-      if (above > 0 && below > 0)
-        source.refuse(std::max(above, below), "a symmetric file has one triangle, and this has entries in both");
-      lines.number += piece.lines, found += piece.found;
-      if (found > header.declared) continue;
-      if (header.dense) place(piece.entries, header, next);
-      emit(header, piece.entries);
+  const MarketHeader header = read_market_header(source, lines);
+  require_room_for_entries(source, header);
+
+  ArrayCursor array(header);
+  TriangleLines first;
+  Index found = 0;
+  std::vector<Chunk> chunks;
+  for (std::string_view text = lines.next_many(); !text.empty(); text = lines.next_many()) {
+    parse_in_parallel(text, header, threads, chunks);
+    for (Chunk& chunk : chunks) {
+      check_chunk(source, chunk, lines.number, first);
+      lines.number += chunk.lines;
+      found += chunk.stored;
+      if (found > header.declared) continue;  // the receiver has room for the declared entries only
+      if (header.dense) array.place(chunk.entries);
+      emit(header, chunk.entries);
     }
-    if (found > header.declared + 1'000'000)
-      source.refuse(header.line, "{} entries are declared, and over {} found", header.declared, found - 1);
+    if (found > header.declared + most_surplus)
+      source.refuse_at(header.sizes_line, "{} entries are declared, and over {} found", header.declared, found - 1);
   }
   if (found != header.declared)
-    source.refuse(header.line, "{} entries are declared, and {} found", header.declared, found);
+    source.refuse_at(header.sizes_line, "{} entries are declared, and {} found", header.declared, found);
   return header;
 }
 

@@ -5,137 +5,201 @@
 #include <filesystem>
 #include <mutex>
 
-#include <tsvd/lib/io/npy.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/choose.hpp>
+#include <tsvd/lib/io/npy.hpp>
 
 namespace tsvd::detail {
 namespace {
 
+using MatFile = std::unique_ptr<mat_t, int (*)(mat_t*)>;
 using Variable = std::unique_ptr<matvar_t, void (*)(matvar_t*)>;
 
 // matio reports damage through a process-wide callback, and then often goes on. HDF5 is not thread-safe either.
 std::mutex matio_mutex;
-std::string complaint;
+std::string matio_complaint;  // the first one since it was cleared
+
+void record_complaints() {
+  matio_complaint.clear();
+  Mat_LogInitFunc("tsvd", [](int level, auto* message) {  // `message` is const from matio 1.5.27 on
+    if (level <= MATIO_LOG_LEVEL_WARNING && matio_complaint.empty()) matio_complaint = message;
+  });
+}
 
 /// matio reads zeros beyond the end of a version 5 file, so the variables' sizes are checked against the file's first.
 void require_whole(const File& file, const Source& source) {
-  std::uint16_t version_and_order[2] = {};
-  file.read_at(124, version_and_order, 4);
-  const bool swapped = version_and_order[1] != ('M' << 8 | 'I');
-  if (version_and_order[0] != (swapped ? 1 : 256)) return;
-  for (Index at = 128; at < file.size();) {
-    std::uint32_t type_and_size[2] = {};
-    if (at + 8 <= file.size()) file.read_at(at, type_and_size, 8);
-    at += 8 + Index{swapped ? __builtin_bswap32(type_and_size[1]) : type_and_size[1]};
-    if (at > file.size())
-      source.refuse(0, "cut short: a variable ends at byte {}, and the file has {}", at, file.size());
+  constexpr Index header_bytes = 128;
+  constexpr std::uint16_t version_5 = 0x0100;
+  constexpr std::uint16_t native_order = 'M' << 8 | 'I';
+  struct {
+    std::uint16_t version, byte_order;
+  } header_end{};
+  file.read_at(header_bytes - Index{sizeof header_end}, &header_end, sizeof header_end);
+  const bool swapped = header_end.byte_order != native_order;
+  if (header_end.version != (swapped ? __builtin_bswap16(version_5) : version_5)) return;
+
+  struct Tag {  // precedes each variable
+    std::uint32_t type, bytes;
+  };
+  constexpr Index tag_bytes = sizeof(Tag);
+  for (Index at = header_bytes; at < file.size();) {
+    Tag tag{};
+    if (at + tag_bytes <= file.size()) file.read_at(at, &tag, tag_bytes);
+    at += tag_bytes + Index{swapped ? __builtin_bswap32(tag.bytes) : tag.bytes};
+    if (at > file.size()) source.refuse("cut short: a variable ends at byte {}, and the file has {}", at, file.size());
   }
 }
 
-/// HDF5 opens by name only, so a copy that has none gets one while it is opened.
-std::shared_ptr<mat_t> open_mat(Source& source) {
-  if (source.file && source.file->name() != "standard input")
-    return require_whole(*source.file, source),
-           std::shared_ptr<mat_t>{Mat_Open(source.file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
+/// HDF5 opens files by name only, so bytes that have none are copied to a file that has one until it is open.
+/// The result is null if matio fails.
+MatFile open_mat(Source& source) {
+  if (source.file && source.file->name() != "standard input") {
+    require_whole(*source.file, source);
+    return {Mat_Open(source.file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
+  }
   std::string path = std::filesystem::temp_directory_path() / "tsvd-XXXXXX";
-  File copy(mkstemp(path.data()), path);
-  const std::unique_ptr<const char, int (*)(const char*)> named(path.c_str(), unlink);
-  std::vector<char> buffer(1 << 20);
-  while (const Index got = source.read(buffer.data(), std::ssize(buffer))) copy.append(buffer.data(), got);
+  const int descriptor = mkstemp(path.data());
+  File copy(descriptor, path);
+  const std::unique_ptr<const char, int (*)(const char*)> unlink_on_return(path.c_str(), unlink);
+  copy_rest(source, copy);
   require_whole(copy, source);
   return {Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close};
 }
 
-/// Calls visit(name, variable) on the numeric matrices in a variable, and in the fields of a single struct.
+Index rows_of(const matvar_t& matrix) { return static_cast<Index>(matrix.dims[0]); }
+Index cols_of(const matvar_t& matrix) { return static_cast<Index>(matrix.dims[1]); }
+
+/// Calls visit(name, matrix) on a variable if it is a numeric matrix, or on those in its fields if it is one struct.
 void for_each_matrix(matvar_t* variable, const std::string& name,
-                     const std::function<void(const std::string&, matvar_t&)>& visit) {
+                     const std::function<void(const std::string&, const matvar_t&)>& visit) {
   if (!variable || variable->rank != 2 || !variable->dims) return;
-  if (variable->class_type >= MAT_C_SPARSE && variable->class_type <= MAT_C_UINT64) visit(name, *variable);
-  if (variable->class_type != MAT_C_STRUCT || variable->dims[0] * variable->dims[1] != 1 || !variable->data) return;
-  for (unsigned f = 0; f < Mat_VarGetNumberOfFields(variable); ++f)
-    if (const char* field = Mat_VarGetStructFieldnames(variable)[f])
-      for_each_matrix(Mat_VarGetStructFieldByIndex(variable, f, 0), name + "." + field, visit);
+  const bool numeric = variable->class_type >= MAT_C_SPARSE && variable->class_type <= MAT_C_UINT64;
+  if (numeric) visit(name, *variable);
+  const bool one_struct = variable->class_type == MAT_C_STRUCT && variable->dims[0] * variable->dims[1] == 1;
+  if (!one_struct || !variable->data) return;
+  for (unsigned f = 0; f < Mat_VarGetNumberOfFields(variable); ++f) {
+    const char* const field = Mat_VarGetStructFieldnames(variable)[f];
+    if (field) for_each_matrix(Mat_VarGetStructFieldByIndex(variable, f, 0), name + "." + field, visit);
+  }
+}
+
+/// NumPy's letter for that type, so that the converter of .npy items serves here too.
+char numpy_kind(matio_types type) {
+  if (type == MAT_T_DOUBLE || type == MAT_T_SINGLE) return 'f';
+  if (type == MAT_T_INT8 || type == MAT_T_INT16 || type == MAT_T_INT32 || type == MAT_T_INT64) return 'i';
+  return 'u';
 }
 
 template <class T>
-void copy_values(const matvar_t& variable, const void* data, const Array<T>& to) {
-  NpyHeader items;
-  const matio_types type = variable.data_type;
-  items.kind = type == MAT_T_DOUBLE || type == MAT_T_SINGLE ? 'f' : 'u';
-  if (type == MAT_T_INT8 || type == MAT_T_INT16 || type == MAT_T_INT32 || type == MAT_T_INT64) items.kind = 'i';
-  items.item_bytes = static_cast<Index>(Mat_SizeOf(type));
+void copy_values(matio_types type, const void* data, const Array<T>& to) {
+  const NpyHeader items{.kind = numpy_kind(type), .item_bytes = static_cast<Index>(Mat_SizeOf(type))};
   require(items.item_bytes > 0 && (data || to.size() == 0), "the values are missing");
   convert(items, static_cast<const char*>(data), to.size(), to.data());
 }
 
-AnyInput to_input(const matvar_t& variable) {
-  require(variable.isComplex == 0, "complex matrices are not supported");
-  const auto m = static_cast<Index>(variable.dims[0]), n = static_cast<Index>(variable.dims[1]);
-  const auto as_dense = [&]<class T>(T) -> AnyInput {
-    const Array<T> values(m * n);
-    copy_values(variable, variable.data, values);
-    // Octave saves a sparse logical matrix under the class of a dense one, and matio then hands out its indices.
-    require(!variable.isLogical || std::all_of(values.begin(), values.end(), [](T x) { return x == 0 || x == 1; }),
-            "this logical matrix holds other numbers than 0 and 1; if it is sparse and from Octave, save it as double");
-    return own_dense(n, m, values).t();
+template <Scalar T>
+Input<T> copy_dense(const matvar_t& matrix) {
+  const Array<T> values(rows_of(matrix) * cols_of(matrix));
+  copy_values(matrix.data_type, matrix.data, values);
+  // Octave saves a sparse logical matrix under the class of a dense one, and matio then hands out its indices.
+  require(!matrix.isLogical || std::all_of(values.begin(), values.end(), [](T x) { return x == 0 || x == 1; }),
+          "this logical matrix holds other numbers than 0 and 1; if it is sparse and from Octave, save it as double");
+  return own_dense(cols_of(matrix), rows_of(matrix), values).t();  // MATLAB stores by columns
+}
+
+/// S is an m x n matrix in compressed columns: `jc` is their offsets, and `ir` the rows of their entries.
+bool has_sound_indices(const mat_sparse_t& S, Index m, Index n) {
+  const bool offsets_rise = S.jc && S.njc == n + 1 && S.jc[0] == 0 && std::is_sorted(S.jc, S.jc + n + 1);
+  if (!offsets_rise || S.jc[n] > std::min(S.nir, S.ndata)) return false;
+  return std::all_of(S.ir, S.ir + S.jc[n], [&](Index i) { return i < m; });
+}
+
+Input<double> copy_sparse(const matvar_t& matrix) {
+  const Index m = rows_of(matrix);
+  const Index n = cols_of(matrix);
+  const auto* const S = static_cast<const mat_sparse_t*>(matrix.data);
+  require(S && has_sound_indices(*S, m, n), "the sparse matrix's indices are damaged");
+  const Index nonzeros = S->jc[n];
+  const auto fill = [&](const auto& out) {
+    std::copy_n(S->jc, n + 1, out.offsets.data());
+    std::copy_n(S->ir, nonzeros, out.indices.data());
+    copy_values(matrix.data_type, S->data, out.values);
+    if (matrix.isLogical) merge_duplicates(out, Duplicates::any);
   };
-  if (variable.class_type != MAT_C_SPARSE) return variable.class_type == MAT_C_SINGLE ? as_dense(0.0F) : as_dense(0.0);
-  const auto* const S = static_cast<const mat_sparse_t*>(variable.data);
-  require(S && S->jc && S->njc == n + 1 && S->jc[0] == 0 && std::is_sorted(S->jc, S->jc + n + 1) &&
-              S->jc[n] <= std::min(S->nir, S->ndata) &&
-              std::all_of(S->ir, S->ir + S->jc[n], [&](Index i) { return i < m; }),
-          "the sparse matrix's indices are damaged");
-  return build_csr<double>(n, m, S->jc[n],
-                           [&](const auto& out) {
-                             std::copy_n(S->jc, n + 1, out.offsets.data()),
-                                 std::copy_n(S->ir, S->jc[n], out.indices.data());
-                             copy_values(variable, S->data, out.values);
-                             if (variable.isLogical) merge_duplicates(out, Duplicates::any);
-                           })
-      .t();
+  return build_csr<double>(n, m, nonzeros, fill).t();
+}
+
+AnyInput copy_matrix(const matvar_t& matrix) {
+  require(matrix.isComplex == 0, "complex matrices are not supported");
+  if (matrix.class_type == MAT_C_SPARSE) return copy_sparse(matrix);
+  if (matrix.class_type == MAT_C_SINGLE) return copy_dense<float>(matrix);
+  return copy_dense<double>(matrix);
+}
+
+/// The memory that reading a matrix takes, from its header alone.
+double bytes_to_read(const matvar_t& matrix) {
+  constexpr double copies = 2;  // matio's and ours
+  if (matrix.class_type == MAT_C_SPARSE) {
+    const auto nonzeros = static_cast<double>(matrix.nbytes);  // until the data are read, matio keeps their count here
+    return copies * nonzeros * (sizeof(double) + sizeof(std::int32_t));
+  }
+  const double entries = static_cast<double>(matrix.dims[0]) * static_cast<double>(matrix.dims[1]);
+  return copies * entries * sizeof(double);
+}
+
+struct ChosenMatrix {
+  std::string name;  ///< "A", or "Problem.A" for a field of a struct
+  double bytes;      ///< that reading it takes
+};
+
+ChosenMatrix choose_matrix(const Source& source, mat_t* file, const std::string& variable) {
+  std::vector<Candidate> candidates;
+  std::vector<double> bytes;
+  const auto add_candidate = [&](const std::string& name, const matvar_t& matrix) {
+    candidates.push_back({name, rows_of(matrix), cols_of(matrix)});
+    bytes.push_back(bytes_to_read(matrix));
+  };
+  while (const Variable top{Mat_VarReadNextInfo(file), Mat_VarFree})
+    for_each_matrix(top.get(), top->name ? top->name : "", add_candidate);
+  if (candidates.empty() && !matio_complaint.empty()) source.refuse("damaged or cut short: {}", matio_complaint);
+  const std::size_t chosen = choose(source.name, candidates, variable);
+  return {candidates[chosen].name, bytes[chosen]};
+}
+
+AnyInput read_matrix(const Source& source, mat_t* file, const std::string& name) {
+  matio_complaint.clear();  // damage to other variables does not matter
+  const std::string top_name = name.substr(0, name.find('.'));
+  const Variable top{Mat_VarRead(file, top_name.c_str()), Mat_VarFree};
+  const matvar_t* matrix = nullptr;
+  for_each_matrix(top.get(), top_name, [&](const std::string& path, const matvar_t& found) {
+    if (path == name) matrix = &found;
+  });
+  if (!matrix || !matio_complaint.empty()) source.refuse("{} is damaged or cut short: {}", name, matio_complaint);
+  try {
+    return copy_matrix(*matrix);
+  } catch (const InputError& error) {
+    source.refuse("{}: {}", name, error.what());
+  }
 }
 
 }  // namespace
 
 AnyInput read_mat(Source& source, const std::string& variable, double most_bytes) {
   const std::lock_guard lock(matio_mutex);
-  complaint.clear();
-  Mat_LogInitFunc("tsvd", [](int level, auto* message) {  // const from matio 1.5.27
-    if (level <= MATIO_LOG_LEVEL_WARNING && complaint.empty()) complaint = message;
-  });
-  const std::shared_ptr<mat_t> file = open_mat(source);
-  if (!file)
-    source.refuse(0, "matio cannot open this MATLAB file{}",
-                  source.file && source.peek(10) == "MATLAB 7.3" ? " of version 7.3" : "");
-  std::vector<Candidate> candidates;
-  std::vector<double> sizes;
-  while (const Variable top{Mat_VarReadNextInfo(file.get()), Mat_VarFree})
-    for_each_matrix(top.get(), top->name ? top->name : "", [&](const std::string& name, const matvar_t& found) {
-      candidates.push_back({name, static_cast<Index>(found.dims[0]), static_cast<Index>(found.dims[1])});
-      sizes.push_back(found.class_type == MAT_C_SPARSE
-                          ? 24.0 * static_cast<double>(found.nbytes)
-                          : 16.0 * static_cast<double>(found.dims[0]) * static_cast<double>(found.dims[1]));
-    });
-  if (candidates.empty() && !complaint.empty()) source.refuse(0, "damaged or cut short: {}", complaint);
-  const std::size_t chosen = choose(source.name, candidates, variable);
-  const std::string& name = candidates[chosen].name;
-  if (std::max(sizes[chosen], static_cast<double>(source.size)) > most_bytes)
+  record_complaints();
+  const MatFile file = open_mat(source);
+  if (!file) {
+    constexpr std::string_view hdf5_header = "MATLAB 7.3";
+    const bool hdf5 = source.file && source.peek(std::ssize(hdf5_header)) == hdf5_header;
+    source.refuse("matio cannot open this MATLAB file{}", hdf5 ? " of version 7.3" : "");
+  }
+  const ChosenMatrix chosen = choose_matrix(source, file.get(), variable);
+  const double needed = std::max(chosen.bytes, static_cast<double>(source.size));
+  if (needed > most_bytes)
     fail<TooLarge>(
         "{}: a .mat file is read whole, which needs at least {}, and {} is available; save it as .npy or .npz",
-        source.name, format_bytes(std::max(sizes[chosen], static_cast<double>(source.size))), format_bytes(most_bytes));
-
-  complaint.clear();
-  const std::string top_name = name.substr(0, name.find('.'));
-  const Variable top{Mat_VarRead(file.get(), top_name.c_str()), Mat_VarFree};
-  const matvar_t* matrix = nullptr;
-  for_each_matrix(top.get(), top_name,
-                  [&](const std::string& path, const matvar_t& found) { matrix = path == name ? &found : matrix; });
-  if (!matrix || !complaint.empty()) source.refuse(0, "{} is damaged or cut short: {}", name, complaint);
-  try {
-    return to_input(*matrix);
-  } catch (const InputError& error) {
-    source.refuse(0, "{}: {}", name, error.what());
-  }
+        source.name, format_bytes(needed), format_bytes(most_bytes));
+  return read_matrix(source, file.get(), chosen.name);
 }
 
 }  // namespace tsvd::detail

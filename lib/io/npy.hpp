@@ -1,36 +1,52 @@
-// NumPy's .npy, and the arrays of an .npz. Nothing is ever unpickled.
+// NumPy's .npy: a header, and then the items of one array. Nothing is ever unpickled.
 #pragma once
 
-#include <map>
-
-#include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/formats.hpp>
 
 namespace tsvd::detail {
 
-struct NpyHeader {
-  char kind = 0;  ///< NumPy's: b, i, u, f, c, S, U, O; V for a record
-  Index item_bytes = 0;
-  bool swapped = false, fortran = false;
-  std::vector<Index> shape;
-  Index count = 1;
+/// No array may have more items, so that its size in bytes stays well inside an Index.
+inline constexpr Index most_npy_items = Index{1} << 56;
 
-  bool real() const { return std::string_view("biuf").find(kind) != std::string_view::npos; }
-  bool single() const { return kind == 'f' && item_bytes <= 4; }
-  Duplicates duplicates() const { return kind == 'b' ? Duplicates::any : Duplicates::sum; }
-  /// Rows and columns; a vector is one column. Refuses what is no real matrix.
-  std::pair<Index, Index> matrix_shape(const std::string& name) const;
+struct MatrixShape {
+  Index rows, cols;
 };
+
+struct NpyHeader {
+  /// NumPy's letter: b bool, i signed, u unsigned, f float, c complex, S bytes, U text, O object, V record.
+  char kind = 0;
+  Index item_bytes = 0;
+  bool swapped = false;  ///< the byte order is not this machine's
+  bool fortran = false;  ///< the first index varies fastest
+  std::vector<Index> shape = {};
+  Index count = 1;  ///< of items: the product of the shape
+
+  bool real() const { return kind == 'b' || kind == 'i' || kind == 'u' || kind == 'f'; }
+  /// Whether the items are floating-point numbers that a float holds exactly.
+  bool single() const { return kind == 'f' && item_bytes <= Index{sizeof(float)}; }
+  /// How to merge a sparse matrix's duplicates, if these are its values.
+  Duplicates duplicates() const { return kind == 'b' ? Duplicates::any : Duplicates::sum; }
+
+  /// Refuses items that are not real numbers. `name` is the array's, for the message.
+  void require_real(const std::string& name) const;
+  /// Rows and columns; a vector is one column. Refuses an array that is no real matrix.
+  MatrixShape matrix_shape(const std::string& name) const;
+};
+
+/// NpyHeader::kind for a signed integer or floating-point type.
+template <class Item>
+inline constexpr char kind_of = std::is_integral_v<Item> ? 'i' : 'f';
 
 NpyHeader read_npy_header(Source& source);
 
-/// Whether the file's items are already Out's.
+/// Whether the file's items have the type Out already, and need no conversion.
 template <class Out>
 bool is_native(const NpyHeader& header) {
-  return !header.swapped && header.item_bytes == sizeof(Out) && header.kind == (std::is_integral_v<Out> ? 'i' : 'f');
+  return !header.swapped && header.item_bytes == sizeof(Out) && header.kind == kind_of<Out>;
 }
 
-/// Converts `count` items. Indices that do not fit become -1.
+/// Converts `count` items of the header's type. Integers that do not fit an integer type Out become -1.
 template <class Out>
 void convert(const NpyHeader& header, const char* items, Index count, Out* to);
 
@@ -39,17 +55,5 @@ template <class Out>
 Array<Out> read_items(Source& source, const NpyHeader& header);
 
 AnyInput read_npy(Source& source);
-
-/// The matrix chosen from an .npz: one dense array, or the arrays that SciPy saves for a sparse matrix.
-struct NpzMatrix {
-  std::string format;  ///< "dense", "csr", "csc", "coo", "bsr" or "dia"
-  std::string prefix;  ///< of its members' names, or the dense one's name
-  Index rows = 0, cols = 0;
-  std::map<std::string, NpyHeader> arrays;  ///< by name after the prefix, without ".npy"
-  std::string refusal = {};                 ///< why it is no matrix that can be read, if it is not
-};
-
-NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& name, const std::string& variable);
-AnyInput read_npz(Source& source, const std::string& variable);
 
 }  // namespace tsvd::detail

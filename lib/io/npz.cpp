@@ -1,222 +1,190 @@
-// NumPy's .npz, and in it SciPy's sparse formats.
+// Reads the chosen matrix of an .npz into memory, from any of SciPy's sparse formats.
+#include <tsvd/lib/io/npz.hpp>
+
 #include <tsvd/lib/io/archive.hpp>
-#include <tsvd/lib/io/npy.hpp>
-#include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-std::string key_of(const Member& member) {
-  return member.name.substr(0, member.name.size() - (member.name.ends_with(".npy") ? 4 : 0));
-}
-
-/// The arrays of a sparse matrix, by their names in the file.
+/// The arrays of a sparse matrix as the file has them, and the matrix that they mean in each format.
 template <class T, class Int>
-struct Parts {
-  const NpzMatrix& matrix;
-  const std::string& name;
-  Array<T> data;
-  std::map<std::string, Array<Int>> integers;
-
-  const Array<Int>& get(const std::string& key, Index size) const {
-    const auto found = integers.find(key);
-    require(found != integers.end(), "{}: this {} matrix has no array '{}'", name, matrix.format, key);
-    require(found->second.size() == size, "{}: the array '{}' has {} entries, and {} are expected", name, key,
-            found->second.size(), size);
-    return found->second;
+class SparseArrays {
+ public:
+  SparseArrays(const std::shared_ptr<File>& file, const std::string& name, const NpzMatrix& matrix)
+      : matrix_(matrix), data_header_(matrix.arrays.at("data")), name_(name) {
+    for_each_member(file, name, [&](Member& member) { read_if_needed(member); });
   }
 
-  Duplicates duplicates() const { return matrix.arrays.at("data").duplicates(); }
-
-  /// Compressed lines whose offsets are sound.
-  std::pair<const Array<Int>&, const Array<Int>&> compressed(Index lines, Index count) const {
-    const Array<Int>& offsets = get("indptr", lines + 1);
-    require(offsets[0] == 0 && offsets[lines] <= count && std::is_sorted(offsets.begin(), offsets.end()),
-            "{}: 'indptr' must rise from 0 to at most {}", name, count);
-    return {offsets, get("indices", count)};
+  Input<T> to_input() const {
+    if (matrix_.format == "csr") return from_compressed(matrix_.rows, matrix_.cols);
+    if (matrix_.format == "csc") return from_compressed(matrix_.cols, matrix_.rows).t();
+    if (matrix_.format == "coo") return from_coordinates();
+    if (matrix_.format == "bsr") return from_blocks();
+    if (matrix_.format == "dia") return from_diagonals();
+    fail("{}: the sparse format {} is not supported", name_, excerpt(matrix_.format));
   }
 
+ private:
+  void read_if_needed(Member& member) {
+    const auto holds = [&](const char* key) {
+      return member.name == matrix_.member_name(key) || member.name == matrix_.prefix + key;
+    };
+    if (holds("data")) data_ = read_items<T>(member.bytes, read_npy_header(member.bytes));
+    for (const char* key : npz_index_arrays)
+      if (holds(key)) index_arrays_[key] = read_items<Int>(member.bytes, read_npy_header(member.bytes));
+  }
+
+  /// The index array of that name, which must have that size.
+  const Array<Int>& index_array(const std::string& key, Index size) const {
+    const auto found = index_arrays_.find(key);
+    require(found != index_arrays_.end(), "{}: this {} matrix has no array '{}'", name_, matrix_.format, key);
+    const Array<Int>& array = found->second;
+    require(array.size() == size, "{}: the array '{}' has {} entries, and {} are expected", name_, key, array.size(),
+            size);
+    return array;
+  }
+
+  const Array<Int>& checked_offsets(Index lines, Index entries) const {
+    const Array<Int>& offsets = index_array("indptr", lines + 1);
+    require_rising_offsets(name_, offsets, entries);
+    return offsets;
+  }
+
+  /// each(visit) calls visit(i, j, value) on every entry.
   template <class Each>
   Input<T> from_entries(const Each& each) const {
     Index count = 0;
     each([&](Index i, Index j, T) {
-      require(i >= 0 && i < matrix.rows && j >= 0 && j < matrix.cols,
-              "{}: entry ({}, {}), counting from 0, is outside the {} x {} matrix", name, i, j, matrix.rows,
-              matrix.cols);
+      require(i >= 0 && i < matrix_.rows && j >= 0 && j < matrix_.cols,
+              "{}: entry ({}, {}), counting from 0, is outside the {} x {} matrix", name_, i, j, matrix_.rows,
+              matrix_.cols);
       ++count;
     });
-    return assemble<T>(matrix.rows, matrix.cols, count, each, duplicates());
+    return assemble<T>(matrix_.rows, matrix_.cols, count, each, data_header_.duplicates());
   }
 
-  Input<T> lines(bool by_rows) const {
-    const Index m = by_rows ? matrix.rows : matrix.cols, n = by_rows ? matrix.cols : matrix.rows;
-    const auto [offsets, indices] = compressed(m, data.size());
+  /// The arrays as the m x n matrix in CSR. They are used as they are, unless they are boolean.
+  Input<T> from_compressed(Index m, Index n) const {
+    const Array<Int>& offsets = checked_offsets(m, data_.size());
+    const Array<Int>& indices = index_array("indices", data_.size());
     for (Index p = 0; p < offsets[m]; ++p)
-      require(indices[p] >= 0 && indices[p] < n, "{}: index {} is outside 0 to {}", name, indices[p], n - 1);
-    Input<T> S{Csr<T, Int>{m, n, offsets.data(), indices.data(), data.data()}, false,
-               std::make_shared<std::vector<Buffer>>(std::vector{offsets.buffer(), indices.buffer(), data.buffer()})};
-    if (duplicates() == Duplicates::any)  // the solver would add them
-      S = assemble<T>(
-          m, n, S.nonzeros(), [&](const auto& visit) { for_each_entry(S, visit); }, Duplicates::any);
-    return by_rows ? S : S.t();
+      require(indices[p] >= 0 && indices[p] < n, "{}: index {} is outside 0 to {}", name_, indices[p], n - 1);
+    Input<T> S = csr<T, Int>(m, n, offsets.data(), indices.data(), data_.data());
+    S.owner = std::make_shared<std::vector<Buffer>>(std::vector{offsets.buffer(), indices.buffer(), data_.buffer()});
+    if (data_header_.duplicates() == Duplicates::sum) return S;
+
+    // The solver adds duplicates, which is wrong for booleans, so those are merged here.
+    const auto each = [&](const auto& visit) { for_each_entry(S, visit); };
+    return assemble<T>(m, n, S.nonzeros(), each, Duplicates::any);
   }
 
-  Input<T> coordinates() const {
-    const Index count = data.size();
-    const bool together = integers.contains("coords"), fortran = together && matrix.arrays.at("coords").fortran;
-    const Int* const row = together ? get("coords", 2 * count).data() : get("row", count).data();
-    const Int* const col = together ? row + (fortran ? 1 : count) : get("col", count).data();
-    return from_entries([&, step = fortran ? 2 : 1](const auto& visit) {
-      for (Index p = 0; p < count; ++p) visit(row[p * step], col[p * step], data[p]);
-    });
+  /// Entry p is at (rows[p * stride], cols[p * stride]).
+  struct Positions {
+    const Int* rows;
+    const Int* cols;
+    Index stride;
+  };
+
+  /// The positions are either the arrays "row" and "col", or the two rows of the array "coords".
+  Positions positions(Index count) const {
+    if (!index_arrays_.contains("coords"))
+      return {index_array("row", count).data(), index_array("col", count).data(), 1};
+    const bool interleaved = matrix_.arrays.at("coords").fortran;
+    const Int* const coords = index_array("coords", 2 * count).data();
+    if (interleaved) return {coords, coords + 1, 2};
+    return {coords, coords + count, 1};
   }
 
-  Input<T> blocks(const std::vector<Index>& shape, bool fortran) const {
-    require(shape.size() == 3 && shape[1] > 0 && shape[2] > 0 && matrix.rows % shape[1] == 0,
-            "{}: the blocks do not tile the matrix", name);
-    const Index count = shape[0], h = shape[1], w = shape[2];
-    const auto arrays = compressed(matrix.rows / h, count);
+  Input<T> from_coordinates() const {
+    const Index count = data_.size();
+    const Positions at = positions(count);
     return from_entries([&](const auto& visit) {
-      for (Index line = 0; line < matrix.rows / h; ++line)
-        for (Index p = arrays.first[line]; p < arrays.first[line + 1]; ++p)
-          for (Index e = 0, j = std::clamp<Index>(arrays.second[p], -1, matrix.cols / w) * w; e < h * w; ++e)
-            visit(line * h + e / w, j + e % w, data[fortran ? p + count * (e / w + h * (e % w)) : p * h * w + e]);
+      for (Index p = 0; p < count; ++p) visit(at.rows[p * at.stride], at.cols[p * at.stride], data_[p]);
     });
   }
 
-  Input<T> diagonals(const std::vector<Index>& shape, bool fortran) const {
-    require(shape.size() == 2, "{}: the diagonals must be a 2-dimensional array", name);
-    const Array<Int>& offsets = get("offsets", shape[0]);
+  /// Visits the entries of block p, whose first entry is (top, left). "data" is blocks x height x width.
+  template <class Visit>
+  void visit_block(Index p, Index top, Index left, const Visit& visit) const {
+    const Index blocks = data_header_.shape[0];
+    const Index height = data_header_.shape[1];
+    const Index width = data_header_.shape[2];
+    for (Index i = 0; i < height; ++i)
+      for (Index j = 0; j < width; ++j) {
+        const Index at = data_header_.fortran ? p + blocks * (i + height * j) : (p * height + i) * width + j;
+        visit(top + i, left + j, data_[at]);
+      }
+  }
+
+  /// BSR is CSR whose entries are dense blocks of one size.
+  Input<T> from_blocks() const {
+    const std::vector<Index>& shape = data_header_.shape;
+    require(shape.size() == 3 && shape[1] > 0 && shape[2] > 0 && matrix_.rows % shape[1] == 0,
+            "{}: the blocks do not tile the matrix", name_);
+    const Index blocks = shape[0];
+    const Index height = shape[1];
+    const Index width = shape[2];
+    const Index block_rows = matrix_.rows / height;
+    const Array<Int>& offsets = checked_offsets(block_rows, blocks);
+    const Array<Int>& indices = index_array("indices", blocks);
     return from_entries([&](const auto& visit) {
-      for (Index d = 0; d < shape[0]; ++d)
-        for (Index j = std::max<Index>(0, offsets[d]);
-             j < std::min(shape[1], matrix.cols) && j - matrix.rows < offsets[d]; ++j)
-          visit(j - offsets[d], j, data[fortran ? d + j * shape[0] : d * shape[1] + j]);
+      for (Index block_row = 0; block_row < block_rows; ++block_row)
+        for (Index p = offsets[block_row]; p < offsets[block_row + 1]; ++p) {
+          // Clamped, a wild index still leads outside the matrix, but cannot overflow.
+          const Index block_col = std::clamp<Index>(indices[p], -1, matrix_.cols / width);
+          visit_block(p, block_row * height, block_col * width, visit);
+        }
     });
   }
+
+  /// In DIA, data(d, j) is the entry (j - offsets[d], j). Those that fall outside the matrix are padding.
+  Input<T> from_diagonals() const {
+    require(data_header_.shape.size() == 2, "{}: the diagonals must be a 2-dimensional array", name_);
+    const Index diagonals = data_header_.shape[0];
+    const Index length = data_header_.shape[1];
+    const Index cols = std::min(length, matrix_.cols);
+    const Array<Int>& offsets = index_array("offsets", diagonals);
+    return from_entries([&](const auto& visit) {
+      for (Index d = 0; d < diagonals; ++d)
+        for (Index j = std::max<Index>(0, offsets[d]); j < cols && j - matrix_.rows < offsets[d]; ++j)
+          visit(j - offsets[d], j, data_[data_header_.fortran ? d + j * diagonals : d * length + j]);
+    });
+  }
+
+  const NpzMatrix& matrix_;
+  const NpyHeader& data_header_;
+  const std::string& name_;  ///< the file's
+  Array<T> data_;
+  std::map<std::string, Array<Int>> index_arrays_;
 };
 
-template <class T, class Int>
+template <Scalar T>
 Input<T> read_sparse(const std::shared_ptr<File>& file, const std::string& name, const NpzMatrix& matrix) {
-  Parts<T, Int> parts{matrix, name, {}, {}};
+  const Index largest = std::max({matrix.rows, matrix.cols, matrix.arrays.at("data").count});
+  // An index that does not fit 32 bits becomes -1. That is refused elsewhere, but is a valid offset of a diagonal.
+  if (largest <= std::numeric_limits<std::int32_t>::max() && matrix.format != "dia")
+    return SparseArrays<T, std::int32_t>(file, name, matrix).to_input();
+  return SparseArrays<T, std::int64_t>(file, name, matrix).to_input();
+}
+
+AnyInput read_dense(const std::shared_ptr<File>& file, const std::string& name, const NpzMatrix& matrix) {
+  AnyInput dense;
   for_each_member(file, name, [&](Member& member) {
-    if (key_of(member) == matrix.prefix + "data")
-      parts.data = read_items<T>(member.bytes, read_npy_header(member.bytes));
-    for (const char* key : {"indices", "indptr", "row", "col", "coords", "offsets"})
-      if (key_of(member) == matrix.prefix + key)
-        parts.integers[key] = read_items<Int>(member.bytes, read_npy_header(member.bytes));
+    if (member.name == matrix.member_name("")) dense = read_npy(member.bytes);
   });
-  const NpyHeader& data = matrix.arrays.at("data");
-  if (matrix.format == "csr" || matrix.format == "csc") return parts.lines(matrix.format == "csr");
-  if (matrix.format == "coo") return parts.coordinates();
-  if (matrix.format == "bsr") return parts.blocks(data.shape, data.fortran);
-  require(matrix.format == "dia", "{}: the sparse format {} is not supported", name, excerpt(matrix.format));
-  return parts.diagonals(data.shape, data.fortran);
-}
-
-/// An archive's arrays by name, with the contents of the small ones that describe a sparse matrix.
-struct Contents {
-  std::map<std::string, NpyHeader> headers;
-  std::map<std::string, std::string> formats;
-  std::map<std::string, std::vector<Index>> integers;  ///< "shape", and pydata/sparse's "compressed_axes"
-  std::map<std::string, double> fill_values;           ///< pydata/sparse's value of the entries that are not stored
-};
-
-Contents list_contents(const std::shared_ptr<File>& file, const std::string& name) {
-  constexpr Index most_dimensions = 64;  // NumPy's limit
-  Contents contents;
-  for_each_member(file, name, [&](Member& member) {
-    if (!member.name.ends_with(".npy")) return;
-    const std::string key = key_of(member);
-    require(!contents.headers.contains(key), "{}: two members are named {}", name, excerpt(key));
-    const NpyHeader& header = contents.headers[key] = read_npy_header(member.bytes);
-    const bool few_integers = (header.kind == 'i' || header.kind == 'u') && header.count <= most_dimensions;
-    if (key.ends_with("format") && (header.kind == 'S' || header.kind == 'U')) {
-      std::erase(contents.formats[key] = member.bytes.peek(std::min<Index>(header.item_bytes, 64)), '\0');
-    } else if ((key.ends_with("shape") || key.ends_with("compressed_axes")) && few_integers) {
-      const Array<Index> items = read_items<Index>(member.bytes, header);
-      contents.integers[key].assign(items.begin(), items.end());
-    } else if (key.ends_with("fill_value") && header.real() && header.count == 1) {
-      contents.fill_values[key] = read_items<double>(member.bytes, header)[0];
-    }
-  });
-  return contents;
-}
-
-/// "csr", "csc" or "coo" where the file does not say: it is pydata/sparse's, or was saved by hand.
-std::string implied_format(const NpzMatrix& matrix, const std::vector<Index>& compressed_axes) {
-  if (!matrix.arrays.contains("indptr")) return "coo";
-  if (compressed_axes.size() == 1) return compressed_axes[0] == 0 ? "csr" : "csc";
-  return matrix.arrays.at("indptr").count == matrix.rows + 1 ? "csr" : "csc";
-}
-
-/// Takes the arrays of the sparse matrix with that prefix out of `contents`.
-NpzMatrix take_sparse(Contents& contents, const std::string& prefix) {
-  const std::vector<Index>& shape = contents.integers.at(prefix + "shape");
-  NpzMatrix matrix{
-      .format = contents.formats[prefix + "format"], .prefix = prefix, .rows = -1, .cols = -1, .arrays = {}};
-  for (const char* key : {"data", "indices", "indptr", "row", "col", "coords", "offsets"})
-    if (auto node = contents.headers.extract(prefix + key)) matrix.arrays[key] = node.mapped();
-  for (const char* key : {"shape", "compressed_axes"}) contents.headers.erase(prefix + key);
-  if (shape.size() != 2) {
-    matrix.refusal = fmt::format("this sparse array has {} dimensions, and a matrix has 2", shape.size());
-    return matrix;
-  }
-  matrix.rows = shape[0];
-  matrix.cols = shape[1];
-  if (std::min(shape[0], shape[1]) < 0 || std::max(shape[0], shape[1]) >= Index{1} << 56)
-    matrix.refusal = fmt::format("a matrix cannot be {} x {}", shape[0], shape[1]);
-  if (const double fill = contents.fill_values[prefix + "fill_value"]; fill != 0)
-    matrix.refusal = fmt::format("this sparse array's fill_value is {}, not 0; save it as a dense array", fill);
-  if (matrix.format.empty() || matrix.format == "gcxs")
-    matrix.format = implied_format(matrix, contents.integers[prefix + "compressed_axes"]);
-  return matrix;
+  return dense;
 }
 
 }  // namespace
 
-NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& name, const std::string& variable) {
-  Contents contents = list_contents(file, name);
-  std::vector<NpzMatrix> found;
-  for (const auto& [key, shape] : std::map(contents.integers)) {
-    if (!key.ends_with("shape")) continue;
-    const std::string prefix = key.substr(0, key.size() - 5);
-    const auto has = [&](const char* array) { return contents.headers.contains(prefix + array); };
-    if (has("data") && (shape.size() == 2 || has("coords") || has("indices")))
-      found.push_back(take_sparse(contents, prefix));
-  }
-  for (const auto& [key, header] : contents.headers)
-    if ((header.real() || header.kind == 'c') && (header.shape.size() == 1 || header.shape.size() == 2))
-      found.push_back({"dense", key, header.shape[0], header.shape.size() == 2 ? header.shape[1] : 1, {{"", header}}});
-  std::vector<Candidate> candidates;
-  for (const NpzMatrix& matrix : found)
-    candidates.push_back(
-        {matrix.format == "dense" ? matrix.prefix : matrix.prefix.substr(0, matrix.prefix.find_last_not_of("._/") + 1),
-         matrix.rows, matrix.cols});
-  const NpzMatrix& chosen = found[choose(name, candidates, variable)];
-  require(chosen.refusal.empty(), "{}: {}", name, chosen.refusal);
-  return chosen;
-}
-
 AnyInput read_npz(Source& source, const std::string& variable) {
   const std::shared_ptr<File> file = as_file(source);
   const NpzMatrix matrix = choose_in_npz(file, source.name, variable);
-  if (matrix.format == "dense") {
-    AnyInput dense;
-    for_each_member(file, source.name, [&](Member& member) {
-      if (member.name == matrix.prefix + ".npy") dense = read_npy(member.bytes);
-    });
-    return dense;
-  }
-  const bool narrow = std::max({matrix.rows, matrix.cols, matrix.arrays.at("data").count}) <=
-                          std::numeric_limits<std::int32_t>::max() &&
-                      matrix.format != "dia";
-  const auto as = [&]<class T>(T) -> AnyInput {
-    return narrow ? read_sparse<T, std::int32_t>(file, source.name, matrix)
-                  : read_sparse<T, std::int64_t>(file, source.name, matrix);
-  };
-  // Duplicates are added when entries are assembled, and that must not be in float.
-  return matrix.arrays.at("data").single() && matrix.format != "coo" ? as(0.0F) : as(0.0);
+  if (matrix.format == "dense") return read_dense(file, source.name, matrix);
+  // COO's duplicates are added when its entries are assembled, and that must not be in float.
+  if (matrix.arrays.at("data").single() && matrix.format != "coo") return read_sparse<float>(file, source.name, matrix);
+  return read_sparse<double>(file, source.name, matrix);
 }
 
 }  // namespace tsvd::detail

@@ -19,7 +19,8 @@ bool is_octave_type(std::string_view type) {
 }
 
 bool is_saved_by_rows(std::string_view type) {
-  if (type.starts_with("global ")) type.remove_prefix(7);
+  constexpr std::string_view global = "global ";
+  if (type.starts_with(global)) type.remove_prefix(global.size());
   return type == "matrix" || type == "float matrix" || type == "bool matrix" || type == "bool" ||
          (type.ends_with("scalar") && type.find("complex") == std::string_view::npos);
 }
@@ -28,15 +29,16 @@ bool is_saved_by_rows(std::string_view type) {
 
 void OctaveGuard::see(const Source& source, const Record& comment) {
   const auto refuse = [&](const std::string& what) {
-    source.refuse(
+    source.refuse_at(
         comment.line,
         "Octave's text format is read only for one plain matrix, and this file has {}; write it with save -v7", what);
   };
   const std::string_view text = comment.text;
   if (text.starts_with("# name: ")) name_line_ = comment.line;
   if (text.starts_with("# ndims: ") && comment.line == type_line_ + 1) refuse("an array that is saved by columns");
-  if (!text.starts_with("# type: ") || comment.line != name_line_ + 1) return;
-  const std::string_view type = trim(text.substr(8));
+  constexpr std::string_view type_tag = "# type: ";
+  if (!text.starts_with(type_tag) || comment.line != name_line_ + 1) return;
+  const std::string_view type = trim(text.substr(type_tag.size()));
   if (!is_octave_type(type)) return;
   if (type_line_ > 0) refuse("several variables");
   if (!is_saved_by_rows(type)) refuse("the type " + excerpt(type));

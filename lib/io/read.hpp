@@ -1,3 +1,4 @@
+// Reading a matrix from a file. docs/files.md lists the formats.
 #pragma once
 
 #include <functional>
@@ -12,7 +13,7 @@ namespace tsvd {
 struct ReadOptions {
   std::string variable = {};  ///< which matrix, in a file that has several
   int threads = 0;
-  /// Told now and then how many of the file's bytes are read, and of how many; -1 if that is unknown.
+  /// Called now and then with the number of bytes read so far, and the file's size, which is -1 if it is unknown.
   std::function<void(Index done, Index size)> watch = {};
 };
 
@@ -22,11 +23,12 @@ struct Labels {
   std::string note;                               ///< one line on what was taken as header or names, if anything
 };
 
+/// A file's matrix in memory, with its labels.
 struct Loaded : Labels {
-  /// It owns its arrays: in float if the file has float32, and otherwise in double.
+  /// The matrix, which owns its arrays. It is in float if the file has float32, and otherwise in double.
   std::variant<Input<double>, Input<float>> stored;
 
-  /// The matrix in that precision. An entry that would overflow, or a matrix that would vanish, is refused.
+  /// The matrix in the precision T. An entry that would overflow, or a matrix that would vanish, is refused.
   template <Scalar T = double>
   Input<T> matrix() const;
 };

@@ -3,62 +3,89 @@
 #include <algorithm>
 #include <cmath>
 
+#include <tsvd/lib/io/encoding.hpp>
 #include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-/// Where the quote that opens at `at` closes; the text's size if it does not.
-std::size_t closing_quote(std::string_view text, std::size_t at) {
-  for (++at; at < text.size(); ++at)
-    if (text[at] == '"' && (++at == text.size() || text[at] != '"')) return at - 1;
+/// Where the quote that opens at `opening` closes; the text's size if it does not. A doubled quote does not close it.
+std::size_t closing_quote(std::string_view text, std::size_t opening) {
+  for (std::size_t at = opening + 1; at < text.size(); ++at) {
+    if (text[at] != '"') continue;
+    const bool doubled = at + 1 < text.size() && text[at + 1] == '"';
+    if (!doubled) return at;
+    ++at;
+  }
   return text.size();
+}
+
+std::string_view unquote(std::string_view cell) {
+  const bool quoted = cell.size() >= 2 && cell.front() == '"' && cell.back() == '"';
+  return quoted ? trim(cell.substr(1, cell.size() - 2)) : cell;
+}
+
+/// Whether there are several filled cells, of which only the first may be a name.
+bool looks_like_row(Cells cells) {
+  std::erase(cells, "");
+  return cells.size() > 1 && count_cells(cells, Cell::text, 1) == 0;
+}
+
+/// The number of records that this delimiter makes rows of, or -1 if it divides none.
+/// Ties are broken by a fraction, below one half, that grows with the number of records that it divides.
+double delimiter_score(const std::vector<Record>& records, char delimiter) {
+  constexpr double most_examined = 30;  // from the end, where there are no titles or headers
+  double examined = 0;
+  double divided = 0;
+  double rows = 0;
+  for (auto record = records.rbegin(); record != records.rend() && examined < most_examined; ++record) {
+    if (record->comment()) continue;
+    Cells cells = split(record->text, delimiter);
+    ++examined;
+    if (cells.size() > 1) ++divided;
+    if (looks_like_row(std::move(cells))) ++rows;
+  }
+  return divided > 0 ? rows + divided / (2 * examined + 1) : -1;
 }
 
 }  // namespace
 
-std::vector<std::string_view> split(std::string_view text, char delimiter) {
-  const auto divides = [&](char c) { return delimiter == ' ' ? is_blank(c) : c == delimiter; };
-  if (delimiter == ' ') text = trim(text);
-  std::vector<std::string_view> cells;
-  for (std::size_t at = 0; at <= text.size(); ++at) {
-    while (at < text.size() && is_blank(text[at]) && (delimiter == ' ' || !divides(text[at]))) ++at;
+Cells split(std::string_view text, char delimiter) {
+  const bool by_blanks = delimiter == ' ';
+  const auto divides = [&](char c) { return by_blanks ? is_blank(c) : c == delimiter; };
+  const auto is_padding = [&](char c) { return is_blank(c) && (by_blanks || c != delimiter); };
+  if (by_blanks) text = trim(text);
+  Cells cells;
+  for (std::size_t at = 0; at <= text.size(); ++at) {  // each round stops on a delimiter, or at the end
+    while (at < text.size() && is_padding(text[at])) ++at;
     const std::size_t first = at;
     if (at < text.size() && text[at] == '"') at = closing_quote(text, at);
     while (at < text.size() && !divides(text[at])) ++at;
-    const std::string_view cell = trim(text.substr(first, at - first));
-    const bool quoted = cell.size() >= 2 && cell.front() == '"' && cell.back() == '"';
-    cells.push_back(quoted ? trim(cell.substr(1, cell.size() - 2)) : cell);
+    cells.push_back(unquote(trim(text.substr(first, at - first))));
   }
   return cells;
 }
 
-bool open_quote(std::string_view text) {
-  for (std::size_t at = 0; (at = text.find('"', at)) != std::string_view::npos; ++at) {
-    if (at > 0 && std::string_view(",;\t| ").find(text[at - 1]) == std::string_view::npos) continue;  // an inch sign
-    if ((at = closing_quote(text, at)) == text.size()) return true;
+bool has_open_quote(std::string_view text) {
+  for (std::size_t at = text.find('"'); at != std::string_view::npos; at = text.find('"', at + 1)) {
+    const bool starts_cell = at == 0 || is_one_of(text[at - 1], ",;\t| ");
+    if (!starts_cell) continue;  // an inch sign
+    at = closing_quote(text, at);
+    if (at == text.size()) return true;
   }
   return false;
 }
 
 char guess_delimiter(const std::vector<Record>& records) {
-  // The one that yields the most numbers. Commas count last but for blanks, since they may be decimal.
   char best = ' ';
-  double best_share = -1;
+  double best_score = -1;
+  // The earlier delimiter wins a tie. Commas come late since they may be decimal, and blanks since they may be padding.
   for (const char delimiter : {';', '\t', '|', ',', ' '}) {
-    double divided = 0, numeric = 0, count = 0;
-    for (auto record = records.rbegin(); record != records.rend() && count < 30; ++record) {
-      if (record->comment()) continue;
-      std::vector<std::string_view> cells = split(record->text, delimiter);
-      ++count, divided += cells.size() > 1 ? 1 : 0;
-      std::erase(cells, "");
-      numeric += cells.size() > 1 && std::all_of(cells.begin() + 1, cells.end(),
-                                                 [](auto cell) { return classify(cell) != Cell::text; })
-                     ? 1
-                     : 0;
+    const double score = delimiter_score(records, delimiter);
+    if (score > best_score) {
+      best = delimiter;
+      best_score = score;
     }
-    const double share = divided > 0 ? numeric + divided / (2 * count + 1) : -1;
-    if (share > best_share) best = delimiter, best_share = share;
   }
   return best;
 }
@@ -73,9 +100,16 @@ Cell classify(std::string_view cell) {
   return Cell::text;
 }
 
+Index count_cells(const Cells& cells, Cell kind, Index from) {
+  const auto first = cells.begin() + std::min(from, std::ssize(cells));
+  return std::count_if(first, cells.end(), [&](std::string_view cell) { return classify(cell) == kind; });
+}
+
 std::string to_name(std::string_view cell) {
+  constexpr std::string_view doubled_quote = "\"\"";
   std::string name = to_utf8(cell);
-  for (std::size_t at = 0; (at = name.find("\"\"", at)) != std::string::npos; ++at) name.erase(at, 1);
+  for (std::size_t at = name.find(doubled_quote); at != std::string::npos; at = name.find(doubled_quote, at + 1))
+    name.erase(at, 1);
   return name;
 }
 

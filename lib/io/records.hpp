@@ -11,18 +11,21 @@ namespace tsvd::detail {
 
 /// A line, or several if a quoted cell spans them.
 struct Record {
-  Index line = 0;
+  Index line = 0;  ///< the number of its first line, from 1
   std::string text;
   bool comment() const { return text.starts_with('#') || text.starts_with('%') || text.starts_with("//"); }
 };
 
+/// Views into the text of a record.
+using Cells = std::vector<std::string_view>;
+
 /// The cells, trimmed and without their outer quotes. A space as the delimiter means any run of blanks.
-std::vector<std::string_view> split(std::string_view text, char delimiter);
+Cells split(std::string_view text, char delimiter);
 
 /// Whether a quoted cell is still open at the end of the text.
-bool open_quote(std::string_view text);
+bool has_open_quote(std::string_view text);
 
-/// The delimiter that most of these records have.
+/// The delimiter that makes the most rows of numbers out of these records.
 char guess_delimiter(const std::vector<Record>& records);
 
 enum class Cell {
@@ -33,7 +36,10 @@ enum class Cell {
 };
 Cell classify(std::string_view cell);
 
-/// A cell as a name in UTF-8.
+/// How many cells of that kind there are, from the cell `from` on.
+Index count_cells(const Cells& cells, Cell kind, Index from = 0);
+
+/// A cell as a name: in UTF-8, and with its doubled quotes made single.
 std::string to_name(std::string_view cell);
 
 }  // namespace tsvd::detail

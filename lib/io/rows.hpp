@@ -1,48 +1,70 @@
-// Matrices that stay on disk.
+// Matrices that stay on disk, and are read a tile of rows at a time.
 #pragma once
 
-#include <tsvd/lib/io/npy.hpp>
 #include <tsvd/lib/input/row_tiles.hpp>
+#include <tsvd/lib/io/npy.hpp>
 
 namespace tsvd::detail {
 
+/// Items go to and from disk this many at a time: enough to pay for a system call, and little memory.
+inline constexpr Index disk_batch = 16384;
+
 /// Numbers in a file, one after the other.
 struct DiskArray {
-  std::shared_ptr<File> file;
-  Index offset = 0;
-  NpyHeader items;
+  std::shared_ptr<File> file = {};
+  Index offset = 0;      ///< of the first item, in bytes
+  NpyHeader items = {};  ///< their type
 
-  /// An empty one in a temporary file.
+  /// An empty array in a temporary file.
   template <class Item>
   static DiskArray temporary() {
-    return {File::temporary(), 0, {std::is_integral_v<Item> ? 'i' : 'f', sizeof(Item), false, false, {}}};
+    return {.file = File::temporary(), .items = {.kind = kind_of<Item>, .item_bytes = sizeof(Item)}};
   }
+
+  /// Adds items to a temporary array of their type.
+  template <class Item>
+  void append(const Item* from, Index count) const {
+    file->append(from, count * Index{sizeof(Item)});
+  }
+
+  /// Reads the items [first, first + count), converted to Out.
   template <class Out>
   void read(Index first, Index count, Out* to) const {
-    if (is_native<Out>(items)) return file->read_at(offset + first * sizeof(Out), to, count * sizeof(Out));
-    std::vector<char> raw(std::min<Index>(count, 16384) * items.item_bytes);
-    for (Index done = 0; done < count; done += 16384) {
-      const Index some = std::min<Index>(16384, count - done);
-      file->read_at(offset + (first + done) * items.item_bytes, raw.data(), some * items.item_bytes);
-      convert(items, raw.data(), some, to + done);
+    if (is_native<Out>(items)) {
+      read_raw(first, count, to);
+      return;
+    }
+    std::vector<char> raw(std::min(count, disk_batch) * items.item_bytes);
+    for (Index done = 0; done < count; done += disk_batch) {
+      const Index batch = std::min(disk_batch, count - done);
+      read_raw(first + done, batch, raw.data());
+      convert(items, raw.data(), batch, to + done);
     }
   }
+
+  void read_raw(Index first, Index count, void* to) const {
+    file->read_at(offset + first * items.item_bytes, to, count * items.item_bytes);
+  }
+
+  /// Asks the system to fetch those items while we compute.
   void read_ahead(Index first, Index count) const {
     if (count > 0) file->read_ahead(offset + first * items.item_bytes, count * items.item_bytes);
   }
 };
 
-/// The rows of S, dense or as CSR whose offsets alone are in memory. A is S or its transpose.
+/// A matrix S on disk, by rows: dense, or as CSR whose offsets alone are in memory. A is S or its transpose.
 struct RowFile {
-  Index rows = 0, cols = 0;
-  bool transposed = false;
-  DiskArray values = {}, indices = {};
-  Array<Index> offsets = {};  ///< empty if dense
-  Labels labels = {};
+  Index rows = 0;
+  Index cols = 0;
+  bool transposed = false;  ///< A is the transpose of S
+  DiskArray values = {};
+  DiskArray indices = {};     ///< has no file if S is dense
+  Array<Index> offsets = {};  ///< empty if S is dense
+  Labels labels = {};         ///< of A
 
   bool sparse() const { return offsets.size() > 0; }
   Index entries_before(Index row) const { return sparse() ? offsets[row] : row * cols; }
-  /// The first row of share `part` of `parts` of the entries.
+  /// Cuts the rows into `parts` ranges of about equal size in memory, and returns the first row of range `part`.
   Index share(Index part, Index parts) const;
 };
 
@@ -50,10 +72,10 @@ struct RowFile {
 /// anything else goes through temporary files, in about `budget` bytes of memory.
 RowFile open_rows(const std::string& path, const ReadOptions& options, double budget);
 
-/// S itself, or if its rows are the short side, a temporary copy by columns.
+/// The same A with its long side as the rows: S itself, or a temporary copy of its transpose.
 RowFile long_side_first(RowFile S, double budget);
 
-/// Rows [first, last) in tiles of about that many bytes. Each load asks the system for the tiles that follow.
+/// Rows [first, last) in tiles of about `tile_bytes`. Each load asks the system to fetch the entries that follow.
 template <Scalar T>
 RowTiles<T> tile_rows(const RowFile& S, Index first, Index last, double tile_bytes, int threads);
 

@@ -1,236 +1,247 @@
 // CSV, TSV and whitespace tables. The layout is taken from the first records, and then holds for all.
+// Whatever could be read two ways is refused, since a wrong guess would give a wrong result without a sign.
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 
 #include <tsvd/lib/io/formats.hpp>
+#include <tsvd/lib/io/lines.hpp>
 #include <tsvd/lib/io/octave.hpp>
-#include <tsvd/lib/io/records.hpp>
+#include <tsvd/lib/io/table_layout.hpp>
 #include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-using Cells = std::vector<std::string_view>;
-
-Index count(const Cells& cells, Cell kind, Index from = 0) {
-  return std::count_if(cells.begin() + std::min(from, std::ssize(cells)), cells.end(),
-                       [&](auto cell) { return classify(cell) == kind; });
-}
-
-/// Whether the cells from `from` on are first, first + step, ..., written as plain integers.
-bool counts_up(const Cells& cells, Index from, Index first, Index step) {
-  for (Index j = from; j < std::ssize(cells); ++j)
-    if (cells[j] != std::to_string(first + (j - from) * step)) return false;
-  return std::ssize(cells) - from >= 2;
-}
-
-class Table {
+/// Hands out the records that have something in them, comments included.
+class RecordReader {
  public:
-  Table(Source& source, const std::function<void(std::span<const double>)>& emit)
-      : source_(source), lines_(source), emit_(emit) {}
+  explicit RecordReader(Source& source) : source_(source), lines_(source) {}
 
-  Labels parse() {
-    std::vector<Record> sample;
-    for (Index bytes = 0;
-         sample.size() < 1000 && (bytes < 1'000'000 || sample.size() < 10) && next(sample.emplace_back());)
-      bytes += std::ssize(sample.back().text);
-    if (sample.back().line == 0) sample.pop_back();
-    const Index first = take_layout(sample);
-    std::for_each(sample.begin(), sample.end(), [&](const Record& r) {
-      if (r.line >= first || r.comment()) take_row(r);
-    });
-    for (Record record; next(record);) take_row(record);
-    if (rows_ == 0) source_.refuse(0, "no rows of numbers were found");
-    if (doubtful_comma_ > 0 && !sure_comma_ && delimiter_ != ';')
-      source_.refuse(doubtful_comma_,
-                     "a comma before three digits may be decimal or mark thousands; save the numbers without it");
-    if (std::ssize(first_row_) == 3 && triplets_ && first_row_[2] == static_cast<double>(rows_ - 1) && rows_ > 3 &&
-        labels_.col_names.empty())
-      source_.refuse(first,
-                     "this looks like Matrix Market without its %%MatrixMarket banner; add the banner, or a header row "
-                     "if it is a table");
-    if (const std::string last = names_ > 0 ? lowercase(labels_.row_names.back()) : "";
-        last == "total" || last == "grand total" || last == "sum")
-      source_.refuse(last_line_, "this row may be a total of the others; remove it, or rename it if it is data");
-    if (names_ > 0)
-      notes_.push_back(names_ == 1 ? "column 1 as row names" : fmt::format("columns 1 to {} as row names", names_));
-    if (comma_line_ > 0) notes_.emplace_back("commas as decimal marks");
-    if (!notes_.empty()) labels_.note = fmt::format("{}: took {}", source_.name, fmt::join(notes_, ", "));
-    return std::move(labels_);
+  std::optional<Record> next() {
+    while (const auto line = lines_.next()) {
+      if (is_empty(*line) || is_excel_hint(*line)) continue;
+      Record record{lines_.number, std::string(line->substr(line->find_first_not_of(' ')))};
+      if (record.comment())
+        octave_.see(source_, record);
+      else
+        join_quoted_lines(record);
+      return record;
+    }
+    return {};
   }
 
  private:
-  /// The next record that has something in it.
-  bool next(Record& record) {
-    while (const auto line = lines_.next()) {
-      if (line->find_first_not_of(" \t,;|\"\x1a") == std::string_view::npos) continue;
-      if (lines_.number == 1 && line->size() == 5 && line->starts_with("sep=")) continue;
-      record = {lines_.number, std::string(line->substr(line->find_first_not_of(' ')))};
-      if (record.comment()) octave_.see(source_, record);
-      for (int more = 0; !record.comment() && open_quote(record.text); ++more) {
-        const auto rest = more < 100 ? lines_.next() : std::nullopt;
-        if (!rest) source_.refuse(record.line, "a quote opens here and does not close");
-        record.text.append("\n").append(*rest);
-      }
-      return true;
+  /// Only blanks, delimiters, quotes, or the Ctrl-Z that ends a DOS file.
+  static bool is_empty(std::string_view line) {
+    return line.find_first_not_of(" \t,;|\"\x1a") == std::string_view::npos;
+  }
+
+  /// A first line such as "sep=;" tells Excel the delimiter.
+  bool is_excel_hint(std::string_view line) const {
+    constexpr std::string_view hint = "sep=";
+    return lines_.number == 1 && line.starts_with(hint) && line.size() == hint.size() + 1;
+  }
+
+  void join_quoted_lines(Record& record) {
+    constexpr int most_joined = 100;  // so that a stray quote does not swallow the rest of the file
+    for (int joined = 0; has_open_quote(record.text); ++joined) {
+      const auto line = joined < most_joined ? lines_.next() : std::nullopt;
+      if (!line) source_.refuse_at(record.line, "a quote opens here and does not close");
+      record.text += '\n';
+      record.text += *line;
     }
-    return false;
-  }
-
-  /// Without the empty columns that all rows have on the left and the right.
-  Cells cells_of(const Record& record) const {
-    Cells cells = split(record.text, delimiter_);
-    while (std::ssize(cells) > width_ + margin_ && cells.back().empty()) cells.pop_back();
-    for (Index j = 0; j < margin_ && cells.size() > 1 && cells[0].empty(); ++j) cells.erase(cells.begin());
-    return cells;
-  }
-
-  /// Finds the delimiter, the width, the header and the columns of names. Returns the line of the first row.
-  Index take_layout(const std::vector<Record>& sample) {
-    delimiter_ = guess_delimiter(sample);
-    std::vector<const Record*> records;
-    std::map<Index, Index> widths;
-    margin_ = std::numeric_limits<int>::max();
-    for (const Record& record : sample) {
-      if (record.comment()) continue;
-      const Cells cells = split(records.emplace_back(&record)->text, delimiter_);
-      const auto filled = [](std::string_view cell) { return !cell.empty(); };
-      if (count(cells, Cell::number) == 0) continue;
-      margin_ = std::min<Index>(margin_, std::find_if(cells.begin(), cells.end(), filled) - cells.begin());
-      ++widths[cells.rend() - std::find_if(cells.rbegin(), cells.rend(), filled)];
-    }
-    if (widths.empty())
-      source_.refuse(records.empty() ? 0 : records.back()->line,
-                     "no rows of numbers were found, nor any other format that tsvd reads");
-    width_ =
-        std::max_element(widths.rbegin(), widths.rend(), [](auto a, auto b) { return a.second < b.second; })->first -
-        margin_;
-
-    // A column that a header names is one, even if all its cells are empty.
-    const Index last_size = std::ssize(split(records.back()->text, delimiter_));
-    for (const Record* record : records)
-      if (const Cells cells = split(record->text, delimiter_);
-          std::ssize(cells) == last_size && count(cells, Cell::text, margin_ + 1) == last_size - margin_ - 1)
-        width_ = std::max(width_, last_size - margin_);
-
-    // Leading columns hold names if most of the later rows have text there.
-    std::vector<Cells> body;
-    for (const Record* record : records)
-      if (Cells cells = cells_of(*record); std::ssize(cells) == width_ && count(cells, Cell::number) > 0)
-        body.push_back(std::move(cells));
-    const auto has_text = [&](const Cells& cells) { return classify(cells[names_]) == Cell::text; };
-    while (names_ + 1 < width_ && 2 * std::count_if(body.begin(), body.end(), has_text) > std::ssize(body)) ++names_;
-
-    std::size_t first = 0;
-    while (first + 1 < records.size() && take_heading(*records[first], cells_of(*records[first + 1]))) ++first;
-    return records[first]->line;
-  }
-
-  /// Takes a record before the first row as a title or the header. False if it is a row, sound or not.
-  bool take_heading(const Record& record, const Cells& below) {
-    const Cells cells = cells_of(record);
-    const Index size = std::ssize(cells), from = size == width_ ? names_ : 0;
-    const Index text = count(cells, Cell::text, from),
-                numbers = count(cells, Cell::number, from) + count(cells, Cell::missing, from);
-    const bool fresh = labels_.col_names.empty(), full_width = size == width_ && width_ > 1;
-    const bool corner = fresh && full_width && (cells[0].empty() || cells[0] == "Unnamed: 0") &&
-                        count(cells, Cell::empty, 1) == 0 &&
-                        (text > numbers || names_ > 0 || counts_up(cells, 1, 0, 1) || counts_up(cells, 1, 1, 1) ||
-                         (size == 2 && cells[1] == "0"));
-    if (!corner && text <= numbers && text + numbers > 0 && !(fresh && full_width && numbered(record, cells, below)))
-      return false;
-    const bool short_by_one =
-        size == width_ - 1 && (size > 1 || names_ > 0) && count(below, Cell::number) > 0;  // R's write.table
-    if (count(cells, Cell::empty, std::max<Index>(names_, 1)) > 0 || (size != width_ && !short_by_one))
-      return notes_.push_back(fmt::format("line {} as a title", record.line)), true;
-    if (corner || short_by_one) names_ = std::max<Index>(names_, 1);
-    labels_.col_names.clear();
-    std::transform(cells.end() - (width_ - names_), cells.end(), std::back_inserter(labels_.col_names), to_name);
-    notes_.push_back(fmt::format("line {} as the header", record.line));
-    if (names_ == 0 && width_ > 1 && (below[0] == "0" || below[0] == "1") &&
-        (lowercase(cells[0]) == "id" || lowercase(cells[0]) == "index"))
-      names_ = 1;
-    return true;
-  }
-
-  /// Whether a record of numbers is a header all the same: pandas' 0, 1, 2, ..., or years above named rows.
-  bool numbered(const Record& record, const Cells& cells, const Cells& below) const {
-    if (std::ssize(below) != width_ || width_ - names_ < 2) return false;
-    const double first = to_number(cells[names_]).value_or(-1),
-                 step = to_number(cells[names_ + 1]).value_or(-1) - first;
-    const bool years = names_ > 0 && first >= 1800 && first <= 2100 && step >= 1 && step <= 10 &&
-                       counts_up(cells, names_, std::lround(first), std::lround(step));
-    if (years) return std::abs(to_number(below[names_]).value_or(0) - first) > 100;
-    if (!counts_up(cells, names_, 0, 1)) return false;
-    if (std::any_of(below.begin() + names_, below.end(),
-                    [](auto cell) { return cell.find_first_of(".,") != std::string_view::npos; }))
-      return true;
-    if (width_ - names_ < 5 || counts_up(below, names_, width_ - names_, 1)) return false;
-    source_.refuse(record.line, "0, 1, 2, ... may be a header or a row; name the columns, or remove the line");
-  }
-
-  double number(std::string_view cell, Index line, Index column) {
-    std::optional<double> value = to_number(cell);
-    if (value && point_line_ == 0 && cell.find('.') != std::string_view::npos) point_line_ = line;
-    if (const std::size_t comma = value ? std::string_view::npos : cell.find(','); comma != std::string_view::npos) {
-      value = to_number(std::string(cell).replace(comma, 1, "."));
-      const std::string_view whole = cell.substr(0, comma).substr(cell.starts_with('-') ? 1 : 0);
-      if (cell.size() - comma == 4 && !whole.empty() && whole.size() <= 3 && whole[0] != '0')
-        doubtful_comma_ = doubtful_comma_ > 0 ? doubtful_comma_ : line;
-      else
-        sure_comma_ = true;
-      comma_line_ = line;
-    }
-    if (cell.empty()) source_.refuse(line, "the cell in column {} is empty", column);
-    if (!value || !std::isfinite(*value))
-      source_.refuse(line, "{} in column {} is not a{} number", excerpt(cell), column, value ? " finite" : "");
-    if (point_line_ > 0 && comma_line_ > 0)
-      source_.refuse(line, "numbers have a point on line {} and a comma on line {}", point_line_, comma_line_);
-    return *value;
-  }
-
-  void take_row(const Record& record) {
-    const Cells cells = cells_of(record);
-    if (record.comment()) {
-      const bool row = std::ssize(cells) == width_ && width_ > 1 && count(cells, Cell::number, 1) == width_ - 1 &&
-                       !record.text.starts_with("# ");
-      if (row && delimiter_ != ' ' && (names_ > 0 || classify(cells[0]) == Cell::missing))
-        source_.refuse(record.line, "this may be a comment or a row; quote its first cell, or remove the line");
-      return;
-    }
-    if (std::ssize(cells) != width_)
-      source_.refuse(record.line, "this row has {} cells, and the others have {}", cells.size(), width_);
-    row_.clear();
-    for (Index j = names_; j < width_; ++j) row_.push_back(number(cells[j], record.line, margin_ + j + 1));
-    if (names_ > 0) labels_.row_names.push_back(to_name(cells[0]));
-    last_line_ = record.line;
-    if (rows_++ == 0) first_row_ = row_;
-    for (std::size_t j = 0; j < 2 && row_.size() == 3; ++j)
-      triplets_ = triplets_ && row_[j] == std::trunc(row_[j]) && row_[j] >= 0 && row_[j] <= first_row_[j];
-    emit_(row_);
   }
 
   Source& source_;
   Lines lines_;
   OctaveGuard octave_;
-  const std::function<void(std::span<const double>)>& emit_;
-  char delimiter_ = ',';
-  Index margin_ = 0, width_ = 0, names_ = 0, rows_ = 0;
-  Index last_line_ = 0, point_line_ = 0, comma_line_ = 0, doubtful_comma_ = 0;
-  bool sure_comma_ = false, triplets_ = true;
-  std::vector<double> row_, first_row_;
-  std::vector<std::string> notes_;
-  Labels labels_;
+};
+
+/// The first records, from which the layout is inferred. They are held in memory, so very wide ones are fewer.
+std::vector<Record> read_sample(RecordReader& reader) {
+  constexpr std::size_t most_records = 1000;
+  constexpr std::size_t fewest_records = 10;
+  constexpr std::size_t enough_bytes = 1'000'000;
+  std::vector<Record> sample;
+  std::size_t bytes = 0;
+  while (sample.size() < most_records && (bytes < enough_bytes || sample.size() < fewest_records)) {
+    std::optional<Record> record = reader.next();
+    if (!record) break;
+    bytes += record->text.size();
+    sample.push_back(std::move(*record));
+  }
+  return sample;
+}
+
+/// Reads cells as numbers. The decimal mark may be a point or a comma, but is the same in the whole table.
+class NumberReader {
+ public:
+  explicit NumberReader(const Source& source) : source_(source) {}
+
+  double read(std::string_view cell, Index line, Index column) {
+    if (cell.empty()) source_.refuse_at(line, "the cell in column {} is empty", column);
+    std::optional<double> value = to_number(cell);
+    if (!value)
+      value = read_with_comma(cell, line);
+    else if (point_line_ == 0 && contains(cell, "."))
+      point_line_ = line;
+    if (!value) source_.refuse_at(line, "{} in column {} is not a number", excerpt(cell), column);
+    if (!std::isfinite(*value))
+      source_.refuse_at(line, "{} in column {} is not a finite number", excerpt(cell), column);
+    if (point_line_ > 0 && comma_line_ > 0)
+      source_.refuse_at(line, "numbers have a point on line {} and a comma on line {}", point_line_, comma_line_);
+    return *value;
+  }
+
+  bool saw_commas() const { return comma_line_ > 0; }
+
+  /// Refuses a table in which every comma could also mark thousands.
+  void require_clear_commas() const {
+    if (doubtful_comma_line_ > 0 && !saw_clear_comma_)
+      source_.refuse_at(doubtful_comma_line_,
+                        "a comma before three digits may be decimal or mark thousands; save the numbers without it");
+  }
+
+ private:
+  /// As in 1,234 or -123,456, and unlike 0,123 or 1234,567 or 1,5.
+  static bool may_mark_thousands(std::string_view cell, std::size_t comma) {
+    constexpr std::size_t group = 3;
+    std::string_view before = cell.substr(0, comma);
+    if (before.starts_with('-')) before.remove_prefix(1);
+    return cell.substr(comma + 1).size() == group && !before.empty() && before.size() <= group && before[0] != '0';
+  }
+
+  std::optional<double> read_with_comma(std::string_view cell, Index line) {
+    const std::size_t comma = cell.find(',');
+    if (comma == std::string_view::npos) return {};
+    comma_line_ = line;
+    if (!may_mark_thousands(cell, comma))
+      saw_clear_comma_ = true;
+    else if (doubtful_comma_line_ == 0)
+      doubtful_comma_line_ = line;
+    return to_number(std::string(cell).replace(comma, 1, "."));
+  }
+
+  const Source& source_;
+  // A line is 0 until such a number has been read.
+  Index point_line_ = 0;           ///< the first with a decimal point
+  Index comma_line_ = 0;           ///< the last with a comma
+  Index doubtful_comma_line_ = 0;  ///< the first with a comma that may mark thousands
+  bool saw_clear_comma_ = false;
+};
+
+/// Recognizes a Matrix Market file that has lost its banner: a row "m n count", and then `count` rows "i j value".
+class LostBannerDetector {
+ public:
+  void see(const std::vector<double>& row) {
+    if (row.size() != 3) return;
+    if (sizes_.empty()) sizes_ = row;
+    if (!is_index(row[0], sizes_[0]) || !is_index(row[1], sizes_[1])) all_indices_ = false;
+  }
+
+  bool matches(Index rows) const {
+    constexpr Index fewest_entries = 3;  // a smaller table may match by chance
+    const Index entries = rows - 1;
+    return !sizes_.empty() && all_indices_ && sizes_[2] == static_cast<double>(entries) && entries >= fewest_entries;
+  }
+
+ private:
+  static bool is_index(double x, double size) { return x == std::trunc(x) && x >= 0 && x <= size; }
+
+  std::vector<double> sizes_;  ///< the first row
+  bool all_indices_ = true;
+};
+
+/// Turns records into rows of numbers and their names.
+class RowReader {
+ public:
+  RowReader(const Source& source, const TableLayout& layout, const EmitRow& emit)
+      : source_(source), layout_(layout), emit_(emit), numbers_(source) {}
+
+  void take(const Record& record) {
+    const Cells cells = layout_.cells_of(record);
+    if (!record.comment())
+      take_row(cells, record.line);
+    else if (may_be_row(record, cells))
+      source_.refuse_at(record.line, "this may be a comment or a row; quote its first cell, or remove the line");
+  }
+
+  /// Makes the checks that need the whole table, and returns its names.
+  Labels finish() {
+    if (rows_ == 0) source_.refuse("no rows of numbers were found");
+    if (layout_.delimiter != ';') numbers_.require_clear_commas();  // semicolons go with decimal commas
+    if (lost_banner_.matches(rows_) && layout_.col_names.empty())
+      source_.refuse_at(layout_.first_row_line,
+                        "this looks like Matrix Market without its %%MatrixMarket banner; add the banner, or a header "
+                        "row if it is a table");
+    if (ends_in_total())
+      source_.refuse_at(last_line_, "this row may be a total of the others; remove it, or rename it if it is data");
+    return {.row_names = std::move(row_names_), .col_names = layout_.col_names, .note = note()};
+  }
+
+ private:
+  /// Whether a comment could also be a row whose first cell is a name such as #1, or a spreadsheet's #N/A.
+  bool may_be_row(const Record& comment, const Cells& cells) const {
+    const Index width = layout_.width;
+    const bool has_numbers =
+        std::ssize(cells) == width && width > 1 && count_cells(cells, Cell::number, 1) == width - 1;
+    if (!has_numbers || comment.text.starts_with("# ") || layout_.delimiter == ' ') return false;
+    return layout_.name_columns > 0 || classify(cells[0]) == Cell::missing;
+  }
+
+  void take_row(const Cells& cells, Index line) {
+    if (std::ssize(cells) != layout_.width)
+      source_.refuse_at(line, "this row has {} cells, and the others have {}", cells.size(), layout_.width);
+    row_.clear();
+    for (Index j = layout_.name_columns; j < layout_.width; ++j)
+      row_.push_back(numbers_.read(cells[j], line, layout_.margin + j + 1));
+    if (layout_.name_columns > 0) row_names_.push_back(to_name(cells[0]));
+    last_line_ = line;
+    ++rows_;
+    lost_banner_.see(row_);
+    emit_(row_);
+  }
+
+  bool ends_in_total() const {
+    if (row_names_.empty()) return false;
+    const std::string last = lowercase(row_names_.back());
+    return last == "total" || last == "grand total" || last == "sum";
+  }
+
+  /// One line that says what was taken as what; empty for a table of plain numbers.
+  std::string note() const {
+    std::vector<std::string> notes = layout_.notes;
+    if (layout_.name_columns == 1) notes.emplace_back("column 1 as row names");
+    if (layout_.name_columns > 1) notes.push_back(fmt::format("columns 1 to {} as row names", layout_.name_columns));
+    if (numbers_.saw_commas()) notes.emplace_back("commas as decimal marks");
+    return notes.empty() ? "" : fmt::format("{}: took {}", source_.name, fmt::join(notes, ", "));
+  }
+
+  const Source& source_;
+  const TableLayout& layout_;
+  const EmitRow& emit_;
+  NumberReader numbers_;
+  LostBannerDetector lost_banner_;
+  std::vector<double> row_;  ///< a member, so that its memory serves every row
+  std::vector<std::string> row_names_;
+  Index rows_ = 0;
+  Index last_line_ = 0;
 };
 
 }  // namespace
 
-Labels parse_table(Source& source, const std::function<void(std::span<const double>)>& emit) {
-  return Table(source, emit).parse();
+Labels parse_table(Source& source, const EmitRow& emit) {
+  RecordReader records(source);
+  const std::vector<Record> sample = read_sample(records);
+  const TableLayout layout = infer_layout(source, sample);
+  RowReader rows(source, layout, emit);
+  for (const Record& record : sample)
+    if (record.line >= layout.first_row_line || record.comment()) rows.take(record);
+  while (const std::optional<Record> record = records.next()) rows.take(*record);
+  return rows.finish();
 }
 
 }  // namespace tsvd::detail

@@ -1,3 +1,4 @@
+// Dense blocks as .npz, CSV and Matrix Market.
 #pragma once
 
 #include <string>
@@ -26,6 +27,7 @@ struct NamedArray {
   As as;
 };
 
+/// An uncompressed .npz.
 void write_npz(Replacement& to, const std::vector<NamedArray>& arrays);
 
 /// A header row, and then each row under its name, or its number from 1 if there are no names.
@@ -37,7 +39,7 @@ void write_csv(Replacement& to, Block<T> X, const std::vector<std::string>& row_
 template <class T>
 void write_market(Replacement& to, Block<T> X, std::string_view comment);
 
-/// A cell that a spreadsheet keeps as text, and never runs as a formula.
+/// A name as a quoted CSV cell, which a spreadsheet keeps as text and never runs as a formula.
 std::string csv_text(std::string_view name);
 
 }  // namespace tsvd::detail

@@ -1,30 +1,40 @@
 // libFuzzer on the parsers. Any input must give a matrix or an InputError. See run.sh.
-#include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/formats.hpp>
 
 using namespace tsvd;
 using namespace tsvd::detail;
 
+namespace {
+
+Source source_of(std::string_view input) {
+  auto fill = [unread = input](char* to, Index bytes) mutable {
+    const std::size_t count = unread.copy(to, bytes);
+    unread.remove_prefix(count);
+    return static_cast<Index>(count);
+  };
+  return {"input", fill, std::ssize(input)};
+}
+
+/// Scanning touches every entry, so the sanitizers see any array that a parser has left too short.
+void read_and_scan(Format format, Source& bytes) {
+  if (format == Format::mat) return;  // that parser is matio's, not ours
+  const auto scan_if_small = [](const auto& A) {
+    constexpr Index most_lines = 1'000'000;  // a few bytes can declare a matrix that takes long to scan
+    if (A.rows() + A.cols() < most_lines) scan(A, /*threads=*/1);
+  };
+  const Loaded loaded = read_whole(format, bytes, {.threads = 1});
+  std::visit(scan_if_small, loaded.stored);
+}
+
+}  // namespace
+
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  std::string_view left(reinterpret_cast<const char*>(data), size);
-  Source source(
-      "input",
-      [&](char* to, Index bytes) {
-        const std::size_t count = left.copy(to, bytes);
-        return left.remove_prefix(count), static_cast<Index>(count);
-      },
-      static_cast<Index>(size));
+  Source source = source_of({reinterpret_cast<const char*>(data), size});
   try {
-    locate(source, "", [](Format format, Source& bytes) {
-      if (format == Format::mat) return;  // matio's
-      std::visit(
-          [](const auto& A) {
-            if (A.rows() + A.cols() < 1'000'000) scan(A, 1);
-          },
-          read_whole(format, bytes, {.threads = 1}).stored);
-    });
+    locate(source, "", read_and_scan);
   } catch (const InputError&) {
-    return 0;
+    return 0;  // a refusal is a right answer
   }
   return 0;
 }

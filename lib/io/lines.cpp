@@ -1,0 +1,65 @@
+#include <tsvd/lib/io/lines.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+/// Without a limit, a file that has no line ends would be held in memory whole.
+constexpr std::size_t longest_line_mb = 32;
+
+/// A small file gets a small buffer. Once a file proves large, each read has enough lines to share among threads.
+std::size_t read_size(Index position) {
+  constexpr Index small_file = 1 << 20;
+  constexpr std::size_t small_read = 1 << 16;
+  constexpr std::size_t large_read = 1 << 22;
+  return position < small_file ? small_read : large_read;
+}
+
+/// Turns each CR that no LF follows into an LF. A CR in the last byte stays, since its LF may not be read yet.
+void replace_lone_returns(std::string& text, std::size_t from) {
+  for (std::size_t at = text.find('\r', from); at < text.size() - 1; at = text.find('\r', at + 1))
+    if (text[at + 1] != '\n') text[at] = '\n';
+}
+
+}  // namespace
+
+bool Lines::refill() {
+  buffer_.erase(0, end_);
+  begin_ = 0;
+  end_ = 0;
+  while (end_ == 0) {
+    const std::size_t had = buffer_.size();
+    if (had > longest_line_mb * 1'000'000)
+      source_.refuse_at(number + 1, "this line is longer than the limit of {} MB", longest_line_mb);
+    const std::size_t wanted = read_size(source_.position());
+    buffer_.resize(had + wanted);
+    const std::size_t got = source_.read(buffer_.data() + had, static_cast<Index>(wanted));
+    buffer_.resize(had + got);
+    if (buffer_.empty()) return false;
+    if (got < wanted && buffer_.back() != '\n') buffer_ += '\n';  // the last line may lack its end
+    replace_lone_returns(buffer_, had > 0 ? had - 1 : 0);
+    const std::size_t last_line_end = buffer_.rfind('\n');
+    if (last_line_end != std::string::npos) end_ = last_line_end + 1;
+  }
+  return true;
+}
+
+std::optional<std::string_view> Lines::next() {
+  if (begin_ == end_ && !refill()) return {};
+  const std::size_t line_end = buffer_.find('\n', begin_);
+  std::string_view line = std::string_view(buffer_).substr(begin_, line_end - begin_);
+  begin_ = line_end + 1;
+  ++number;
+  if (line.find('\0') != std::string_view::npos)
+    source_.refuse_at(number, "these bytes are not text, nor any format that tsvd reads");
+  if (line.ends_with('\r')) line.remove_suffix(1);
+  return line;
+}
+
+std::string_view Lines::next_many() {
+  if (begin_ == end_ && !refill()) return {};
+  const std::string_view lines = std::string_view(buffer_).substr(begin_, end_ - begin_);
+  begin_ = end_;
+  return lines;
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,211 @@
+// From a file of any format to a RowFile, in bounded memory.
+#include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/io/archive.hpp>
+#include <tsvd/lib/io/external_sort.hpp>
+#include <tsvd/lib/io/npz.hpp>
+#include <tsvd/lib/io/rows.hpp>
+#include <tsvd/lib/system/parallel.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+// Shares of the memory budget.
+constexpr double tile_share = 1.0 / 8;    // a tile of a matrix that is being checked or copied
+constexpr double band_share = 1.0 / 4;    // the columns of a dense matrix that are transposed at one time
+constexpr double matrix_share = 1.0 / 2;  // a matrix that has to be read whole
+constexpr double sort_share = 1.0 / 2;    // a sort whose entries come from a tile or a matrix in memory
+
+RowTiles<double> all_tiles(const RowFile& S, double budget) {
+  return tile_rows<double>(S, 0, S.rows, tile_share * budget, /*threads=*/1);
+}
+
+/// The same A from a sparse S, in a temporary copy with its long side as the rows and its duplicates merged.
+RowFile sorted_copy(const RowFile& S, double budget) {
+  ExternalSort sort(S.values.items.duplicates());
+  const RowTiles<double> tiles = all_tiles(S, budget);
+  for (Index t = 0; t < tiles.tiles(); ++t)
+    for_each_entry(tiles.load(t), [&](Index i, Index j, double value) { sort.add(tiles.cuts[t] + i, j, value); });
+  RowFile copy = sort.finish(S.rows, S.cols, sort_share * budget);
+  if (S.transposed) copy.transposed = !copy.transposed;
+  return copy;
+}
+
+/// Whether the indices rise strictly in each row, which rules out duplicates.
+bool has_sorted_rows(const RowFile& S, double budget) {
+  const RowTiles<double> tiles = all_tiles(S, budget);
+  for (Index t = 0; t < tiles.tiles(); ++t)
+    if (!scan(tiles.load(t), /*threads=*/1).sorted) return false;
+  return true;
+}
+
+/// The same A from a dense S, in a temporary copy of the transpose of S. It is made a band of columns at a time.
+RowFile transposed_copy(const RowFile& S, double budget) {
+  RowFile copy{.rows = S.cols, .cols = S.rows, .transposed = !S.transposed, .values = DiskArray::temporary<double>()};
+  const auto band_entries = static_cast<Index>(band_share * budget / sizeof(double));
+  const Index width = std::clamp<Index>(band_entries / std::max<Index>(S.rows, 1), 1, S.cols);
+  std::vector<double> part_of_row(width);
+  std::vector<double> band(width * S.rows);
+  for (Index first = 0; first < S.cols; first += width) {
+    const Index count = std::min(width, S.cols - first);
+    for (Index i = 0; i < S.rows; ++i) {
+      S.values.read(i * S.cols + first, count, part_of_row.data());
+      for (Index j = 0; j < count; ++j) band[j * S.rows + i] = part_of_row[j];
+    }
+    copy.values.append(band.data(), count * S.rows);
+  }
+  return copy;
+}
+
+/// The .npy array that `source` holds. If `file` is set and has the same bytes from `offset` on, the array is used in
+/// place. Otherwise, or if `offset` is -1, it is copied to a temporary file.
+DiskArray array_on_disk(Source& source, const std::shared_ptr<File>& file, Index offset) {
+  const NpyHeader header = read_npy_header(source);
+  header.require_real(source.name);
+  if (file && offset >= 0) return {file, offset + source.position(), header};
+  const std::shared_ptr<File> copy = as_file(source);
+  const Index declared = header.count * header.item_bytes;
+  if (copy->size() < declared)
+    source.refuse("the header declares {} bytes of numbers, and {} are found", declared, copy->size());
+  return {copy, 0, header};
+}
+
+RowFile dense_rows(const DiskArray& array, const std::string& name) {
+  const MatrixShape shape = array.items.matrix_shape(name);
+  if (array.items.fortran) return {.rows = shape.cols, .cols = shape.rows, .transposed = true, .values = array};
+  return {.rows = shape.rows, .cols = shape.cols, .transposed = false, .values = array};
+}
+
+/// Moves a matrix that had to be read whole to disk.
+RowFile rows_from_memory(const AnyInput& matrix, double budget) {
+  ExternalSort sort;
+  const auto sort_entries = [&](const auto& A) {
+    for_each_entry(A, [&](Index i, Index j, double value) { sort.add(i, j, value); });
+    return sort.finish(A.rows(), A.cols(), sort_share * budget);
+  };
+  return std::visit(sort_entries, matrix);
+}
+
+/// The chosen matrix of an .npz, with its arrays on disk under the keys of NpzMatrix::arrays.
+struct NpzOnDisk {
+  std::string name;  ///< the file's
+  NpzMatrix matrix;
+  std::map<std::string, DiskArray> arrays = {};
+
+  const DiskArray& data() const { return arrays.at("data"); }
+  Index entries() const { return data().items.count; }
+  bool has(const char* key, Index count) const { return arrays.contains(key) && arrays.at(key).items.count == count; }
+
+  bool by_columns() const { return matrix.format == "csc"; }
+  Index compressed_lines() const { return by_columns() ? matrix.cols : matrix.rows; }
+  bool is_compressed() const {
+    return (matrix.format == "csr" || by_columns()) && has("indices", entries()) &&
+           has("indptr", compressed_lines() + 1);
+  }
+  bool is_coordinates() const { return matrix.format == "coo" && has("row", entries()) && has("col", entries()); }
+};
+
+NpzOnDisk open_npz(const Source& source, const std::string& variable) {
+  NpzOnDisk npz{.name = source.name, .matrix = choose_in_npz(source.file, source.name, variable)};
+  for_each_member(source.file, source.name, [&](Member& member) {
+    for (const auto& [key, header] : npz.matrix.arrays)
+      if (member.name == npz.matrix.member_name(key))
+        npz.arrays[key] = array_on_disk(member.bytes, source.file, member.offset);
+  });
+  return npz;
+}
+
+RowFile compressed_rows(const NpzOnDisk& npz, double budget) {
+  const Index lines = npz.compressed_lines();
+  RowFile S{.rows = lines,
+            .cols = npz.by_columns() ? npz.matrix.rows : npz.matrix.cols,
+            .transposed = npz.by_columns(),
+            .values = npz.data(),
+            .indices = npz.arrays.at("indices"),
+            .offsets = Array<Index>(lines + 1)};
+  npz.arrays.at("indptr").read(0, lines + 1, S.offsets.data());
+  require_rising_offsets(npz.name, S.offsets, npz.entries());
+  // The solver adds duplicates, which is wrong for booleans.
+  if (S.values.items.duplicates() == Duplicates::any && !has_sorted_rows(S, budget)) return sorted_copy(S, budget);
+  return S;
+}
+
+RowFile coordinate_rows(const NpzOnDisk& npz, double budget) {
+  const Index m = npz.matrix.rows;
+  const Index n = npz.matrix.cols;
+  ExternalSort sort(npz.data().items.duplicates());
+  std::vector<Index> i(disk_batch);
+  std::vector<Index> j(disk_batch);
+  std::vector<double> values(disk_batch);
+  for (Index first = 0; first < npz.entries(); first += disk_batch) {
+    const Index count = std::min(disk_batch, npz.entries() - first);
+    npz.arrays.at("row").read(first, count, i.data());
+    npz.arrays.at("col").read(first, count, j.data());
+    npz.data().read(first, count, values.data());
+    for (Index p = 0; p < count; ++p) {
+      require(i[p] >= 0 && i[p] < m && j[p] >= 0 && j[p] < n,
+              "{}: entry ({}, {}), counting from 0, is outside the matrix", npz.name, i[p], j[p]);
+      sort.add(i[p], j[p], values[p]);
+    }
+  }
+  return sort.finish(m, n, budget);
+}
+
+RowFile npz_rows(Source& source, const std::string& variable, double budget) {
+  const NpzOnDisk npz = open_npz(source, variable);
+  if (npz.matrix.format == "dense") return dense_rows(npz.arrays.at(""), source.name);
+  if (npz.is_compressed()) return compressed_rows(npz, budget);
+  if (npz.is_coordinates()) return coordinate_rows(npz, budget);
+
+  // The other formats are read whole. So is a matrix whose arrays do not match, and read_npz then says what is wrong.
+  constexpr double bytes_per_entry = 40;  // at most: a value and two indices as read, and a value and an index in CSR
+  const double needed = bytes_per_entry * static_cast<double>(npz.entries());
+  if (needed > budget)
+    fail<TooLarge>("{}: this {} matrix is read whole, which needs {}; save it as CSR", source.name, npz.matrix.format,
+                   format_bytes(needed));
+  return rows_from_memory(read_npz(source, variable), budget);
+}
+
+RowFile market_rows(Source& source, int threads, double budget) {
+  ExternalSort sort;
+  const MarketHeader header = parse_market(source, threads, [&](const MarketHeader&, std::span<const Entry> entries) {
+    for (const Entry& e : entries) sort.add(e.i, e.j, e.value);
+  });
+  return sort.finish(header.rows, header.cols, budget);
+}
+
+RowFile table_rows(Source& source) {
+  RowFile S{.values = DiskArray::temporary<double>()};
+  S.labels = parse_table(source, [&](std::span<const double> row) {
+    S.values.append(row.data(), std::ssize(row));
+    S.cols = std::ssize(row);
+    ++S.rows;
+  });
+  return S;
+}
+
+RowFile rows_of(Format format, Source& source, const ReadOptions& options, double budget) {
+  if (format == Format::table) return table_rows(source);
+  if (format == Format::market) return market_rows(source, thread_count(options.threads), budget);
+  if (format == Format::mat) return rows_from_memory(read_mat(source, options.variable, matrix_share * budget), budget);
+  if (format == Format::npy) return dense_rows(array_on_disk(source, source.file, 0), source.name);
+  return npz_rows(source, options.variable, budget);
+}
+
+}  // namespace
+
+RowFile open_rows(const std::string& path, const ReadOptions& options, double budget) {
+  constexpr double most_budget = 4e9;  // more gains nothing, and the offsets of a sorted band stay within 32 bits
+  budget = std::min(budget, most_budget);
+  RowFile S;
+  locate_in_file(path, options, [&](Format format, Source& bytes) { S = rows_of(format, bytes, options, budget); });
+  return long_side_first(std::move(S), budget);
+}
+
+RowFile long_side_first(RowFile S, double budget) {
+  if (S.rows >= S.cols) return S;
+  RowFile copy = S.sparse() ? sorted_copy(S, budget) : transposed_copy(S, budget);
+  copy.labels = std::move(S.labels);
+  return copy;
+}
+
+}  // namespace tsvd::detail
