@@ -1,3 +1,4 @@
+// Compares restart strategies over several matrices and seeds.
 #pragma once
 
 #include <string>
@@ -32,7 +33,7 @@ struct Comparison {
 std::vector<Named<Strategy>> stock_strategies_and(const std::vector<Named<Strategy>>& yours = {});
 
 struct CompareOptions {
-  Options options = {.method = Method::gram};  ///< for every run, but for its restart and seed
+  Options options = {.method = Method::gram};  ///< for every run; `restart` and `seed` are overridden
   std::uint64_t seeds = 5;
   std::string output = "compare";  ///< the stem of the files; empty to print and write nothing
 };
@@ -46,13 +47,19 @@ Comparison compare(const std::vector<Named<Operator<T, D>>>& matrices, const std
   options.must_converge = false;
   for (const auto& [matrix, A] : matrices)
     for (const auto& [strategy, restart] : strategies)
-      for (options.seed = 0; options.seed < how.seeds; ++options.seed) {
+      for (std::uint64_t seed = 0; seed < how.seeds; ++seed) {
+        options.seed = seed;
         options.restart = restart;
         const double started = detail::now();
         const Report report = svd(A, k, options);
-        all.runs.push_back({matrix, strategy, options.seed, detail::now() - started, report});
+        const double seconds = detail::now() - started;
+        all.runs.push_back(
+            {.matrix = matrix, .strategy = strategy, .seed = seed, .seconds = seconds, .report = report});
       }
-  if (!how.output.empty()) fmt::print("{}", all.table()), all.write(how.output);
+  if (!how.output.empty()) {
+    fmt::print("{}", all.table());
+    all.write(how.output);
+  }
   return all;
 }
 

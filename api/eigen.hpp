@@ -7,6 +7,24 @@
 #include <tsvd/api/tsvd.hpp>
 
 namespace tsvd {
+namespace detail {
+
+/// Whether `csr` can describe the arrays of an Eigen sparse type, provided that the matrix is compressed.
+template <class Sparse>
+concept HasCsrArrays = !Sparse::IsVectorAtCompileTime &&
+                       sizeof(typename Sparse::StorageIndex) >= sizeof(std::int32_t) && requires(const Sparse& S) {
+  S.isCompressed();
+};
+
+/// Describes a compressed Eigen matrix in place. By columns, its arrays are the CSR of its transpose.
+template <class Sparse>
+Input<typename Sparse::Scalar> describe_compressed(const Sparse& S) {
+  const auto stored =
+      csr<typename Sparse::Scalar>(S.outerSize(), S.innerSize(), S.outerIndexPtr(), S.innerIndexPtr(), S.valuePtr());
+  return Sparse::IsRowMajor ? stored : stored.t();
+}
+
+}  // namespace detail
 
 /// Describes a dense matrix, map or block in place. Any other expression is evaluated into a copy.
 template <class Derived>
@@ -17,27 +35,23 @@ Input<typename Derived::Scalar> from_eigen(const Eigen::DenseBase<Derived>& A) {
   } else {
     const auto copy = std::make_shared<typename Derived::PlainObject>(A);
     auto input = from_eigen(*copy);
-    return input.owner = copy, input;
+    input.owner = copy;
+    return input;
   }
 }
 
 /// Describes a compressed sparse matrix of either order in place. Anything else is copied.
 template <class Derived>
 Input<typename Derived::Scalar> from_eigen(const Eigen::SparseMatrixBase<Derived>& A) {
-  const auto in_place = [](const auto& S) {
-    const auto lines =
-        csr<typename Derived::Scalar>(S.outerSize(), S.innerSize(), S.outerIndexPtr(), S.innerIndexPtr(), S.valuePtr());
-    return S.IsRowMajor ? lines : lines.t();
-  };
-  if constexpr (requires { A.derived().isCompressed(); } && !Derived::IsVectorAtCompileTime &&
-                sizeof(typename Derived::StorageIndex) >= 4)
-    if (A.derived().isCompressed()) return in_place(A.derived());
-  const auto copy = std::make_shared<
-      Eigen::SparseMatrix<typename Derived::Scalar, Derived::IsRowMajor ? Eigen::RowMajor : Eigen::ColMajor, Index>>(
-      A.derived());
+  if constexpr (detail::HasCsrArrays<Derived>) {
+    if (A.derived().isCompressed()) return detail::describe_compressed(A.derived());
+  }
+  constexpr auto order = Derived::IsRowMajor ? Eigen::RowMajor : Eigen::ColMajor;
+  const auto copy = std::make_shared<Eigen::SparseMatrix<typename Derived::Scalar, order, Index>>(A.derived());
   copy->makeCompressed();
-  auto input = in_place(*copy);
-  return input.owner = copy, input;
+  auto input = detail::describe_compressed(*copy);
+  input.owner = copy;
+  return input;
 }
 
 template <class Derived>
@@ -51,7 +65,7 @@ auto pca(const Eigen::EigenBase<Derived>& A, const Rank& rank, const Options& op
   return pca(from_eigen(A.derived()), rank, options, scaling);
 }
 
-/// A copy, from any device.
+/// A copy of a matrix on any device.
 template <Scalar T, Device D>
 Eigen::MatrixX<T> to_eigen(const View<T, D>& X) {
   if constexpr (D::addressable)
