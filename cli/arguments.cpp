@@ -16,94 +16,147 @@ constexpr const char* examples = R"(Examples:
 
 Exit status: 0 done; 2 bad input or usage; 3 not converged (the best result is still written); 1 anything else.)";
 
+bool is_whole_number(const std::string& text) {
+  constexpr std::size_t most_digits = std::numeric_limits<Index>::digits10;
+  return !text.empty() && text.size() <= most_digits && text.find_first_not_of("0123456789") == std::string::npos;
+}
+
 CLI::Validator at_least(Index least) {
-  return {[least](const std::string& text) {
-            const bool whole =
-                !text.empty() && text.size() <= 18 && text.find_first_not_of("0123456789") == std::string::npos;
-            return whole && std::stoll(text) >= least
-                       ? ""
-                       : fmt::format("must be a whole number from {}, not {}", least, text);
-          },
-          ""};
+  const auto complaint = [least](const std::string& text) -> std::string {
+    if (is_whole_number(text) && std::stoll(text) >= least) return "";
+    return fmt::format("must be a whole number from {}, not {}", least, text);
+  };
+  return {complaint, ""};
+}
+
+/// Adds options under one heading of the help.
+struct Group {
+  CLI::App& app;
+  const char* heading;
+
+  template <class Value>
+  CLI::Option* option(const char* name, Value& value, const char* placeholder, const char* help) const {
+    return app.add_option(name, value, help)->option_text(placeholder)->group(heading);
+  }
+  void flag(const char* name, bool& value, const char* help) const { app.add_flag(name, value, help)->group(heading); }
+};
+
+/// The values of the options that `interpret` has to translate, or that count only if they were given.
+struct RawValues {
+  Index k = 10;
+  double energy = 0;
+  double threshold = 0;
+  double tol = 0;
+  std::string method = "auto";
+  std::string restart;
+  Index max_restarts = 0;
+  std::string memory;
+};
+
+void add_input_options(CLI::App& app, Arguments& args) {
+  const Group group{app, "Input"};
+  const char* const files = "Matrix Market, .npy, .npz, .mat or a table, compressed or not; - for standard input";
+  group.option("FILE", args.file, " ", files)->required();
+  group.option("--variable", args.variable, "NAME", "which matrix, in a file that has several");
+  group.flag("--transpose", args.job.transpose, "use the transpose");
+  group.flag("--center", args.job.center, "subtract each column's mean (PCA)");
+  group.flag("--scale", args.job.scale, "centre, and divide each column by its sample deviation");
+  group.option("--precision", args.precision, "NAME", "double (default) or single")
+      ->check(CLI::IsMember({"double", "single"}));
+}
+
+void add_target_options(CLI::App& app, RawValues& raw) {
+  const Group group{app, "How many, and how well"};
+  auto* by_count = group.option("-k", raw.k, "K", "the number of triplets (default 10)");
+  auto* by_energy = group.option("--energy", raw.energy, "F", "the fewest that hold this share of the squared norm");
+  auto* by_threshold = group.option("--threshold", raw.threshold, "T", "every value above T");
+  by_energy->excludes(by_count);
+  by_threshold->excludes(by_count)->excludes(by_energy);
+  group.option("--tol", raw.tol, "T", "the relative residual (default 1e-8; 1e-4 in single precision)");
+}
+
+void add_method_options(CLI::App& app, Arguments& args, RawValues& raw) {
+  const Group group{app, "Method"};
+  Options& options = args.job.options;
+  group.option("--method", raw.method, "NAME", "auto (default), lanczos, gram or randomized");
+  group.option("--restart", raw.restart, "NAME", "explicit, thick, dynamic or harmonic");
+  group.option("-b", options.block, "B", "the block width")->check(at_least(1));
+  group.option("-r", options.basis, "R", "the size of the basis")->check(at_least(1));
+  group.option("-p", options.cycles, "P", "run the paper's lanczos or randomized for exactly P cycles")
+      ->check(at_least(1));
+  group.option("--max-restarts", raw.max_restarts, "N", "give up after this many (default 10000; randomized 1000)")
+      ->check(at_least(0));
+  group.option("--seed", options.seed, "S", "for the random start (default 0)")->check(at_least(0));
+  group.option("--start", args.start, "OUT.npz", "begin from an earlier result");
+}
+
+void add_resource_options(CLI::App& app, detail::Job& job, RawValues& raw) {
+  const Group group{app, "Resources"};
+  group.option("--device", job.device, "NAME", "auto (default), cpu or cuda")
+      ->check(CLI::IsMember({"auto", "cpu", "cuda"}));
+  group.option("--gpu-transpose", job.gpu_transpose, "HOW", "auto (default), stored or implicit, for a sparse matrix")
+      ->check(CLI::IsMember({"auto", "stored", "implicit"}));
+  group.option("--threads", job.options.threads, "N", "default: all cores")->check(at_least(1));
+  group.option("--memory", raw.memory, "SIZE", "stay within this, such as 2G, by streaming the matrix");
+}
+
+void add_output_options(CLI::App& app, Arguments& args) {
+  const Group group{app, "Output"};
+  group.option("-o,--output", args.output, "OUT", "write the triplets as .npz, .csv or .mtx");
+  group.flag("--values-only", args.job.options.values_only, "do not store U");
+  group.flag("--json", args.json, "print one JSON object instead of the table");
+  group.flag("--trace", args.job.trace, "print time, flops and transfers by step");
+  group.option("--plot", args.plot, "OUT.svg", "draw the spectrum and the convergence");
+}
+
+bool is_given(const CLI::App& app, const char* option) { return app.count(option) > 0; }
+
+Rank rank_of(const CLI::App& app, const RawValues& raw) {
+  if (is_given(app, "--energy")) return energy(raw.energy);
+  if (is_given(app, "--threshold")) return threshold(raw.threshold);
+  return raw.k;
+}
+
+/// --memory limits the whole process, and Job::memory only what the job adds. That stays above 0, which means no limit.
+double job_memory(const std::string& size) {
+  return std::max(1.0, detail::parse_size(size) - detail::resident_memory());
+}
+
+void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
+  job.rank = rank_of(app, raw);
+  if (job.scale) job.center = true;
+  job.options.method = method_named(raw.method);
+  if (!raw.restart.empty()) job.options.restart = restarts::named(raw.restart);
+  if (is_given(app, "--tol")) job.options.tol = raw.tol;
+  if (is_given(app, "--max-restarts")) job.options.max_restarts = raw.max_restarts;
+  if (is_given(app, "--memory")) job.memory = job_memory(raw.memory);
 }
 
 }  // namespace
 
-std::optional<Arguments> parse(int argc, const char* const* argv, bool speaks) {
+std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
+  constexpr std::size_t help_column = 26;  // the descriptions start just past the longest option
   Arguments args;
-  detail::Job& job = args.job;
-  Options& options = job.options;
-  std::string method = "auto", restart, memory;
-  double tol = 0, share = 0, level = 0;
-  Index k = 10, max_restarts = 0;
-
+  RawValues raw;
   CLI::App app(about, "tsvd");
-  app.footer(examples)->get_formatter()->column_width(26);
+  app.footer(examples);
+  app.get_formatter()->column_width(help_column);
   app.set_version_flag("--version", "tsvd " TSVD_VERSION);
-  const char* group = "Input";
-  const auto option = [&](const char* name, auto& value, const char* type, const char* help) {
-    return app.add_option(name, value, help)->option_text(type)->group(group);
-  };
-  const auto flag = [&](const char* name, bool& value, const char* help) {
-    app.add_flag(name, value, help)->group(group);
-  };
-
-  option("FILE", args.file, " ", "Matrix Market, .npy, .npz, .mat or a table, compressed or not; - for standard input")
-      ->required();
-  option("--variable", args.variable, "NAME", "which matrix, in a file that has several");
-  flag("--transpose", job.transpose, "use the transpose");
-  flag("--center", job.center, "subtract each column's mean (PCA)");
-  flag("--scale", job.scale, "centre, and divide each column by its sample deviation");
-  option("--precision", args.precision, "NAME", "double (default) or single")
-      ->check(CLI::IsMember({"double", "single"}));
-
-  group = "How many, and how well";
-  auto* count = option("-k", k, "K", "the number of triplets (default 10)");
-  auto* by_energy =
-      option("--energy", share, "F", "the fewest that hold this share of the squared norm")->excludes(count);
-  auto* by_threshold = option("--threshold", level, "T", "every value above T")->excludes(count)->excludes(by_energy);
-  auto* tolerance = option("--tol", tol, "T", "the relative residual (default 1e-8; 1e-4 in single precision)");
-
-  group = "Method";
-  option("--method", method, "NAME", "auto (default), lanczos, gram or randomized");
-  option("--restart", restart, "NAME", "explicit, thick, dynamic or harmonic");
-  option("-b", options.block, "B", "the block width")->check(at_least(1));
-  option("-r", options.basis, "R", "the size of the basis")->check(at_least(1));
-  option("-p", options.cycles, "P", "run the paper's lanczos or randomized for exactly P cycles")->check(at_least(1));
-  auto* limit = option("--max-restarts", max_restarts, "N", "give up after this many (default 10000; randomized 1000)")
-                    ->check(at_least(0));
-  option("--seed", options.seed, "S", "for the random start (default 0)")->check(at_least(0));
-  option("--start", args.start, "OUT.npz", "begin from an earlier result");
-
-  group = "Resources";
-  option("--device", job.device, "NAME", "auto (default), cpu or cuda")->check(CLI::IsMember({"auto", "cpu", "cuda"}));
-  option("--gpu-transpose", job.gpu_transpose, "HOW", "auto (default), stored or implicit, for a sparse matrix")
-      ->check(CLI::IsMember({"auto", "stored", "implicit"}));
-  option("--threads", options.threads, "N", "default: all cores")->check(at_least(1));
-  auto* budget = option("--memory", memory, "SIZE", "stay within this, such as 2G, by streaming the matrix");
-
-  group = "Output";
-  option("-o,--output", args.output, "OUT", "write the triplets as .npz, .csv or .mtx");
-  flag("--values-only", options.values_only, "do not store U");
-  flag("--json", args.json, "print one JSON object instead of the table");
-  flag("--trace", job.trace, "print time, flops and transfers by step");
-  option("--plot", args.plot, "OUT.svg", "draw the spectrum and the convergence");
+  add_input_options(app, args);
+  add_target_options(app, raw);
+  add_method_options(app, args, raw);
+  add_resource_options(app, args.job, raw);
+  add_output_options(app, args);
 
   try {
     app.parse(argc, argv);
-  } catch (const CLI::Success& answer) {
-    if (speaks) app.exit(answer);
+  } catch (const CLI::Success& help_or_version) {
+    if (prints) app.exit(help_or_version);
     return {};
   } catch (const CLI::ParseError& error) {
     detail::fail("{}; see tsvd --help", error.what());
   }
-  job.rank = *by_energy ? energy(share) : (*by_threshold ? threshold(level) : Rank(k));
-  job.center = job.center || job.scale;
-  options.method = method_named(method);
-  if (!restart.empty()) options.restart = restarts::named(restart);
-  if (*tolerance) options.tol = tol;
-  if (*limit) options.max_restarts = max_restarts;
-  if (*budget) job.memory = std::max(1.0, detail::parse_size(memory) - detail::resident_memory());
+  interpret(app, raw, args.job);
   return args;
 }
 

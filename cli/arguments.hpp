@@ -1,3 +1,4 @@
+// The command line.
 #pragma once
 
 #include <optional>
@@ -6,14 +7,19 @@
 
 namespace tsvd::cli {
 
+/// A name is empty if its option was not given.
 struct Arguments {
-  std::string file, variable, precision = "double";
-  std::string start, output, plot;
+  std::string file;
+  std::string variable;
+  std::string precision = "double";
+  std::string start;  ///< the file of an earlier result
+  std::string output;
+  std::string plot;
   bool json = false;
   detail::Job job;
 };
 
-/// Nothing if it has answered --help or --version, which it does only if it `speaks`. Throws InputError.
-std::optional<Arguments> parse(int argc, const char* const* argv, bool speaks);
+/// Returns nothing for --help and --version, whose answer it prints if this process `prints`. Throws InputError.
+std::optional<Arguments> parse(int argc, const char* const* argv, bool prints);
 
 }  // namespace tsvd::cli

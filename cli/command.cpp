@@ -1,3 +1,5 @@
+// The command from start to end: parse, check the outputs' paths, read and solve, print and write.
+// With several ranks all of them run this code, and only rank 0, the root, prints and writes.
 #include "command.hpp"
 
 #include <unistd.h>
@@ -16,6 +18,12 @@ namespace {
 
 using detail::Ranks;
 
+// The exit statuses, as --help lists them.
+constexpr int exit_done = 0;
+constexpr int exit_other_failure = 1;
+constexpr int exit_bad_input = 2;
+constexpr int exit_not_converged = 3;
+
 volatile std::sig_atomic_t interrupted = 0;
 
 /// The first Ctrl-C ends the solve with what it has. One that comes later ends the process.
@@ -26,26 +34,39 @@ void catch_interrupt() {
   sigaction(SIGINT, &action, nullptr);
 }
 
+/// Every rank gets the same answer, so that all stop at the same point.
+bool any_rank_interrupted(const Ranks* ranks) {
+  double count = interrupted;
+  if (ranks) ranks->sum(&count, 1);
+  return count > 0;
+}
+
+void tell(std::string_view message) { fmt::print(stderr, "tsvd: {}\n", message); }
+
+/// Refuses an output that cannot be written, before any time is spent on the solve.
 void check_outputs(const Arguments& args) {
   std::vector<std::string> files;
   if (!args.output.empty()) files = detail::output_files(args.output, !args.job.options.values_only, args.job.center);
-  if (!args.plot.empty()) files.push_back(args.plot);
-  detail::require(args.plot.empty() || args.plot.ends_with(".svg"), "the plot's name must end in .svg, unlike {}",
-                  args.plot);
+  if (!args.plot.empty()) {
+    detail::require(args.plot.ends_with(".svg"), "the plot's name must end in .svg, unlike {}", args.plot);
+    files.push_back(args.plot);
+  }
   for (const std::string& file : files) {
     std::error_code absent;
-    detail::require(!std::filesystem::equivalent(file, args.file, absent), "{} is the input, and would be overwritten",
-                    file);
-    const detail::Replacement trial(file);
+    const bool is_input = std::filesystem::equivalent(file, args.file, absent);
+    detail::require(!is_input, "{} is the input, and would be overwritten", file);
+    const detail::Replacement trial(file);  // never committed, so it leaves nothing behind
   }
 }
 
-/// The short side's vectors of an earlier result.
+/// The singular vectors of an earlier result on the short side of a rows x cols matrix, as columns.
 HostMatrix<> earlier_vectors(const std::string& path, Index rows, Index cols) {
-  const Input<double> stored = read(path, {.variable = rows < cols ? "U" : "Vt"}).matrix(),
-                      X = rows < cols ? stored : stored.t();
-  detail::require(X.rows() == std::min(rows, cols), "{}: its vectors have {} entries, and this matrix needs {}", path,
-                  X.rows(), std::min(rows, cols));
+  const bool wide = rows < cols;
+  const Input<double> stored = read(path, {.variable = wide ? "U" : "Vt"}).matrix();
+  const Input<double> X = wide ? stored : stored.t();
+  const Index short_side = std::min(rows, cols);
+  detail::require(X.rows() == short_side, "{}: its vectors have {} entries, and this matrix needs {}", path, X.rows(),
+                  short_side);
   HostMatrix<> guess(Host(), X.rows(), X.cols());
   guess = zeros();
   detail::for_each_entry(X, [&](Index i, Index j, double x) { guess(i, j) += x; });
@@ -53,68 +74,88 @@ HostMatrix<> earlier_vectors(const std::string& path, Index rows, Index cols) {
 }
 
 template <Scalar T>
-int solve_and_report(Arguments args, bool speaks) {
-  const Ranks* const ranks = args.job.ranks.get();
-  ProgressLine line(speaks);
-  args.job.options.watch = [&](const Progress& progress) { line.solving(progress); };
-  args.job.options.cancel = [&] {
-    double any = interrupted;
-    if (ranks) ranks->sum(&any, 1);
-    return any > 0;
-  };
-  const ReadOptions how{args.variable, args.job.options.threads,
-                        [&](Index done, Index size) { line.reading(done, size); }};
-  detail::Outcome<T> outcome = detail::run_file<T>(args.file, how, args.job,
-                                                   [&](Index rows, Index cols, const Labels& labels, Options& options) {
-                                                     if (speaks && !labels.note.empty())
-                                                       line.clear(), fmt::print(stderr, "tsvd: {}\n", labels.note);
-                                                     if (!args.start.empty())
-                                                       options.guess = earlier_vectors(args.start, rows, cols);
-                                                     if (options.cycles == 0) catch_interrupt();
-                                                   });
-  line.clear();
-  if (speaks && !outcome.note.empty()) fmt::print(stderr, "tsvd: {}\n", outcome.note);
-  if (!args.output.empty() || !args.plot.empty()) detail::gather(outcome, args.job.center);
+detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
+  ProgressLine progress_line(is_root);
+  const ReadOptions reading{.variable = args.variable,
+                            .threads = args.job.options.threads,
+                            .watch = [&](Index done, Index size) { progress_line.reading(done, size); }};
+  detail::Job job = args.job;
+  job.options.watch = [&](const Progress& progress) { progress_line.solving(progress); };
+  job.options.cancel = [&] { return any_rank_interrupted(args.job.ranks.get()); };
 
-  const Result<T, Cpu>& result = outcome.result;
-  const bool success = result.converged || args.job.options.cycles > 0;
-  if (!speaks) return success ? 0 : 3;
-  fmt::print("{}", args.json ? json(Summary(outcome)) : table(Summary(outcome)));
+  const auto before_solve = [&](Index rows, Index cols, const Labels& labels, Options& options) {
+    if (is_root && !labels.note.empty()) {
+      progress_line.clear();
+      tell(labels.note);
+    }
+    if (!args.start.empty()) options.guess = earlier_vectors(args.start, rows, cols);
+    if (options.cycles == 0) catch_interrupt();  // a fixed number of cycles is not cut short
+  };
+  return detail::run_file<T>(args.file, reading, job, before_solve);
+}
+
+template <Scalar T>
+void print_and_write(const Arguments& args, const detail::Outcome<T>& outcome) {
+  const Summary summary(outcome);
+  fmt::print("{}", args.json ? json(summary) : table(summary));
   fmt::print(args.json ? stderr : stdout, "{}", outcome.trace);
-  if (!args.output.empty()) detail::save(args.output, result, outcome.labels, !args.job.options.values_only);
+  if (!args.output.empty()) detail::save(args.output, outcome.result, outcome.labels, !args.job.options.values_only);
   if (!args.plot.empty()) {
     detail::Replacement picture(args.plot);
-    picture.write(detail::plot(std::filesystem::path(args.file).filename(), result)), picture.commit();
+    picture.write(detail::plot(std::filesystem::path(args.file).filename(), outcome.result));
+    picture.commit();
   }
   if (std::fflush(stdout) != 0) throw std::runtime_error("cannot write to standard output");
-  if (!success) fmt::print(stderr, "tsvd: not converged: {}\n", result.hint);
-  if (result.converged && !result.hint.empty()) fmt::print(stderr, "tsvd: hint: {}\n", result.hint);
-  return success ? 0 : 3;
+}
+
+template <Scalar T>
+int solve_and_report(const Arguments& args, bool is_root) {
+  detail::Outcome<T> outcome = read_and_solve<T>(args, is_root);
+  if (is_root && !outcome.note.empty()) tell(outcome.note);
+  if (!args.output.empty() || !args.plot.empty()) detail::gather(outcome, args.job.center);
+
+  const Report& report = outcome.result;
+  const bool success = report.converged || args.job.options.cycles > 0;  // fixed cycles do not promise convergence
+  if (is_root) {
+    print_and_write(args, outcome);
+    if (!success) tell("not converged: " + report.hint);
+    if (report.converged && !report.hint.empty()) tell("hint: " + report.hint);
+  }
+  return success ? exit_done : exit_not_converged;
+}
+
+int parse_and_run(int argc, const char* const* argv, const std::shared_ptr<const Ranks>& ranks, bool is_root) {
+  std::optional<Arguments> args;
+  detail::collectively(ranks.get(), [&] {
+    args = parse(argc, argv, is_root);
+    if (args && is_root) check_outputs(*args);
+  });
+  if (!args) return exit_done;
+  args->job.ranks = ranks;
+  if (args->precision == "single") return solve_and_report<float>(*args, is_root);
+  return solve_and_report<double>(*args, is_root);
+}
+
+template <class Kind>
+bool is_a(const std::exception& error) {
+  return dynamic_cast<const Kind*>(&error) != nullptr;
 }
 
 }  // namespace
 
 int command(int argc, const char* const* argv, const std::shared_ptr<const Ranks>& ranks, void (*abort)(int)) {
-  const bool speaks = !ranks || ranks->rank == 0;
-  std::signal(SIGXFSZ,
-              SIG_IGN);  // so that a write past the limit on file sizes fails like any other, and is cleaned up
+  const bool is_root = !ranks || ranks->rank == 0;
+  // A write past the limit on file sizes then fails like any other, and its draft is removed.
+  std::signal(SIGXFSZ, SIG_IGN);
   try {
-    std::optional<Arguments> args;
-    detail::collectively(ranks.get(), [&] {
-      args = parse(argc, argv, speaks);
-      if (args && speaks) check_outputs(*args);
-    });
-    if (!args) return 0;
-    args->job.ranks = ranks;
-    return args->precision == "single" ? solve_and_report<float>(*args, speaks)
-                                       : solve_and_report<double>(*args, speaks);
+    return parse_and_run(argc, argv, ranks, is_root);
   } catch (const std::exception& error) {
-    const int status = dynamic_cast<const InputError*>(&error) ? 2 : 1;
-    const bool alone = ranks && !dynamic_cast<const detail::SharedError*>(&error);
-    if (alone && !speaks) sleep(2);  // if rank 0 has met it too, its message and abort come first
-    if (speaks || alone)
-      fmt::print(stderr, "tsvd: {}\n", dynamic_cast<const std::bad_alloc*>(&error) ? "out of memory" : error.what());
-    if (alone) abort(status);
+    const int status = is_a<InputError>(error) ? exit_bad_input : exit_other_failure;
+    const bool others_may_wait = ranks && !is_a<detail::SharedError>(error);
+    constexpr unsigned head_start_seconds = 2;  // if the root has met the error too, its message and abort come first
+    if (others_may_wait && !is_root) sleep(head_start_seconds);
+    if (others_may_wait || is_root) tell(is_a<std::bad_alloc>(error) ? "out of memory" : error.what());
+    if (others_may_wait) abort(status);
     return status;
   }
 }

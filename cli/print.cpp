@@ -7,6 +7,24 @@
 #include <tsvd/api/fronts/output.hpp>
 
 namespace tsvd::cli {
+namespace {
+
+/// The terminal's code that erases from the cursor to the end of the line.
+constexpr const char* erase_rest = "\033[K";
+
+nlohmann::ordered_json history_json(const std::vector<Progress>& history) {
+  auto tests = nlohmann::ordered_json::array();
+  for (const Progress& test : history)
+    tests.push_back({{"cycle", test.cycle},
+                     {"products", test.products},
+                     {"seconds", test.seconds},
+                     {"converged", test.converged},
+                     {"values", test.values},
+                     {"residuals", test.residuals}});
+  return tests;
+}
+
+}  // namespace
 
 std::string table(const Summary& summary) {
   const Report& report = summary.report;
@@ -16,8 +34,11 @@ std::string table(const Summary& summary) {
   double cumulative = 0;
   for (std::size_t i = 0; i < summary.sigma.size(); ++i) {
     text += fmt::format("{:5}  {:<22.{}g} {:8.1e}", i + 1, summary.sigma[i], summary.digits, report.residuals[i]);
-    if (const double share = centred ? 100 * report.explained_variance_ratio[i] : 0; centred)
-      text += fmt::format("  {:7.2f}%  {:9.2f}%", share, cumulative += share);
+    if (centred) {
+      const double percent = 100 * report.explained_variance_ratio[i];
+      cumulative += percent;
+      text += fmt::format("  {:7.2f}%  {:9.2f}%", percent, cumulative);
+    }
     text += '\n';
   }
   return text + fmt::format("{} by {} on {}: {} products in {} passes; read {:.3f} s, solve {:.3f} s\n",
@@ -27,31 +48,31 @@ std::string table(const Summary& summary) {
 
 std::string json(const Summary& summary) {
   const Report& report = summary.report;
-  nlohmann::ordered_json out{
-      {"sigma", summary.sigma},        {"residuals", report.residuals},
-      {"converged", report.converged}, {"rows", summary.rows},
-      {"cols", summary.cols},          {"nonzeros", summary.nonzeros},
-      {"device", summary.device},      {"method", name(report.method)},
-      {"products", report.products},   {"passes", report.passes},
-      {"restarts", report.restarts},   {"seconds", {{"read", summary.read_seconds}, {"solve", summary.solve_seconds}}}};
+  nlohmann::ordered_json out;
+  out["sigma"] = summary.sigma;
+  out["residuals"] = report.residuals;
+  out["converged"] = report.converged;
+  out["rows"] = summary.rows;
+  out["cols"] = summary.cols;
+  out["nonzeros"] = summary.nonzeros;
+  out["device"] = summary.device;
+  out["method"] = name(report.method);
+  out["products"] = report.products;
+  out["passes"] = report.passes;
+  out["restarts"] = report.restarts;
+  out["seconds"] = {{"read", summary.read_seconds}, {"solve", summary.solve_seconds}};
   if (!report.hint.empty()) out["hint"] = report.hint;
   if (!report.mean.empty()) out["explained_variance_ratio"] = report.explained_variance_ratio;
-  auto& history = out["history"] = nlohmann::ordered_json::array();
-  for (const Progress& test : report.history)
-    history.push_back({{"cycle", test.cycle},
-                       {"products", test.products},
-                       {"seconds", test.seconds},
-                       {"converged", test.converged},
-                       {"values", test.values},
-                       {"residuals", test.residuals}});
+  out["history"] = history_json(report.history);
   return out.dump() + "\n";
 }
 
-ProgressLine::ProgressLine(bool wanted) : on_(wanted && isatty(STDERR_FILENO) != 0) {}
+ProgressLine::ProgressLine(bool wanted) : enabled_(wanted && isatty(STDERR_FILENO) != 0) {}
 
 void ProgressLine::reading(Index done, Index size) {
-  show(fmt::format("reading: {}{}", detail::format_bytes(static_cast<double>(done)),
-                   size > 0 ? " of " + detail::format_bytes(static_cast<double>(size)) : ""));
+  std::string text = "reading: " + detail::format_bytes(static_cast<double>(done));
+  if (size > 0) text += " of " + detail::format_bytes(static_cast<double>(size));
+  show(text);
 }
 
 void ProgressLine::solving(const Progress& progress) {
@@ -60,13 +81,16 @@ void ProgressLine::solving(const Progress& progress) {
 }
 
 void ProgressLine::show(const std::string& text) {
-  if (!on_ || detail::now() < next_) return;
-  fmt::print(stderr, "\r{}, {:.1f} s\033[K", text, detail::now() - started_);
-  shown_ = true, next_ = detail::now() + 0.1;
+  if (!enabled_ || detail::now() < next_redraw_) return;
+  fmt::print(stderr, "\r{}, {:.1f} s{}", text, detail::now() - started_, erase_rest);
+  shown_ = true;
+  next_redraw_ = detail::now() + redraw_seconds;
 }
 
 void ProgressLine::clear() {
-  if (std::exchange(shown_, false)) std::fputs("\r\033[K", stderr);
+  if (!shown_) return;
+  std::fprintf(stderr, "\r%s", erase_rest);  // fmt::print may throw, and the destructor calls this
+  shown_ = false;
 }
 
 }  // namespace tsvd::cli

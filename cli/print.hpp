@@ -5,7 +5,7 @@
 
 namespace tsvd::cli {
 
-/// An outcome without its vectors.
+/// What is printed of an outcome, whatever its precision. The outcome must outlive it.
 struct Summary {
   template <Scalar T>
   explicit Summary(const detail::Outcome<T>& of)
@@ -24,13 +24,13 @@ struct Summary {
   std::string device;
   Index rows, cols, nonzeros;
   double read_seconds, solve_seconds;
-  int digits;
+  int digits;  ///< how many significant digits of sigma the precision holds
 };
 
 std::string table(const Summary& summary);
 std::string json(const Summary& summary);
 
-/// One line on standard error that is redrawn, if that is a terminal and the work has lasted.
+/// A line of progress that is redrawn in place. It shows only if standard error is a terminal.
 class ProgressLine {
  public:
   explicit ProgressLine(bool wanted);
@@ -43,9 +43,15 @@ class ProgressLine {
   void clear();
 
  private:
+  static constexpr double quiet_seconds = 0.5;   // a short run shows no line at all
+  static constexpr double redraw_seconds = 0.1;  // faster could not be read
+
   void show(const std::string& text);
-  bool on_, shown_ = false;
-  double started_ = detail::now(), next_ = started_ + 0.5;
+
+  bool enabled_;
+  bool shown_ = false;
+  double started_ = detail::now();
+  double next_redraw_ = started_ + quiet_seconds;
 };
 
 }  // namespace tsvd::cli
