@@ -1,4 +1,5 @@
 // The extension module. Its callers in tsvd/ have put every array in a form that it takes without a copy.
+// A solve runs without Python's global interpreter lock, the GIL, so each callback into Python takes it first.
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
@@ -11,150 +12,253 @@
 namespace tsvd::python {
 namespace {
 
-using namespace nb::literals;
 using Gil = nb::gil_scoped_acquire;
 
-/// Lets Python handle its signals now and then: each time would fight its other threads for the lock.
-auto signal_check() {
-  return [next = detail::now() + 0.05](auto&&... /*progress*/) mutable {
-    if (detail::now() < next) return false;
+template <class Work>
+auto without_gil(const Work& work) {
+  const nb::gil_scoped_release released;
+  return work();
+}
+
+/// Lets Python handle its signals, such as Ctrl-C, and throws what a handler raises.
+/// It serves as Options::cancel, which it never answers with true, and as ReadOptions::watch.
+class SignalCheck {
+ public:
+  template <class... Ignored>
+  bool operator()(const Ignored&... /*progress*/) {
+    if (detail::now() < next_) return false;
     const Gil gil;
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    return next = detail::now() + 0.05, false;
-  };
-}
-
-nb::object to_dict(const Progress& p) {
-  return nb::module_::import_("builtins")
-      .attr("dict")("cycle"_a = p.cycle, "products"_a = p.products, "seconds"_a = p.seconds,
-                    "converged"_a = p.converged, "values"_a = to_numpy(p.values),
-                    "residuals"_a = to_numpy(p.residuals));
-}
-
-/// The callbacks borrow from `args`, since they are copied while the lock is released.
-detail::Job make_job(const nb::dict& args) {
-  detail::Job job;
-  Options& options = job.options;
-  const auto take = [&]<class Value>(const char* key, Value& value) {
-    if (!args[key].is_none() && !nb::try_cast(args[key], value))
-      detail::fail("{} cannot be {}", key, nb::repr(args[key]).c_str());
-    return !args[key].is_none();
-  };
-  std::string text;
-  take("k", job.rank.k), take("tol", options.tol), take("block", options.block), take("basis", options.basis);
-  take("cycles", options.cycles), take("max_restarts", options.max_restarts), take("seed", options.seed);
-  take("threads", options.threads), take("values_only", options.values_only), take("device", job.device);
-  take("gpu_transpose", job.gpu_transpose), take("center", job.center), take("scale", job.scale),
-      take("trace", job.trace);
-  if (take("energy", job.rank.level)) job.rank = energy(job.rank.level);
-  if (take("threshold", job.rank.level)) job.rank = threshold(job.rank.level);
-  if (take("method", text)) options.method = method_named(text);
-  if (take("memory", text)) job.memory = detail::parse_size(text);
-  options.start = host_matrix(args["start"]), options.guess = host_matrix(args["guess"]);
-  options.cancel = signal_check();
-
-  if (const nb::handle restart = args["restart"]; nb::isinstance<nb::str>(restart)) {
-    options.restart = restarts::named(nb::cast<std::string>(restart));
-  } else if (!restart.is_none()) {
-    options.restart = [restart](const Cycle& c) {
-      const Gil gil;
-      const nb::object move =
-          restart(c.wanted, c.block, c.basis, c.number, c.locked, to_numpy(c.values), to_numpy(c.ritz),
-                  to_numpy(c.residuals), to_numpy(c.projected), to_numpy(c.C), c.squared);
-      return Restart{host_matrix(move[0]), nb::cast<bool>(move[1])};
-    };
+    next_ = detail::now() + interval_seconds;
+    return false;
   }
-  if (const nb::handle rule = args["allowed"]; !rule.is_none())
-    options.allowed = [rule](double sigma, double sigma_1, double tol) {
-      return Gil(), nb::cast<double>(rule(sigma, sigma_1, tol));
-    };
-  if (const nb::handle watch = args["watch"]; !watch.is_none())
-    options.watch = [watch](const Progress& p) { Gil(), watch(to_dict(p)); };
-  return job;
-}
 
-template <Scalar T>
-std::function<detail::Outcome<T>()> callback_task(nb::handle A, const detail::Job& job) {
-  detail::require(job.device == "auto" || job.device == "cpu", "a LinearOperator runs on the cpu only");
-  detail::require(!job.center && !job.scale,
-                  "centring needs the matrix's entries, and a LinearOperator has none to read");
-  const auto product = [](nb::handle function) {
-    return [function](const View<T, Cpu>& X, const View<T, Cpu>& Y) { Gil(), copy_from(function(to_numpy(X)), Y); };
-  };
-  return [&job, m = nb::cast<Index>(A[1][0]), n = nb::cast<Index>(A[1][1]), forward = product(A[2][0]),
-          backward = product(A[2][1])] {
-    Cpu cpu(job.options.threads);
-    if (job.trace) cpu.trace().start();
-    Result<T, Cpu> result = detail::solve(make_operator<T>(cpu, m, n, forward, backward), job.rank, job.options);
-    return detail::Outcome<T>{std::move(result), "cpu", job.trace ? cpu.trace().table() : ""};
-  };
-}
+ private:
+  /// A check at every call would fight Python's other threads for the GIL.
+  static constexpr double interval_seconds = 0.05;
+  double next_ = detail::now() + interval_seconds;
+};
 
-template <Scalar T>
-std::function<detail::Outcome<T>()> task(nb::handle A, const detail::Job& job) {
-  if (!nb::isinstance<nb::tuple>(A))
-    return [&job, input = strided<T>(A)] { return run(detail::RowTiles<T>::of(input), job); };
-  const auto kind = nb::cast<std::string>(A[0]);
-  if (kind == "operator") return callback_task<T>(A, job);
-  if (kind == "path")
-    return [&job, path = nb::cast<std::string>(A[1]), variable = nb::cast<std::string>(A[2])] {
-      return detail::run_file<T>(path, {variable, job.options.threads, signal_check()}, job);
-    };
-  if (kind == "memmap")
-    return [&job, path = nb::cast<std::string>(A[1]), offset = nb::cast<Index>(A[2]), input = strided<T>(A[3])] {
-      return detail::run_mapped(path, offset, input, job);
-    };
-  return [&job, input = compressed<T>(nb::borrow<nb::tuple>(A))] { return run(detail::RowTiles<T>::of(input), job); };
-}
-
-template <Scalar T>
-nb::dict solve(nb::handle A, const nb::dict& args) {
-  const detail::Job job = make_job(args);
-  const auto work = task<T>(A, job);
-  const detail::Outcome<T> outcome = (nb::gil_scoped_release(), work());
-  const Result<T, Cpu>& r = outcome.result;
+nb::dict to_dict(const Progress& progress) {
   nb::dict out;
-  out["note"] = outcome.note;
-  nb::list history;
-  for (const Progress& test : r.history) history.append(to_dict(test));
-  out["U"] = to_numpy(r.U), out["s"] = to_numpy(r.s), out["Vt"] = to_numpy(r.V).attr("T"),
-  out["residuals"] = to_numpy(r.residuals);
-  out["converged"] = r.converged, out["hint"] = r.hint, out["method"] = std::string(name(r.method)),
-  out["device"] = outcome.device;
-  out["products"] = r.products, out["passes"] = r.passes, out["restarts"] = r.restarts, out["history"] = history,
-  out["trace"] = outcome.trace;
-  if (job.center || job.scale)
-    out["mean"] = to_numpy(r.mean), out["scale"] = to_numpy(r.scale),
-    out["explained_variance_ratio"] = to_numpy(r.explained_variance_ratio);
+  out["cycle"] = progress.cycle;
+  out["products"] = progress.products;
+  out["seconds"] = progress.seconds;
+  out["converged"] = progress.converged;
+  out["values"] = to_numpy(progress.values);
+  out["residuals"] = to_numpy(progress.residuals);
   return out;
 }
 
+/// The argument of that name, or nothing if it is None.
+template <class Value>
+std::optional<Value> argument(const nb::dict& args, const char* key) {
+  const nb::object given = args[key];
+  if (given.is_none()) return {};
+  Value value{};
+  if (!nb::try_cast(given, value)) detail::fail("{} cannot be {}", key, nb::repr(given).c_str());
+  return value;
+}
+
+/// Sets `field` to the argument of that name. If that is None, the field keeps its default.
+template <class Value>
+void set_if_given(const nb::dict& args, const char* key, Value& field) {
+  if (const std::optional<Value> value = argument<Value>(args, key)) field = *value;
+}
+
+/// A Python function as a restart strategy. It gets the fields of Cycle, and returns those of Restart.
+Strategy python_strategy(nb::handle function) {
+  return [function](const Cycle& cycle) {
+    const Gil gil;
+    const nb::object restart =
+        function(cycle.wanted, cycle.block, cycle.basis, cycle.number, cycle.locked, to_read_only_numpy(cycle.values),
+                 to_read_only_numpy(cycle.ritz), to_read_only_numpy(cycle.residuals),
+                 to_read_only_numpy(cycle.projected), to_read_only_numpy(cycle.C), cycle.squared);
+    return Restart{host_matrix(restart[0]), nb::cast<bool>(restart[1])};
+  };
+}
+
+/// The callbacks are copied without the GIL, so they cannot count references. They borrow their functions from `args`.
+void set_callbacks(const nb::dict& args, Options& options) {
+  options.cancel = SignalCheck();
+
+  const nb::handle restart = args["restart"];
+  if (nb::isinstance<nb::str>(restart))
+    options.restart = restarts::named(nb::cast<std::string>(restart));
+  else if (!restart.is_none())
+    options.restart = python_strategy(restart);
+
+  const nb::handle allowed = args["allowed"];
+  if (!allowed.is_none())
+    options.allowed = [allowed](double sigma, double sigma_1, double tol) {
+      const Gil gil;
+      return nb::cast<double>(allowed(sigma, sigma_1, tol));
+    };
+
+  const nb::handle watch = args["watch"];
+  if (!watch.is_none())
+    options.watch = [watch](const Progress& progress) {
+      const Gil gil;
+      watch(to_dict(progress));
+    };
+}
+
+/// `args` must outlive the job.
+detail::Job make_job(const nb::dict& args) {
+  detail::Job job;
+  Options& options = job.options;
+  set_if_given(args, "k", job.rank.k);
+  set_if_given(args, "tol", options.tol);
+  set_if_given(args, "block", options.block);
+  set_if_given(args, "basis", options.basis);
+  set_if_given(args, "cycles", options.cycles);
+  set_if_given(args, "max_restarts", options.max_restarts);
+  set_if_given(args, "seed", options.seed);
+  set_if_given(args, "threads", options.threads);
+  set_if_given(args, "values_only", options.values_only);
+  set_if_given(args, "device", job.device);
+  set_if_given(args, "gpu_transpose", job.gpu_transpose);
+  set_if_given(args, "center", job.center);
+  set_if_given(args, "scale", job.scale);
+  set_if_given(args, "trace", job.trace);
+  if (const auto share = argument<double>(args, "energy")) job.rank = energy(*share);
+  if (const auto level = argument<double>(args, "threshold")) job.rank = threshold(*level);
+  if (const auto method = argument<std::string>(args, "method")) options.method = method_named(*method);
+  if (const auto size = argument<std::string>(args, "memory")) job.memory = detail::parse_size(*size);
+  options.start = host_matrix(args["start"]);
+  options.guess = host_matrix(args["guess"]);
+  set_callbacks(args, options);
+  return job;
+}
+
+/// A Python function from an array to an array, as a product of an operator.
+template <Scalar T>
+auto python_product(nb::handle function) {
+  return [function](const View<T, Cpu>& X, const View<T, Cpu>& Y) {
+    const Gil gil;
+    copy_from(function(to_numpy(X)), Y);
+  };
+}
+
+/// A is ("operator", shape, (product with A, product with its transpose)).
+template <Scalar T>
+detail::Outcome<T> solve_operator(nb::handle A, const detail::Job& job) {
+  detail::require(job.device == "auto" || job.device == "cpu", "a LinearOperator runs on the cpu only");
+  detail::require(!job.center && !job.scale,
+                  "centring needs the matrix's entries, and a LinearOperator has none to read");
+  const nb::object shape = A[1];
+  const nb::object products = A[2];
+  const auto m = nb::cast<Index>(shape[0]);
+  const auto n = nb::cast<Index>(shape[1]);
+  const auto forward = python_product<T>(products[0]);
+  const auto backward = python_product<T>(products[1]);
+  return without_gil([&] {
+    Cpu cpu(job.options.threads);
+    if (job.trace) cpu.trace().start();
+    Result<T, Cpu> result = detail::solve(make_operator<T>(cpu, m, n, forward, backward), job.rank, job.options);
+    return detail::Outcome<T>{
+        .result = std::move(result), .device = "cpu", .trace = job.trace ? cpu.trace().table() : ""};
+  });
+}
+
+/// A is ("path", path, variable).
+template <Scalar T>
+detail::Outcome<T> solve_file(nb::handle A, const detail::Job& job) {
+  const auto path = nb::cast<std::string>(A[1]);
+  const ReadOptions reading{
+      .variable = nb::cast<std::string>(A[2]), .threads = job.options.threads, .watch = SignalCheck()};
+  return without_gil([&] { return detail::run_file<T>(path, reading, job); });
+}
+
+/// A is ("memmap", path, the array's offset in that file, the array).
+template <Scalar T>
+detail::Outcome<T> solve_memmap(nb::handle A, const detail::Job& job) {
+  const auto path = nb::cast<std::string>(A[1]);
+  const auto offset = nb::cast<Index>(A[2]);
+  const Input<T> array = borrow_dense<T>(A[3]);
+  return without_gil([&] { return detail::run_mapped(path, offset, array, job); });
+}
+
+template <Scalar T>
+detail::Outcome<T> solve_in_memory(const Input<T>& A, const detail::Job& job) {
+  return without_gil([&] { return detail::run(detail::RowTiles<T>::of(A), job); });
+}
+
+/// A is a dense array, or a tuple whose first item tells its kind.
+template <Scalar T>
+detail::Outcome<T> solve_any(nb::handle A, const detail::Job& job) {
+  if (!nb::isinstance<nb::tuple>(A)) return solve_in_memory(borrow_dense<T>(A), job);
+  const auto kind = nb::cast<std::string>(A[0]);
+  if (kind == "operator") return solve_operator<T>(A, job);
+  if (kind == "path") return solve_file<T>(A, job);
+  if (kind == "memmap") return solve_memmap<T>(A, job);
+  return solve_in_memory(borrow_sparse<T>(A), job);
+}
+
+template <Scalar T>
+nb::dict to_dict(const detail::Outcome<T>& outcome, bool centred) {
+  const Result<T, Cpu>& result = outcome.result;
+  nb::list history;
+  for (const Progress& progress : result.history) history.append(to_dict(progress));
+
+  nb::dict out;
+  out["note"] = outcome.note;
+  out["U"] = to_numpy(result.U);
+  out["s"] = to_numpy(result.s);
+  out["Vt"] = to_numpy(result.V).attr("T");
+  out["residuals"] = to_numpy(result.residuals);
+  out["converged"] = result.converged;
+  out["hint"] = result.hint;
+  out["method"] = std::string(name(result.method));
+  out["device"] = outcome.device;
+  out["products"] = result.products;
+  out["passes"] = result.passes;
+  out["restarts"] = result.restarts;
+  out["history"] = history;
+  out["trace"] = outcome.trace;
+  if (centred) {
+    out["mean"] = to_numpy(result.mean);
+    out["scale"] = to_numpy(result.scale);
+    out["explained_variance_ratio"] = to_numpy(result.explained_variance_ratio);
+  }
+  return out;
+}
+
+nb::dict solve(nb::handle A, bool single, const nb::dict& args) {
+  const detail::Job job = make_job(args);
+  const bool centred = job.center || job.scale;
+  if (single) return to_dict(solve_any<float>(A, job), centred);
+  return to_dict(solve_any<double>(A, job), centred);
+}
+
+/// Returns (matrix, row names, column names, note).
 nb::tuple load_file(const std::string& path, const std::string& variable) {
-  const Loaded loaded = (nb::gil_scoped_release(), load(path, {variable, 0, signal_check()}));
-  return nb::make_tuple(std::visit([](const auto& A) { return to_numpy(A); }, loaded.stored), loaded.row_names,
-                        loaded.col_names, loaded.note);
+  const Loaded loaded = without_gil([&] { return load(path, {.variable = variable, .watch = SignalCheck()}); });
+  const nb::object matrix = std::visit([](const auto& A) { return to_numpy(A); }, loaded.stored);
+  return nb::make_tuple(matrix, loaded.row_names, loaded.col_names, loaded.note);
 }
 
 int run_command(const std::vector<std::string>& words) {
-  std::vector<const char*> argv(words.size());
-  std::transform(words.begin(), words.end(), argv.begin(), [](const std::string& word) { return word.c_str(); });
+  std::vector<const char*> argv;
+  for (const std::string& word : words) argv.push_back(word.c_str());
   return cli::command(static_cast<int>(argv.size()), argv.data());
+}
+
+/// TooLarge becomes MemoryError. Any other exception passes on to nanobind, which makes an InputError a ValueError.
+void translate_too_large(const std::exception_ptr& error, void* /*payload*/) {
+  try {
+    std::rethrow_exception(error);
+  } catch (const TooLarge& too_large) {
+    PyErr_SetString(PyExc_MemoryError, too_large.what());
+  }
 }
 
 }  // namespace
 
 NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
-  nb::register_exception_translator([](const std::exception_ptr& error, void*) {
-    try {
-      std::rethrow_exception(error);
-    } catch (const TooLarge& e) {
-      PyErr_SetString(PyExc_MemoryError, e.what());
-    }
-  });
+  nb::register_exception_translator(translate_too_large);
   m.attr("version") = TSVD_VERSION;
-  m.def("solve", [](nb::handle A, bool single, const nb::dict& args) {
-    return single ? solve<float>(A, args) : solve<double>(A, args);
-  });
+  m.def("solve", solve);
   m.def("load", load_file);
   m.def("command", run_command);
 }
