@@ -74,7 +74,7 @@ class Cycle:
 
     ``wanted`` more triplets must converge; ``block`` is b, and ``basis`` is r less the ``locked`` count. ``values``
     (sigma, descending), the columns of ``ritz`` and ``residuals`` describe the Ritz pairs. ``projected`` is T if
-    ``squared``, and otherwise the B of T = B B'.
+    ``squared``, and otherwise the B of T = B B'. The arrays are read-only.
     """
 
     wanted: int

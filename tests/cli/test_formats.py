@@ -134,6 +134,12 @@ def test_pydata_sparse(reads, refuses, more):
             refuses(saved(np.savez, **arrays, compressed_axes=[axis], fill_value=fill), "fill_value")
 
 
+def test_only_npy_members_are_arrays(reads):
+    with zipfile.ZipFile(packed := io.BytesIO(saved(sp.save_npz, sp.dia_matrix(G))), "a") as archive:
+        archive.writestr("data", saved(np.save, np.ones(1)))
+    reads(packed.getvalue())
+
+
 def test_members_may_have_any_name(reads, refuses):
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         archive.writestr("données.csv", "3,0,0\n4,5,0\n")
