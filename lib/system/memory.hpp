@@ -1,3 +1,4 @@
+// Host memory: taking it from the system, asking how much is left, and keeping it for reuse.
 #pragma once
 
 #include <atomic>
@@ -5,6 +6,7 @@
 #include <functional>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -18,12 +20,13 @@ Buffer allocate_host(std::size_t bytes);
 /// Bytes that this process can still take, by the least of the system's, its control group's and its own limits.
 double available_memory();
 
+/// Bytes of this process that are in RAM now.
 double resident_memory();
 
 /// Throws TooLarge, naming `what`, unless that many bytes are available.
 void require_memory(double bytes, std::string_view what);
 
-/// "1.5 GB"
+/// Three digits and a unit, such as "1.5 GB".
 std::string format_bytes(double bytes);
 
 /// Keeps freed buffers for the next request, so that a loop allocates in its first round only.
@@ -32,6 +35,7 @@ class Pool : public std::enable_shared_from_this<Pool> {
   /// `source` throws TooLarge when memory is short. Requests are rounded up to at least `smallest` bytes.
   /// With a budget, the pool never holds more.
   Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget = 0);
+  /// A buffer that comes back to the pool when its last owner lets go. `trace`, if any, records new allocations.
   Buffer take(std::size_t bytes, Trace* trace);
   /// Frees the buffers that are not in use.
   void trim();
@@ -39,12 +43,22 @@ class Pool : public std::enable_shared_from_this<Pool> {
   void require_budget(double bytes, std::string_view what) const;
 
  private:
+  struct Allocation {
+    std::size_t bytes;
+    Buffer buffer;
+  };
+
+  std::optional<Allocation> take_idle(std::size_t bytes);
+  Allocation take_new(std::size_t bytes, Trace* trace);
+  Buffer from_source(std::size_t bytes) const;
+  void give_back(Allocation allocation);
+
   std::function<Buffer(std::size_t)> source_;
   std::size_t smallest_;
   double budget_;
-  std::atomic<std::size_t> held_ = 0;
-  std::mutex mutex_;
-  std::multimap<std::size_t, Buffer> idle_;
+  std::atomic<std::size_t> held_ = 0;        // bytes, in use or idle
+  std::mutex mutex_;                         // guards idle_
+  std::multimap<std::size_t, Buffer> idle_;  // by size
 };
 
 /// An array that is not initialized, so that the threads that fill it are the first to touch it.

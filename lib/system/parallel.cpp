@@ -1,6 +1,6 @@
-// OpenMP says how many threads to use, and where, but does not run them. Its regions end in a barrier at which every
-// thread spins for the slowest, so a busy or sleeping core stalls each kernel, and GCC's hangs in a forked child.
-// Here the caller takes back any part that a helper has not begun.
+// A thread pool. OpenMP says how many threads to use, and where, but does not run them: its regions end in a barrier at
+// which every thread spins for the slowest, so a busy or sleeping core stalls each kernel, and GCC's OpenMP hangs in a
+// forked child. Here the caller takes back any part that a worker has not begun.
 #include <tsvd/lib/system/parallel.hpp>
 
 #include <omp.h>
@@ -19,36 +19,85 @@
 namespace tsvd::detail {
 namespace {
 
+using Job = std::function<void(Index)>;
+
 thread_local bool in_job = false;
 
-/// One part of a job, between a caller and one helper.
-struct alignas(128) Desk {
-  enum State { empty, offered, taken, closed };
-  std::atomic<State> state = empty;
-  const std::function<void(Index)>* job = nullptr;
-  std::exception_ptr error;
+/// How long a waiting thread stays awake: about as long as the serial work between two kernels.
+constexpr double spin_seconds = 0.005;
 
-  void post(State next) { state = next, state.notify_one(); }
+/// Two cache lines, so that threads that poll different slots never contend.
+constexpr std::size_t slot_alignment = 128;
 
-  /// Runs the part, unless the other side has taken it.
-  void attempt(Index part) {
-    if (State expected = offered; !state.compare_exchange_strong(expected, taken)) return;
+/// Hands one part of each job from the calling thread to one worker. Whichever of the two claims the part runs it.
+///
+///     empty -> offered -> running -> empty -> ... -> closed
+class alignas(slot_alignment) TaskSlot {
+ public:
+  explicit TaskSlot(Index part) : part_(part) {}
+
+  void offer(const Job& job) {
+    job_ = &job;
+    publish(State::offered);
+  }
+
+  /// Runs the part on offer, unless the other thread has claimed it.
+  void try_run() {
+    State expected = State::offered;
+    if (!state_.compare_exchange_strong(expected, State::running)) return;
     try {
-      (*job)(part);
+      (*job_)(part_);
     } catch (...) {
-      error = std::current_exception();
+      error_ = std::current_exception();
     }
-    post(empty);
+    publish(State::empty);
   }
 
-  /// Waits while the state is `old`, awake for about as long as the serial work between two kernels.
-  void wait(State old) const {
-    for (const double until = now() + 0.005; state == old;) now() < until ? std::this_thread::yield() : state.wait(old);
+  /// Waits for a part that has been claimed, and returns its exception if it threw.
+  std::exception_ptr finish() {
+    wait_while(State::running);
+    if (!error_) return nullptr;
+    return std::exchange(error_, nullptr);
   }
+
+  /// The worker's loop: runs what is offered until the slot is closed.
+  void serve() {
+    for (State seen = state_; seen != State::closed; seen = state_) {
+      if (seen == State::offered)
+        try_run();
+      else
+        wait_while(seen);
+    }
+  }
+
+  void close() { publish(State::closed); }
+
+ private:
+  enum class State { empty, offered, running, closed };
+
+  void publish(State next) {
+    state_ = next;
+    state_.notify_one();
+  }
+
+  void wait_while(State old) const {
+    const double sleep_at = now() + spin_seconds;
+    while (state_ == old) {
+      if (now() < sleep_at)
+        std::this_thread::yield();
+      else
+        state_.wait(old);
+    }
+  }
+
+  std::atomic<State> state_ = State::empty;
+  Index part_;
+  const Job* job_ = nullptr;
+  std::exception_ptr error_;
 };
 
-/// With OMP_PROC_BIND the caller is tied to one place, which a new thread inherits.
-void take_place([[maybe_unused]] Index part) {
+/// Moves this thread to its own OpenMP place. With OMP_PROC_BIND it would otherwise inherit the caller's.
+void bind_to_place([[maybe_unused]] Index part) {
 #ifdef __linux__
   if (omp_get_num_places() == 0) return;
   const int place = static_cast<int>(part % omp_get_num_places());
@@ -60,59 +109,77 @@ void take_place([[maybe_unused]] Index part) {
 #endif
 }
 
-void help(const std::shared_ptr<Desk>& desk, Index part) {
-  in_job = true, take_place(part);
-  for (Desk::State seen; (seen = desk->state) != Desk::closed;)
-    seen == Desk::offered ? desk->attempt(part) : desk->wait(seen);
+void run_worker(const std::shared_ptr<TaskSlot>& slot, Index part) {
+  in_job = true;
+  bind_to_place(part);
+  slot->serve();
 }
 
-void hire(const std::shared_ptr<Desk>& desk, Index part) try {
-  std::thread(help, desk, part).detach();
-} catch (const std::system_error&) {  // the caller will take that part
+/// A worker shares its slot's ownership, so nobody has to join it.
+void start_worker(const std::shared_ptr<TaskSlot>& slot, Index part) {
+  try {
+    std::thread(run_worker, slot, part).detach();
+  } catch (const std::system_error&) {
+    // The system has no thread to give. The caller then runs this slot's parts itself.
+  }
 }
 
-/// A calling thread's helpers, which leave when it ends. The first desk is its own.
-struct Crew {
-  pid_t process = getpid();
-  bool staffed = true;
-  std::vector<std::shared_ptr<Desk>> desks;
+/// The workers of one calling thread, which end when it does. Slot p carries part p, and slot 0 has no worker.
+class ThreadPool {
+ public:
+  ~ThreadPool() { stop_workers(); }
 
-  ~Crew() { dismiss(); }
-
-  void dismiss() {
-    for (const auto& desk : std::exchange(desks, {})) desk->post(Desk::closed);
+  void run(Index parts, const Job& job) {
+    reserve(parts);
+    in_job = true;
+    for (Index part = 0; part < parts; ++part) slots_[part]->offer(job);
+    for (Index part = 0; part < parts; ++part) slots_[part]->try_run();
+    in_job = false;
+    std::exception_ptr first_error;
+    for (Index part = parts - 1; part >= 0; --part) {
+      const std::exception_ptr error = slots_[part]->finish();
+      if (error) first_error = error;
+    }
+    if (first_error) std::rethrow_exception(first_error);
   }
 
-  void grow(Index size, bool helped) {
-    // Threads do not survive a fork.
-    if (process != getpid() || staffed != helped) dismiss(), process = getpid(), staffed = helped;
-    for (Index part = std::ssize(desks); part < size; ++part) {
-      desks.push_back(std::make_shared<Desk>());
-      if (part > 0 && helped) hire(desks.back(), part);
+ private:
+  using Slots = std::vector<std::shared_ptr<TaskSlot>>;
+
+  /// Makes sure that there are that many slots. Inside an OpenMP region the cores are taken, so they get no workers.
+  void reserve(Index parts) {
+    const bool wants_workers = !omp_in_parallel();
+    const bool forked = process_ != getpid();  // threads do not survive a fork
+    if (forked || has_workers_ != wants_workers) {
+      stop_workers();
+      process_ = getpid();
+      has_workers_ = wants_workers;
+    }
+    for (Index part = std::ssize(slots_); part < parts; ++part) {
+      slots_.push_back(std::make_shared<TaskSlot>(part));
+      if (part > 0 && has_workers_) start_worker(slots_.back(), part);
     }
   }
+
+  void stop_workers() {
+    for (const auto& slot : slots_) slot->close();
+    slots_ = Slots();
+  }
+
+  pid_t process_ = getpid();
+  bool has_workers_ = true;
+  Slots slots_;
 };
 
 }  // namespace
 
-void parallel(Index parts, const std::function<void(Index)>& job) {
+void parallel(Index parts, const Job& job) {
   if (parts == 1 || in_job) {
     for (Index part = 0; part < parts; ++part) job(part);
     return;
   }
-  thread_local Crew crew;
-  crew.grow(parts, !omp_in_parallel());
-  const auto& desks = crew.desks;
-  in_job = true;
-  for (Index part = 0; part < parts; ++part) desks[part]->job = &job, desks[part]->post(Desk::offered);
-  for (Index part = 0; part < parts; ++part) desks[part]->attempt(part);
-  in_job = false;
-  std::exception_ptr first;
-  for (Index part = parts - 1; part >= 0; --part) {
-    desks[part]->wait(Desk::taken);
-    if (desks[part]->error) first = std::exchange(desks[part]->error, nullptr);
-  }
-  if (first) std::rethrow_exception(first);
+  thread_local ThreadPool pool;
+  pool.run(parts, job);
 }
 
 bool in_parallel() { return in_job; }

@@ -1,3 +1,4 @@
+// Running the parts of a job on several threads.
 #pragma once
 
 #include <algorithm>
@@ -18,15 +19,20 @@ bool in_parallel();
 /// The threads that were asked for, or for 0 as many as OpenMP would use.
 int thread_count(int asked);
 
-/// How many threads that many entries are worth: waking one costs as much as touching tens of thousands.
+/// How many threads that many entries are worth. Inside a job that is always one.
 inline Index parts_for(double entries, int threads) {
-  return static_cast<Index>(std::clamp(entries / 32768, 1.0, in_parallel() ? 1 : static_cast<double>(threads)));
+  constexpr double entries_per_thread = 32768;  // waking a thread costs as much as touching tens of thousands
+  const double most = in_parallel() ? 1 : threads;
+  return static_cast<Index>(std::clamp(entries / entries_per_thread, 1.0, most));
 }
 
 /// Runs job(part, first, count) on equal ranges of [0, size) that start at multiples of `grain`. Some may be empty.
 template <class Job>
 void parallel_ranges(Index parts, Index size, Index grain, const Job& job) {
-  if (parts == 1) return job(0, 0, size);
+  if (parts == 1) {
+    job(0, 0, size);
+    return;
+  }
   const Index share = round_up(ceil_div(size, parts), grain);
   parallel(parts, [&](Index part) {
     const Index first = std::min(size, part * share);
