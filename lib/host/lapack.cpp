@@ -17,22 +17,27 @@
 namespace tsvd::detail {
 namespace {
 
+// LAPACK's options.
+constexpr char lower = 'L';
+constexpr char thin = 'S';
+constexpr char with_vectors = 'V';
+
 lapack_int narrow(Index size) {
   require(size <= std::numeric_limits<lapack_int>::max(), "a dimension of {} is too large for LAPACK", size);
   return static_cast<lapack_int>(size);
 }
 
-/// Calls the float or the double routine. Small factorizations lose time on threads, and a BLAS built on OpenMP
-/// follows this setting, which belongs to the calling thread alone.
-template <class T, class Single, class Double, class... Args>
-lapack_int call(Single single, Double twice, Args... args) {
+/// Calls the float or the double routine, on one thread: small factorizations lose time on more. A BLAS built on OpenMP
+/// follows OpenMP's setting, which belongs to the calling thread alone.
+template <class T, class ForFloat, class ForDouble, class... Args>
+lapack_int call(ForFloat for_float, ForDouble for_double, Args... args) {
   const int threads = omp_get_max_threads();
   omp_set_num_threads(1);
   lapack_int status = 0;
   if constexpr (std::is_same_v<T, float>)
-    status = single(LAPACK_COL_MAJOR, args...);
+    status = for_float(LAPACK_COL_MAJOR, args...);
   else
-    status = twice(LAPACK_COL_MAJOR, args...);
+    status = for_double(LAPACK_COL_MAJOR, args...);
   omp_set_num_threads(threads);
   return status;
 }
@@ -54,7 +59,7 @@ template <class T>
 bool potrf(Block<T> A) {
   if (!finite(A)) return false;
   const lapack_int status =
-      call<T>(LAPACKE_spotrf_work, LAPACKE_dpotrf_work, 'L', narrow(A.rows), A.data, narrow(A.ld));
+      call<T>(LAPACKE_spotrf_work, LAPACKE_dpotrf_work, lower, narrow(A.rows), A.data, narrow(A.ld));
   for (Index j = 1; j < A.cols; ++j) std::fill_n(A.col(j), j, T{0});
   return status == 0;
 }
@@ -63,11 +68,19 @@ template <class T>
 void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt) {
   if (A.size() == 0) return;
   require(finite(A), "svd: the matrix has an entry that is not finite");
-  const lapack_int m = narrow(A.rows), n = narrow(A.cols), lda = narrow(A.ld), ldu = narrow(U.ld), ldv = narrow(Vt.ld);
+  const lapack_int m = narrow(A.rows);
+  const lapack_int n = narrow(A.cols);
+  const lapack_int lda = narrow(A.ld);
+  const lapack_int ldu = narrow(U.ld);
+  const lapack_int ldv = narrow(Vt.ld);
+  // Divide and conquer is faster, but fails on rare inputs that QR iteration handles. So it works on a copy.
   std::vector<T> copy(A.data, A.col(A.cols - 1) + A.rows);
-  if (call<T>(LAPACKE_sgesdd, LAPACKE_dgesdd, 'S', m, n, copy.data(), lda, s, U.data, ldu, Vt.data, ldv) == 0) return;
-  // Divide and conquer fails on rare inputs that QR iteration handles.
-  check(call<T>(LAPACKE_sgesvd, LAPACKE_dgesvd, 'S', 'S', m, n, A.data, lda, s, U.data, ldu, Vt.data, ldv, copy.data()),
+  const lapack_int status =
+      call<T>(LAPACKE_sgesdd, LAPACKE_dgesdd, thin, m, n, copy.data(), lda, s, U.data, ldu, Vt.data, ldv);
+  if (status == 0) return;
+  T* const superdiagonal = copy.data();  // an output that is not needed
+  check(call<T>(LAPACKE_sgesvd, LAPACKE_dgesvd, thin, thin, m, n, A.data, lda, s, U.data, ldu, Vt.data, ldv,
+                superdiagonal),
         "gesvd");
 }
 
@@ -75,7 +88,9 @@ template <class T>
 void syev(Block<T> A, T* values) {
   if (A.size() == 0) return;
   require(finite(A), "eigh: the matrix has an entry that is not finite");
-  check(call<T>(LAPACKE_ssyevd, LAPACKE_dsyevd, 'V', 'L', narrow(A.rows), A.data, narrow(A.ld), values), "syevd");
+  check(call<T>(LAPACKE_ssyevd, LAPACKE_dsyevd, with_vectors, lower, narrow(A.rows), A.data, narrow(A.ld), values),
+        "syevd");
+  // LAPACK's order is ascending.
   std::reverse(values, values + A.rows);
   for (Index j = 0; j < A.cols / 2; ++j) std::swap_ranges(A.col(j), A.col(j) + A.rows, A.col(A.cols - 1 - j));
 }
@@ -84,8 +99,10 @@ template <class T>
 void geqr(Block<T> A, Block<T> R) {
   if (A.size() == 0) return;
   require(finite(A), "qr: the matrix has an entry that is not finite");
-  const lapack_int m = narrow(A.rows), n = narrow(A.cols), lda = narrow(A.ld);
-  std::vector<T> tau(n);
+  const lapack_int m = narrow(A.rows);
+  const lapack_int n = narrow(A.cols);
+  const lapack_int lda = narrow(A.ld);
+  std::vector<T> tau(n);  // the reflections' factors
   check(call<T>(LAPACKE_sgeqrf, LAPACKE_dgeqrf, m, n, A.data, lda, tau.data()), "geqrf");
   for (Index j = 0; j < n; ++j)
     for (Index i = 0; i < n; ++i) R(i, j) = i <= j ? A(i, j) : 0;

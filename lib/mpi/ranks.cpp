@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <fstream>
 #include <numeric>
+#include <span>
 
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/error.hpp>
@@ -15,57 +16,83 @@ void check(int status) {
   if (status != MPI_SUCCESS) fail<std::runtime_error>("MPI failed with code {}", status);
 }
 
-/// Stands for all that decides how this process rounds, but its threads: the CPU, and which kernels run on it.
-double fingerprint() {
-  std::ifstream cpus("/proc/cpuinfo");
-  std::string all = simd_name();
-  for (std::string line; std::getline(cpus, line) && !line.empty();)
-    if (line.starts_with("model") || line.starts_with("flags") || line.starts_with("CPU ") ||
-        line.starts_with("Features"))
-      all += line;
-  if (const char* forced = std::getenv("OPENBLAS_CORETYPE")) all += forced;
-  return static_cast<double>(std::hash<std::string>()(all) % (std::size_t{1} << 50));
+/// Whether a line of /proc/cpuinfo tells the CPU's model or features, on x86 or on ARM.
+bool describes_cpu(std::string_view line) {
+  return line.starts_with("model") || line.starts_with("flags") || line.starts_with("CPU ") ||
+         line.starts_with("Features");
 }
+
+/// A hash of what decides how this process rounds, apart from its threads: the CPU, and which kernels run on it.
+double fingerprint() {
+  std::string description = simd_name();
+  std::ifstream cpus("/proc/cpuinfo");
+  for (std::string line; std::getline(cpus, line);) {
+    if (line.empty()) break;  // the end of the first processor
+    if (describes_cpu(line)) description += line;
+  }
+  if (const char* forced = std::getenv("OPENBLAS_CORETYPE")) description += forced;
+  constexpr std::size_t exact_in_double = std::size_t{1} << 50;
+  return static_cast<double>(std::hash<std::string>()(description) % exact_in_double);
+}
+
+bool all_equal(std::span<const double> x) { return std::ranges::count(x, x.front()) == std::ssize(x); }
+
+Index total(std::span<const double> x) { return static_cast<Index>(std::accumulate(x.begin(), x.end(), 0.0)); }
 
 class MpiRanks : public Ranks {
  public:
   explicit MpiRanks(MPI_Comm communicator) : communicator_(communicator) {
-    int own = 0, count = 0;
-    check(MPI_Comm_rank(communicator, &own)), check(MPI_Comm_size(communicator, &count));
-    rank = own, size = count;
+    int own = 0;
+    int count = 0;
+    check(MPI_Comm_rank(communicator, &own));
+    check(MPI_Comm_size(communicator, &count));
+    rank = own;
+    size = count;
   }
 
   // Not an all-reduce: MPI does not promise that one gives every rank the same bits.
   void sum(double* x, Index count) const override {
-    for (Index done = 0; done < count; done += most)
-      check(MPI_Reduce(rank == 0 ? MPI_IN_PLACE : x + done, rank == 0 ? x + done : nullptr,
-                       static_cast<int>(std::min(most, count - done)), MPI_DOUBLE, MPI_SUM, 0, communicator_));
+    for (Index done = 0; done < count; done += longest_message) {
+      const void* const from = rank == root ? MPI_IN_PLACE : x + done;
+      void* const to = rank == root ? x + done : nullptr;
+      check(MPI_Reduce(from, to, message_length(count - done), MPI_DOUBLE, MPI_SUM, root, communicator_));
+    }
     broadcast(x, count);
   }
 
   void broadcast(double* x, Index count) const override {
-    for (Index done = 0; done < count; done += most)
-      check(MPI_Bcast(x + done, static_cast<int>(std::min(most, count - done)), MPI_DOUBLE, 0, communicator_));
+    for (Index done = 0; done < count; done += longest_message)
+      check(MPI_Bcast(x + done, message_length(count - done), MPI_DOUBLE, root, communicator_));
   }
 
   std::shared_ptr<const Ranks> holding(Index rows, Index cols, int threads) const override {
-    std::vector<double> all(4 * size);
-    const auto field = [&](Index f) { return all.begin() + f * size; };
-    field(0)[rank] = static_cast<double>(rows), field(1)[rank] = static_cast<double>(cols), field(2)[rank] = threads,
-    field(3)[rank] = fingerprint();
-    sum(all.data(), std::ssize(all));
-    const auto same = [&](Index f) { return std::count(field(f), field(f + 1), *field(f)) == size; };
-    if (!same(1)) throw SharedError("the ranks' rows differ in length");
+    // Each rank fills its own entry of four arrays of zeros, so one sum tells every rank everything.
+    std::vector<double> table(4 * size);
+    const std::span all_rows = std::span(table).subspan(0, size);
+    const std::span all_cols = std::span(table).subspan(size, size);
+    const std::span all_threads = std::span(table).subspan(2 * size, size);
+    const std::span all_fingerprints = std::span(table).subspan(3 * size, size);
+    all_rows[rank] = static_cast<double>(rows);
+    all_cols[rank] = static_cast<double>(cols);
+    all_threads[rank] = threads;
+    all_fingerprints[rank] = fingerprint();
+    sum(table.data(), std::ssize(table));
+
+    if (!all_equal(all_cols)) throw SharedError("the ranks' rows differ in length");
     auto placed = std::make_shared<MpiRanks>(*this);
     placed->local_rows = rows;
-    placed->first_row = static_cast<Index>(std::accumulate(field(0), field(0) + rank, 0.0));
-    placed->total_rows = static_cast<Index>(std::accumulate(field(0), field(1), 0.0));
-    placed->alike = threads > 0 && same(2) && same(3);
+    placed->first_row = total(all_rows.first(rank));
+    placed->total_rows = total(all_rows);
+    placed->alike = threads > 0 && all_equal(all_threads) && all_equal(all_fingerprints);
     return placed;
   }
 
  private:
-  static constexpr Index most = Index{1} << 27;  // counts are ints
+  static constexpr int root = 0;
+  /// MPI counts in ints. This many doubles are 1 GiB, so their bytes fit an int too.
+  static constexpr Index longest_message = Index{1} << 27;
+  static int message_length(Index left) { return static_cast<int>(std::min(longest_message, left)); }
+
   MPI_Comm communicator_;
 };
 

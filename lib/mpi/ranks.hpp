@@ -6,7 +6,7 @@
 
 namespace tsvd::detail {
 
-/// The communicator is borrowed, and must outlive the operators made on it.
+/// The ranks of an MPI communicator. The communicator is borrowed, and must outlive the operators made on it.
 std::shared_ptr<const Ranks> ranks_of(MPI_Comm communicator);
 
 }  // namespace tsvd::detail
