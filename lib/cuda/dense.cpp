@@ -12,12 +12,18 @@ namespace {
 
 cublasOperation_t op(bool transposed) { return transposed ? CUBLAS_OP_T : CUBLAS_OP_N; }
 
+/// Queues a copy of a block: in one call if CUDA allows its pitch, and otherwise column by column.
 template <class T>
 void copy(const Block<T>& from, const Block<T>& to, cudaMemcpyKind kind, cudaStream_t stream) {
-  const std::size_t bytes = sizeof(T) * from.rows, from_pitch = sizeof(T) * from.ld, to_pitch = sizeof(T) * to.ld;
-  if (from.cols > 1 && std::max(from_pitch, to_pitch) < std::size_t{1} << 31)  // the limit on a pitch
-    return check(cudaMemcpy2DAsync(to.data, to_pitch, from.data, from_pitch, bytes, from.cols, kind, stream));
-  for (Index j = 0; j < from.cols; ++j) check(cudaMemcpyAsync(to.col(j), from.col(j), bytes, kind, stream));
+  constexpr std::size_t pitch_limit = std::size_t{1} << 31;
+  const std::size_t bytes = sizeof(T) * from.rows;
+  const std::size_t from_pitch = sizeof(T) * from.ld;
+  const std::size_t to_pitch = sizeof(T) * to.ld;
+  if (from.cols > 1 && std::max(from_pitch, to_pitch) < pitch_limit) {
+    check(cudaMemcpy2DAsync(to.data, to_pitch, from.data, from_pitch, bytes, from.cols, kind, stream));
+  } else {
+    for (Index j = 0; j < from.cols; ++j) check(cudaMemcpyAsync(to.col(j), from.col(j), bytes, kind, stream));
+  }
 }
 
 }  // namespace
@@ -41,20 +47,23 @@ void Cuda::fill(T value, T diagonal, Block<T> X) const {
 
 template <class T>
 void Cuda::randn(Rng rng, Index /*stride*/, Block<T> X) const {
-  // Each call has a sequence of its own. Reseeding does not rewind, and normal draws come in pairs.
+  // Each call has a sequence of its own. The multiplier, 2^64 over the golden ratio, keeps nearby seeds far apart.
+  constexpr std::uint64_t seed_spacing = 0x9e3779b97f4a7c15;
   curandGenerator_st* const generator = state_->generator.get();
-  check(curandSetPseudoRandomGeneratorSeed(generator, rng.seed * 0x9e3779b97f4a7c15 + rng.drawn));
-  check(curandSetGeneratorOffset(generator, 0));
+  check(curandSetPseudoRandomGeneratorSeed(generator, rng.seed * seed_spacing + rng.drawn));
+  check(curandSetGeneratorOffset(generator, 0));  // reseeding does not rewind
   const auto [draws, memory] = state_->scratch<T>(X.rows, X.cols, active_trace());
-  check(pick<T>(curandGenerateNormal, curandGenerateNormalDouble)(generator, draws.data, detail::round_up(X.size(), 2),
-                                                                  0, 1));
+  const Index count = detail::round_up(X.size(), 2);  // normal draws come in pairs
+  const auto generate = pick<T>(curandGenerateNormal, curandGenerateNormalDouble);
+  check(generate(generator, draws.data, count, /*mean=*/0, /*stddev=*/1));
   copy(draws, X, cudaMemcpyDeviceToDevice, state_->stream.get());
 }
 
 template <class T>
 void Cuda::axpby(T alpha, Block<T> X, bool transposed, T beta, Block<T> Y) const {
-  check(pick<T>(cublasSgeam_64, cublasDgeam_64)(state_->blas.get(), op(transposed), CUBLAS_OP_N, Y.rows, Y.cols, &alpha,
-                                                X.data, X.ld, &beta, Y.data, Y.ld, Y.data, Y.ld));
+  const auto routine = pick<T>(cublasSgeam_64, cublasDgeam_64);
+  check(routine(state_->blas.get(), op(transposed), CUBLAS_OP_N, Y.rows, Y.cols, &alpha, X.data, X.ld, &beta, Y.data,
+                Y.ld, Y.data, Y.ld));
 }
 
 template <class T>
@@ -66,42 +75,48 @@ template <class T>
 void Cuda::reduce(detail::Reduce how, Block<T> X, Block<T> out) const {
   // A tree, which needs no atomics and gives the same bits each run.
   const detail::Entrywise<T> kernels{state_->stream.get()};
-  detail::Buffer level;
+  detail::Buffer level;  // owns X, once X is a level of the tree
   while (X.rows > kernels.fan_in) {
     const auto [shorter, memory] = state_->scratch<T>(detail::ceil_div(X.rows, kernels.fan_in), X.cols, active_trace());
     kernels.reduce(how, out.data, X, shorter);
-    X = shorter, level = memory;
+    X = shorter;
+    level = memory;
   }
-  kernels.reduce(how, out.data, X, {out.data, 1, X.cols, 1});
+  kernels.reduce(how, out.data, X, {.data = out.data, .rows = 1, .cols = X.cols, .ld = 1});
 }
 
 template <class T>
 void Cuda::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) const {
   const Index k = ta ? A.rows : A.cols;
-  check(pick<T>(cublasSgemm_64, cublasDgemm_64)(state_->blas.get(), op(ta), op(tb), C.rows, C.cols, k, &alpha, A.data,
-                                                A.ld, B.data, B.ld, &beta, C.data, C.ld));
+  const auto routine = pick<T>(cublasSgemm_64, cublasDgemm_64);
+  check(routine(state_->blas.get(), op(ta), op(tb), C.rows, C.cols, k, &alpha, A.data, A.ld, B.data, B.ld, &beta,
+                C.data, C.ld));
 }
 
 template <class T>
 void Cuda::syrk(T alpha, Block<T> Q, Block<T> W) const {
   const T zero = 0;
-  check(pick<T>(cublasSsyrk_64, cublasDsyrk_64)(state_->blas.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, W.rows, Q.rows,
-                                                &alpha, Q.data, Q.ld, &zero, W.data, W.ld));
+  const auto routine = pick<T>(cublasSsyrk_64, cublasDsyrk_64);
+  check(routine(state_->blas.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, W.rows, Q.rows, &alpha, Q.data, Q.ld, &zero,
+                W.data, W.ld));
   detail::Entrywise<T>{state_->stream.get()}.mirror(W);
 }
 
 template <class T>
 void Cuda::trsm(Block<T> L, bool transposed, Block<T> Q) const {
   const T one = 1;
-  check(pick<T>(cublasStrsm_64, cublasDtrsm_64)(state_->blas.get(), CUBLAS_SIDE_RIGHT, CUBLAS_FILL_MODE_LOWER,
-                                                op(transposed), CUBLAS_DIAG_NON_UNIT, Q.rows, Q.cols, &one, L.data,
-                                                L.ld, Q.data, Q.ld));
+  const auto routine = pick<T>(cublasStrsm_64, cublasDtrsm_64);
+  check(routine(state_->blas.get(), CUBLAS_SIDE_RIGHT, CUBLAS_FILL_MODE_LOWER, op(transposed), CUBLAS_DIAG_NON_UNIT,
+                Q.rows, Q.cols, &one, L.data, L.ld, Q.data, Q.ld));
 }
 
 template <class T>
 void Cuda::rotate(Block<T> Q, Block<T> U) const {
-  // The scratch is sized by Q, so that restarts that keep more or fewer vectors reuse it.
-  const Index height = std::min(Q.rows, detail::round_up(detail::ceil_div(Index{1} << 24, Q.cols), 32));
+  // A product cannot overwrite its operand, so tiles of rows go through scratch. The scratch is sized by Q and not by
+  // U, so that restarts that keep more or fewer vectors reuse it.
+  constexpr Index scratch_entries = Index{1} << 24;  // 128 MB in double
+  constexpr Index warp = 32;
+  const Index height = std::min(Q.rows, detail::round_up(detail::ceil_div(scratch_entries, Q.cols), warp));
   const auto [tile, memory] = state_->scratch<T>(height, Q.cols, active_trace());
   for (Index i = 0; i < Q.rows; i += height) {
     const Block<T> rotated = tile.part(0, 0, std::min(height, Q.rows - i), U.cols);

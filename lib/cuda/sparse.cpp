@@ -1,9 +1,9 @@
-// Sparse products by cuSPARSE. It is fastest on row-major panels, so blocks are turned on the way in and out; the
-// panels also have the alignment that a slice of a basis may lack.
+// Sparse products by cuSPARSE. It is fastest on row-major panels, so blocks are transposed on the way in and out.
+// The panels also have the alignment that a slice of a basis may lack.
 #include <cmath>
 #include <map>
 
-#include <tsvd/lib/cuda/state.hpp>
+#include <tsvd/lib/cuda/device_csr.hpp>
 
 namespace tsvd {
 namespace detail {
@@ -11,215 +11,184 @@ namespace {
 
 using Transpose = CudaOptions::Transpose;
 
-template <class T>
-constexpr cudaDataType value_type = std::is_same_v<T, float> ? CUDA_R_32F : CUDA_R_64F;
-
-/// CSR in device memory.
 template <class T, class Int>
-struct DeviceCsr {
-  Index rows, cols;
-  Array<Int> offsets, indices;
-  Array<T> values;
-
-  DeviceCsr(const Cuda& cuda, Index m, Index n, Index nonzeros)
-      : rows(m),
-        cols(n),
-        offsets(cuda.allocate(sizeof(Int) * (m + 1)), m + 1),
-        indices(cuda.allocate(sizeof(Int) * nonzeros), nonzeros),
-        values(cuda.allocate(sizeof(T) * nonzeros), nonzeros) {}
-  DeviceCsr(const Csr<T, Int>& S, Index nonzeros)
-      : rows(S.rows),
-        cols(S.cols),
-        offsets(borrow(S.offsets), rows + 1),
-        indices(borrow(S.indices), nonzeros),
-        values(borrow(S.values), nonzeros) {}
-
-  static Buffer borrow(const void* data) { return {Buffer(), const_cast<void*>(data)}; }
-  double bytes() const {
-    return static_cast<double>(values.size() * (sizeof(T) + sizeof(Int)) + std::max(rows, cols) * sizeof(Int));
-  }
-};
-
-template <class Item>
-void transfer(const Cuda& cuda, const Item* from, Item* to, Index count, cudaMemcpyKind kind) {
-  const Event event{Event::Kind::transfer,
-                    kind == cudaMemcpyHostToDevice ? "to_device" : "to_host",
-                    count,
-                    1,
-                    0,
-                    static_cast<double>(sizeof(Item) * count)};
-  if (count == 0) return;
-  traced(cuda, event, [&] {
-    check(cudaMemcpyAsync(to, from, sizeof(Item) * count, kind, cuda.state().stream.get())), cuda.synchronize();
-  });
+std::shared_ptr<cusparseSpMatDescr> describe(const DeviceCsr<T, Int>& S) {
+  const cusparseIndexType_t index = sizeof(Int) == 4 ? CUSPARSE_INDEX_32I : CUSPARSE_INDEX_64I;
+  return own<cusparseSpMatDescr_t>(cusparseCreateCsr, cusparseDestroySpMat, S.rows, S.cols, S.values.size(),
+                                   S.offsets.data(), S.indices.data(), S.values.data(), index, index,
+                                   CUSPARSE_INDEX_BASE_ZERO, value_type<T>);
 }
 
-/// S may have other index types than Int, and offsets that start above 0.
-template <class Int, class T, class Stored>
-DeviceCsr<T, Int> upload(const Cuda& cuda, const Csr<T, Stored>& S) {
-  const Index first = S.offsets[0], count = S.offsets[S.rows] - first;
-  DeviceCsr<T, Int> copy(cuda, S.rows, S.cols, count);
-  std::vector<Int> integers(S.rows + 1);
-  std::transform(S.offsets, S.offsets + S.rows + 1, integers.begin(),
-                 [first](Index p) { return static_cast<Int>(p - first); });
-  transfer(cuda, integers.data(), copy.offsets.data(), S.rows + 1, cudaMemcpyHostToDevice);
-  if constexpr (std::is_same_v<Int, Stored>) {
-    transfer(cuda, S.indices + first, copy.indices.data(), count, cudaMemcpyHostToDevice);
-  } else {
-    integers.assign(S.indices + first, S.indices + first + count);
-    transfer(cuda, integers.data(), copy.indices.data(), count, cudaMemcpyHostToDevice);
-  }
-  transfer(cuda, S.values + first, copy.values.data(), count, cudaMemcpyHostToDevice);
-  return copy;
-}
-
+/// Describes column-major X as its row-major transpose.
 template <class T>
-DeviceCsr<T, std::int32_t> transposed(const Cuda& cuda, const DeviceCsr<T, std::int32_t>& S) {
-  DeviceCsr<T, std::int32_t> out(cuda, S.cols, S.rows, S.values.size());
-  const auto convert = [&](auto routine, auto* last) {
-    check(routine(cuda.state().sparse.get(), static_cast<int>(S.rows), static_cast<int>(S.cols),
-                  static_cast<int>(S.values.size()), S.values.data(), S.offsets.data(), S.indices.data(),
-                  out.values.data(), out.offsets.data(), out.indices.data(), value_type<T>, CUSPARSE_ACTION_NUMERIC,
-                  CUSPARSE_INDEX_BASE_ZERO, CUSPARSE_CSR2CSC_ALG1, last));
-  };
-  std::size_t bytes = 0;
-  convert(cusparseCsr2cscEx2_bufferSize, &bytes);
-  convert(cusparseCsr2cscEx2, cuda.allocate(bytes).get());
-  return out;
+std::shared_ptr<cusparseDnMatDescr> describe_panel(const Block<T>& X) {
+  return own<cusparseDnMatDescr_t>(cusparseCreateDnMat, cusparseDestroyDnMat, X.cols, X.rows, X.ld, X.data,
+                                   value_type<T>, CUSPARSE_ORDER_ROW);
 }
 
-/// cuSPARSE transposes with 32-bit indices only.
-template <class T>
-DeviceCsr<T, std::int64_t> transposed(const Cuda& cuda, const DeviceCsr<T, std::int64_t>& S) {
-  const CsrArrays<T, std::int64_t> here(S.rows, S.cols, S.values.size());
-  transfer(cuda, S.offsets.data(), here.offsets.data(), S.rows + 1, cudaMemcpyDeviceToHost);
-  transfer(cuda, S.indices.data(), here.indices.data(), S.values.size(), cudaMemcpyDeviceToHost);
-  transfer(cuda, S.values.data(), here.values.data(), S.values.size(), cudaMemcpyDeviceToHost);
-  const Input<T> turned = by_rows(here.input().t());
-  if (const auto* narrow = std::get_if<Csr<T, std::int32_t>>(&turned.stored))
-    return upload<std::int64_t>(cuda, *narrow);
-  return upload<std::int64_t>(cuda, std::get<Csr<T, std::int64_t>>(turned.stored));
-}
-
-/// S or its transpose.
+/// The products of S, or if `flipped` of its transpose.
 template <class T, class Int>
 class CudaSparse : public LinearMap<T, Cuda> {
  public:
   CudaSparse(const Cuda& cuda, const DeviceCsr<T, Int>& S, bool flipped, Transpose how)
-      : LinearMap<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"), S_(S), flipped_(flipped) {
-    this->block = 16, this->entries = S.values.size();
-    // The conversion needs about one more copy as its workspace.
-    if (this->entries > 0 &&
-        (how == Transpose::stored || (how == Transpose::automatic && 2.5 * S.bytes() < cuda.state().free_bytes())))
-      transpose_ = transposed(cuda, S);
+      : LinearMap<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"),
+        S_(S),
+        flipped_(flipped) {
+    this->block = preferred_block;
+    this->entries = S.values.size();
+    if (stores_transpose(how)) transpose_ = transposed(cuda, S);
   }
 
   void multiply(bool adjoint, T alpha, const View<T, Cuda>& X, T beta, const View<T, Cuda>& Y) const override {
-    const Cuda& cuda = this->left;
-    if (this->entries == 0)
-      return beta == 0 ? cuda.fill<T>(0, 0, Y.raw()) : cuda.axpby<T>(beta, Y.raw(), false, 0, Y.raw());
-    for (Index j = 0; j < X.cols(); j += widest) {
-      const Index width = std::min(widest, X.cols() - j);
-      const auto [B, B_memory] = cuda.state().template scratch<T>(width, X.rows(), cuda.active_trace());
-      const auto [C, C_memory] = cuda.state().template scratch<T>(width, Y.rows(), cuda.active_trace());
-      cuda.axpby<T>(1, X.raw().col_range(j, width), true, 0, B);
-      check(
-          cudaMemsetAsync(C.data, 0, sizeof(T) * C.size(), cuda.state().stream.get()));  // beta = 0 may not ignore NaN
-      Plan& plan = plan_for(adjoint != flipped_, B, C);
-      check(cusparseDnMatSetValues(plan.B.get(), B.data)), check(cusparseDnMatSetValues(plan.C.get(), C.data));
-      call(cusparseSpMM, plan, plan.buffer.get());
-      cuda.axpby(alpha, C, true, beta, Y.raw().col_range(j, width));
+    if (this->entries == 0) {
+      scale_by(beta, Y.raw());
+      return;
+    }
+    for (Index j = 0; j < X.cols(); j += widest_panel) {
+      const Index width = std::min(widest_panel, X.cols() - j);
+      multiply_panel(adjoint != flipped_, alpha, X.raw().col_range(j, width), beta, Y.raw().col_range(j, width));
     }
   }
 
  private:
-  static constexpr Index widest = 64;
+  /// The block size that the solver is advised to use: the same as for a dense matrix on a GPU.
+  static constexpr Index preferred_block = 16;
+  /// Wider blocks go in several panels, which bounds the scratch and the number of plans.
+  static constexpr Index widest_panel = 64;
 
-  /// Preprocessing binds a buffer to the sparse descriptor, so each operation and width has its own of both.
+  /// What cuSPARSE needs for C = op(A) B. Preprocessing binds a buffer to the sparse descriptor, so each operation and
+  /// width has its own of both.
   struct Plan {
-    bool implicit;
+    bool implicit;  ///< whether cuSPARSE transposes A as it goes
     std::shared_ptr<cusparseSpMatDescr> A;
     std::shared_ptr<cusparseDnMatDescr> B, C;
-    Buffer buffer;
+    Buffer buffer = {};
   };
 
-  /// ALG3 gives the same bits each run, but cannot transpose.
-  void call(auto routine, const Plan& plan, auto* last) const {
-    const T one = 1, zero = 0;
-    check(routine(this->left.state().sparse.get(),
-                  plan.implicit ? CUSPARSE_OPERATION_TRANSPOSE : CUSPARSE_OPERATION_NON_TRANSPOSE,
-                  CUSPARSE_OPERATION_NON_TRANSPOSE, &one, plan.A.get(), plan.B.get(), &zero, plan.C.get(),
-                  value_type<T>, plan.implicit ? CUSPARSE_SPMM_CSR_ALG2 : CUSPARSE_SPMM_CSR_ALG3, last));
+  const Cuda& cuda() const { return this->left; }
+
+  bool stores_transpose(Transpose how) const {
+    constexpr double copies_needed = 2.5;  // the transpose, about one more as the conversion's workspace, and a margin
+    if (this->entries == 0 || how == Transpose::implicit) return false;
+    return how == Transpose::stored || copies_needed * S_.bytes() < cuda().state().free_bytes();
   }
 
-  Plan& plan_for(bool transposing, const Block<T>& B, const Block<T>& C) const {
-    if (const auto found = plans_.find({transposing, B.rows}); found != plans_.end()) return found->second;
-    const DeviceCsr<T, Int>& S = transposing && transpose_ ? *transpose_ : S_;
-    const cusparseIndexType_t index = sizeof(Int) == 4 ? CUSPARSE_INDEX_32I : CUSPARSE_INDEX_64I;
-    const auto panel = [](const Block<T>& X) {
-      return own<cusparseDnMatDescr_t>(cusparseCreateDnMat, cusparseDestroyDnMat, X.cols, X.rows, X.ld, X.data,
-                                       value_type<T>, CUSPARSE_ORDER_ROW);
-    };
-    Plan plan{transposing && !transpose_,
-              own<cusparseSpMatDescr_t>(cusparseCreateCsr, cusparseDestroySpMat, S.rows, S.cols, S.values.size(),
-                                        S.offsets.data(), S.indices.data(), S.values.data(), index, index,
-                                        CUSPARSE_INDEX_BASE_ZERO, value_type<T>),
-              panel(B),
-              panel(C),
-              {}};
+  /// Y = beta Y. A beta of 0 also clears NaN.
+  void scale_by(T beta, const Block<T>& Y) const {
+    if (beta == 0)
+      cuda().template fill<T>(0, 0, Y);
+    else
+      cuda().template axpby<T>(beta, Y, false, 0, Y);
+  }
+
+  /// Y = alpha S X + beta Y, or the same with S' if `transposing`. The panels B and C are X' and the product's
+  /// transpose.
+  void multiply_panel(bool transposing, T alpha, const Block<T>& X, T beta, const Block<T>& Y) const {
+    const CudaState& state = cuda().state();
+    const auto [B, B_memory] = state.scratch<T>(X.cols, X.rows, cuda().active_trace());
+    const auto [C, C_memory] = state.scratch<T>(Y.cols, Y.rows, cuda().active_trace());
+    cuda().template axpby<T>(1, X, true, 0, B);
+    // With beta = 0, cuSPARSE may still pass on a NaN that was in C.
+    check(cudaMemsetAsync(C.data, 0, sizeof(T) * C.size(), state.stream.get()));
+    const Plan& plan = plan_for(transposing, B, C);
+    check(cusparseDnMatSetValues(plan.B.get(), B.data));
+    check(cusparseDnMatSetValues(plan.C.get(), C.data));
+    call(cusparseSpMM, plan, plan.buffer.get());
+    cuda().axpby(alpha, C, true, beta, Y);
+  }
+
+  /// Calls one of the SpMM routines, which differ only in their last argument.
+  void call(auto routine, const Plan& plan, auto* last) const {
+    const T one = 1;
+    const T zero = 0;
+    const cusparseOperation_t op = plan.implicit ? CUSPARSE_OPERATION_TRANSPOSE : CUSPARSE_OPERATION_NON_TRANSPOSE;
+    // ALG3 gives the same bits each run, but cannot transpose.
+    const cusparseSpMMAlg_t algorithm = plan.implicit ? CUSPARSE_SPMM_CSR_ALG2 : CUSPARSE_SPMM_CSR_ALG3;
+    check(routine(cuda().state().sparse.get(), op, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, plan.A.get(), plan.B.get(),
+                  &zero, plan.C.get(), value_type<T>, algorithm, last));
+  }
+
+  Plan make_plan(bool transposing, const Block<T>& B, const Block<T>& C) const {
+    const DeviceCsr<T, Int>& A = transposing && transpose_ ? *transpose_ : S_;
+    Plan plan{.implicit = transposing && !transpose_, .A = describe(A), .B = describe_panel(B), .C = describe_panel(C)};
     std::size_t bytes = 0;
     call(cusparseSpMM_bufferSize, plan, &bytes);
-    plan.buffer = this->left.allocate(bytes);
+    plan.buffer = cuda().allocate(bytes);
     if (!plan.implicit) call(cusparseSpMM_preprocess, plan, plan.buffer.get());
-    return plans_[{transposing, B.rows}] = std::move(plan);
+    return plan;
+  }
+
+  const Plan& plan_for(bool transposing, const Block<T>& B, const Block<T>& C) const {
+    const std::pair key{transposing, B.rows};
+    if (!plans_.contains(key)) plans_.emplace(key, make_plan(transposing, B, C));
+    return plans_.at(key);
   }
 
   DeviceCsr<T, Int> S_;
   std::optional<DeviceCsr<T, Int>> transpose_;
   bool flipped_;
-  mutable std::map<std::pair<bool, Index>, Plan> plans_;
+  mutable std::map<std::pair<bool, Index>, Plan> plans_;  // by operation and width
 };
+
+template <class T, class Int>
+std::shared_ptr<LinearMap<T, Cuda>> upload_map(const Cuda& cuda, const Csr<T, Int>& S, bool flipped, Transpose how) {
+  return std::make_shared<CudaSparse<T, Int>>(cuda, upload<Int>(cuda, S), flipped, how);
+}
+
+/// Reduces an array in device memory to one number on the host.
+template <class T>
+T reduce_array(const Cuda& cuda, Reduce how, const T* values, Index count) {
+  T result = 0;
+  const auto [out, memory] = cuda.state().scratch<T>(1, 1, nullptr);
+  if (count > 0) {
+    cuda.reduce<T>(how, {.data = const_cast<T*>(values), .rows = count, .cols = 1, .ld = count}, out);
+    cuda.download<T>(out, {.data = &result, .rows = 1, .cols = 1, .ld = 1});
+  }
+  return result;
+}
+
+void require_aligned(const void* array) {
+  constexpr std::uintptr_t alignment = 16;
+  require(reinterpret_cast<std::uintptr_t>(array) % alignment == 0, "cuSPARSE needs arrays that start on 16 bytes");
+}
 
 }  // namespace
 }  // namespace detail
 
 template <Scalar T>
 std::shared_ptr<LinearMap<T, Cuda>> Cuda::sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
-                                                   detail::Use use) const {
+                                                 detail::Use use) const {
   const Input<T> merged = statistics.sorted ? A : detail::tidy(A);  // cuSPARSE refuses more entries than places
   const auto how = use == detail::Use::once ? CudaOptions::Transpose::implicit : state_->options.transpose;
-  const auto with = [&]<class Int>(const detail::Csr<T, Int>& S) -> std::shared_ptr<LinearMap<T, Cuda>> {
-    return std::make_shared<detail::CudaSparse<T, Int>>(*this, detail::upload<Int>(*this, S), merged.transposed, how);
-  };
-  if (const auto* narrow = std::get_if<detail::Csr<T, std::int32_t>>(&merged.stored)) return with(*narrow);
-  return with(std::get<detail::Csr<T, std::int64_t>>(merged.stored));
+  if (const auto* narrow = std::get_if<detail::Csr<T, std::int32_t>>(&merged.stored))
+    return detail::upload_map(*this, *narrow, merged.transposed, how);
+  return detail::upload_map(*this, std::get<detail::Csr<T, std::int64_t>>(merged.stored), merged.transposed, how);
 }
 
 template <Scalar T, class Int>
 Operator<T, Cuda> Cuda::csr(Index rows, Index cols, Index nonzeros, const Int* offsets, const Int* indices,
                             const T* values) const {
-  for (const void* array : std::initializer_list<const void*>{offsets, indices, values})
-    detail::require(reinterpret_cast<std::uintptr_t>(array) % 16 == 0, "cuSPARSE needs arrays that start on 16 bytes");
-  const auto over_values = [cuda = *this, values, nonzeros](detail::Reduce how) {
-    T result = 0;
-    const auto [out, memory] = cuda.state().scratch<T>(1, 1, nullptr);
-    if (nonzeros > 0)
-      cuda.reduce<T>(how, {const_cast<T*>(values), nonzeros, 1, nonzeros}, out),
-          cuda.download<T>(out, {&result, 1, 1, 1});
-    return result;
-  };
-  const T largest = over_values(detail::Reduce::largest);
+  detail::require_aligned(offsets);
+  detail::require_aligned(indices);
+  detail::require_aligned(values);
+  const T largest = detail::reduce_array(*this, detail::Reduce::largest, values, nonzeros);
   detail::require(std::isfinite(largest), "the sparse matrix has an entry that is not finite");
-  const detail::DeviceCsr<T, Int> S({rows, cols, offsets, indices, values}, nonzeros);
+
+  const detail::Csr<T, Int> arrays{
+      .rows = rows, .cols = cols, .offsets = offsets, .indices = indices, .values = values};
+  const detail::DeviceCsr<T, Int> S(arrays, nonzeros);
   const auto map = std::make_shared<detail::CudaSparse<T, Int>>(*this, S, false, state_->options.transpose);
-  map->largest = largest, map->frobenius = [over_values] { return over_values(detail::Reduce::norm); };
+  map->largest = largest;
+  map->frobenius = [cuda = *this, values, nonzeros] {
+    return detail::reduce_array(cuda, detail::Reduce::norm, values, nonzeros);
+  };
   return Operator<T, Cuda>(map);
 }
 
 template std::shared_ptr<LinearMap<float, Cuda>> Cuda::sparse(const Input<float>&, const detail::MatrixStatistics&,
-                                                                detail::Use) const;
+                                                              detail::Use) const;
 template std::shared_ptr<LinearMap<double, Cuda>> Cuda::sparse(const Input<double>&, const detail::MatrixStatistics&,
-                                                                 detail::Use) const;
+                                                               detail::Use) const;
 template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int32_t*, const std::int32_t*,
                                          const float*) const;
 template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int64_t*, const std::int64_t*,

@@ -7,8 +7,15 @@ namespace tsvd {
 namespace detail {
 namespace {
 
+/// The pool rounds smaller requests up to this, so that the many small matrices of a solve reuse each other's memory.
+constexpr std::size_t smallest_allocation = 1 << 16;
+
+/// CUDA remembers its last error until it is read, and the caller's own next check should not find one of ours.
+void clear_last_error() { cudaGetLastError(); }
+
 double free_device_bytes() {
-  std::size_t free = 0, total = 0;
+  std::size_t free = 0;
+  std::size_t total = 0;
   check(cudaMemGetInfo(&free, &total));
   return static_cast<double>(free);
 }
@@ -27,26 +34,67 @@ void require_gpu() {
 Buffer allocate_device(const std::shared_ptr<CUstream_st>& stream, std::size_t bytes) {
   void* data = nullptr;
   const cudaError_t status = cudaMalloc(&data, bytes);
-  if (status == cudaErrorMemoryAllocation) cudaGetLastError(), out_of_memory(static_cast<double>(bytes), "an array");
+  if (status == cudaErrorMemoryAllocation) {
+    clear_last_error();
+    out_of_memory(static_cast<double>(bytes), "an array");
+  }
   check(status);
-  // Queued work may still use it, and cudaFree does not promise to wait.
-  return {data, [stream](void* memory) { cudaStreamSynchronize(stream.get()), cudaFree(memory); }};
+  const auto release = [stream](void* memory) {
+    cudaStreamSynchronize(stream.get());  // queued work may still use the memory, and cudaFree does not promise to wait
+    cudaFree(memory);
+  };
+  return {data, release};
+}
+
+/// The caller's stream, which is only borrowed, or else a new one.
+std::shared_ptr<CUstream_st> make_stream(const CudaOptions& options) {
+  if (options.stream) return {*options.stream, [](cudaStream_t) {}};
+  return own<cudaStream_t>(cudaStreamCreateWithFlags, cudaStreamDestroy, cudaStreamNonBlocking);
+}
+
+std::shared_ptr<cublasContext> make_blas(cudaStream_t stream) {
+  auto blas = own<cublasHandle_t>(cublasCreate, cublasDestroy);
+  check(cublasSetStream(blas.get(), stream));
+  check(cublasSetPointerMode(blas.get(), CUBLAS_POINTER_MODE_HOST));
+  return blas;
+}
+
+std::shared_ptr<cusparseContext> make_sparse(cudaStream_t stream) {
+  auto sparse = own<cusparseHandle_t>(cusparseCreate, cusparseDestroy);
+  check(cusparseSetStream(sparse.get(), stream));
+  check(cusparseSetPointerMode(sparse.get(), CUSPARSE_POINTER_MODE_HOST));
+  return sparse;
+}
+
+std::shared_ptr<curandGenerator_st> make_generator(cudaStream_t stream) {
+  auto generator =
+      own<curandGenerator_t>(curandCreateGenerator, curandDestroyGenerator, CURAND_RNG_PSEUDO_PHILOX4_32_10);
+  check(curandSetStream(generator.get(), stream));
+  return generator;
+}
+
+std::shared_ptr<Pool> make_pool(const std::shared_ptr<CUstream_st>& stream) {
+  const auto source = [stream](std::size_t bytes) { return allocate_device(stream, bytes); };
+  return std::make_shared<Pool>(source, smallest_allocation);
 }
 
 }  // namespace
 
 void check(cudaError_t status) {
   if (status == cudaSuccess) return;
-  cudaGetLastError();  // clears it, or the caller's own next check would find it
+  clear_last_error();
   fail<std::runtime_error>("CUDA failed: {}", cudaGetErrorString(status));
 }
+
 void check(cublasStatus_t status) {
   if (status != CUBLAS_STATUS_SUCCESS) fail<std::runtime_error>("cuBLAS failed: {}", cublasGetStatusString(status));
 }
+
 void check(cusparseStatus_t status) {
   if (status != CUSPARSE_STATUS_SUCCESS)
     fail<std::runtime_error>("cuSPARSE failed: {}", cusparseGetErrorString(status));
 }
+
 void check(curandStatus_t status) {
   if (status != CURAND_STATUS_SUCCESS)
     fail<std::runtime_error>("cuRAND failed with status {}", static_cast<int>(status));
@@ -67,7 +115,10 @@ GpuScope::~GpuScope() {
 
 double GpuScope::free_bytes() const { return free_device_bytes(); }
 
-double CudaState::free_bytes() const { return pool->trim(), free_device_bytes(); }
+double CudaState::free_bytes() const {
+  pool->trim();
+  return free_device_bytes();
+}
 
 }  // namespace detail
 
@@ -76,7 +127,8 @@ using detail::check;
 int Cuda::count() {
   int gpus = 0;
   if (cudaGetDeviceCount(&gpus) == cudaSuccess) return gpus;
-  return cudaGetLastError(), 0;
+  detail::clear_last_error();
+  return 0;
 }
 
 double Cuda::select(int gpu) {
@@ -87,24 +139,13 @@ double Cuda::select(int gpu) {
 
 Cuda::Cuda(const CudaOptions& options) : state_(std::make_shared<detail::CudaState>()) {
   detail::require_gpu();
-  detail::CudaState& s = *state_;
-  s.options = options;
-  if (options.stream)
-    s.stream = {*options.stream, [](cudaStream_t) {}};
-  else
-    s.stream = detail::own<cudaStream_t>(cudaStreamCreateWithFlags, cudaStreamDestroy, cudaStreamNonBlocking);
-  s.blas = detail::own<cublasHandle_t>(cublasCreate, cublasDestroy);
-  check(cublasSetStream(s.blas.get(), s.stream.get())),
-      check(cublasSetPointerMode(s.blas.get(), CUBLAS_POINTER_MODE_HOST));
-  s.sparse = detail::own<cusparseHandle_t>(cusparseCreate, cusparseDestroy);
-  check(cusparseSetStream(s.sparse.get(), s.stream.get())),
-      check(cusparseSetPointerMode(s.sparse.get(), CUSPARSE_POINTER_MODE_HOST));
-  s.generator =
-      detail::own<curandGenerator_t>(curandCreateGenerator, curandDestroyGenerator, CURAND_RNG_PSEUDO_PHILOX4_32_10);
-  check(curandSetStream(s.generator.get(), s.stream.get()));
-  s.pool = std::make_shared<detail::Pool>(
-      [stream = s.stream](std::size_t bytes) { return detail::allocate_device(stream, bytes); }, 1 << 16);
-  trace();
+  state_->options = options;
+  state_->stream = detail::make_stream(options);
+  state_->blas = detail::make_blas(state_->stream.get());
+  state_->sparse = detail::make_sparse(state_->stream.get());
+  state_->generator = detail::make_generator(state_->stream.get());
+  state_->pool = detail::make_pool(state_->stream);
+  trace();  // creates the trace now, so that every copy of this context shares it
 }
 
 int Cuda::threads() const { return detail::thread_count(state_->options.threads); }

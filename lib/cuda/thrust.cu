@@ -16,7 +16,8 @@ struct AtEntry {
   Block<T> X;
   Job job;
   _CCCL_HOST_DEVICE void operator()(Index e) const {
-    const Index i = e % X.rows, j = e / X.rows;
+    const Index i = e % X.rows;
+    const Index j = e / X.rows;
     job(X.data[i + j * X.ld], i, j);
   }
 };
@@ -39,7 +40,8 @@ struct Scale {
   const T* d;
   bool rows, inverse;
   _CCCL_HOST_DEVICE void operator()(T& x, Index i, Index j) const {
-    x = inverse ? x / d[rows ? i : j] : x * d[rows ? i : j];
+    const T factor = d[rows ? i : j];
+    x = inverse ? x / factor : x * factor;
   }
 };
 
@@ -51,30 +53,49 @@ struct Mirror {
   }
 };
 
+/// One level of a reduction. Each column of X is shared among `lanes` GPU threads, and each of them writes one y.
 template <class T>
-struct Gather {
+struct ReduceLevel {
   Reduce how;
-  const T* bars;
+  const T* thresholds;
   Block<T> X;
   Index lanes;
 
   _CCCL_HOST_DEVICE void operator()(T& y, Index lane, Index j) const {
     const T* const x = X.data + j * X.ld;
-    if (how == Reduce::leading) {  // order matters, so each lane takes a run
-      const Index end = lane + 1 < lanes ? (lane + 1) * Entrywise<T>::fan_in : X.rows;
-      Index i = lane * Entrywise<T>::fan_in;
-      while (i < end && fabs(static_cast<double>(x[i])) < bars[j]) ++i;
-      y = i < end ? x[i] : 0;
-      return;
-    }
-    double largest = 0, sum = 0;  // neighbouring lanes read neighbouring entries
+    if (how == Reduce::leading)
+      y = leading(x, lane, thresholds[j]);
+    else if (how == Reduce::largest)
+      y = static_cast<T>(largest(x, lane));
+    else
+      y = static_cast<T>(norm(x, lane));
+  }
+
+  /// Order matters for the leading entry, so each lane takes a run of consecutive entries.
+  _CCCL_HOST_DEVICE T leading(const T* x, Index lane, T threshold) const {
+    const Index end = lane + 1 < lanes ? (lane + 1) * Entrywise<T>::fan_in : X.rows;
+    Index i = lane * Entrywise<T>::fan_in;
+    while (i < end && fabs(static_cast<double>(x[i])) < threshold) ++i;
+    return i < end ? x[i] : 0;
+  }
+
+  /// The largest magnitude, or infinity if an entry is not finite. Neighbouring lanes read neighbouring entries.
+  _CCCL_HOST_DEVICE double largest(const T* x, Index lane) const {
+    double most = 0;
     for (Index i = lane; i < X.rows; i += lanes) {
       const double size = fabs(static_cast<double>(x[i]));
-      largest = size < HUGE_VAL ? fmax(largest, size) : HUGE_VAL;
+      most = size < HUGE_VAL ? fmax(most, size) : HUGE_VAL;
     }
-    const bool plain = how == Reduce::largest || largest == 0 || largest == HUGE_VAL;
-    for (Index i = lane; !plain && i < X.rows; i += lanes) sum += (x[i] / largest) * (x[i] / largest);
-    y = static_cast<T>(plain ? largest : largest * sqrt(sum));
+    return most;
+  }
+
+  /// The 2-norm, relative to the largest entry so that no square overflows or underflows.
+  _CCCL_HOST_DEVICE double norm(const T* x, Index lane) const {
+    const double scale = largest(x, lane);
+    if (scale == 0 || scale == HUGE_VAL) return scale;
+    double sum = 0;
+    for (Index i = lane; i < X.rows; i += lanes) sum += (x[i] / scale) * (x[i] / scale);
+    return scale * sqrt(sum);
   }
 };
 
@@ -96,8 +117,8 @@ void Entrywise<T>::mirror(Block<T> W) const {
 }
 
 template <class T>
-void Entrywise<T>::reduce(Reduce how, const T* bars, Block<T> X, Block<T> Y) const {
-  for_each_entry(stream, Y, Gather<T>{how, bars, X, Y.rows});
+void Entrywise<T>::reduce(Reduce how, const T* thresholds, Block<T> X, Block<T> Y) const {
+  for_each_entry(stream, Y, ReduceLevel<T>{.how = how, .thresholds = thresholds, .X = X, .lanes = Y.rows});
 }
 
 template struct Entrywise<float>;

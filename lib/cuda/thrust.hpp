@@ -9,6 +9,7 @@ namespace tsvd::detail {
 /// The kernels that cuBLAS lacks. Each is one thrust::for_each: it allocates nothing, and does not wait.
 template <class T>
 struct Entrywise {
+  /// How many entries one GPU thread reduces, and so the factor by which each level of a reduction shrinks.
   static constexpr Index fan_in = 64;
   CUstream_st* stream;
 
@@ -16,8 +17,9 @@ struct Entrywise {
   void scale(const T* d, bool rows, bool inverse, Block<T> Y) const;
   /// Copies the lower triangle to the upper.
   void mirror(Block<T> W) const;
-  /// Reduces up to `fan_in` entries of a column of X to each entry of Y. `bars` are those of Reduce::leading.
-  void reduce(Reduce how, const T* bars, Block<T> X, Block<T> Y) const;
+  /// Reduces up to `fan_in` entries of a column of X to each entry of Y. Reduce::leading has a threshold for
+  /// each column.
+  void reduce(Reduce how, const T* thresholds, Block<T> X, Block<T> Y) const;
 };
 
 }  // namespace tsvd::detail
