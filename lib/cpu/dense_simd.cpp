@@ -1,8 +1,9 @@
-// Tall-skinny products. Vectors run down the columns, so that every block width uses whole vectors.
+// Tall-skinny products, and scans of arrays. Vectors run down the columns, so every block width uses whole vectors.
 #include <tsvd/lib/cpu/simd.hpp>
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 #include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
@@ -14,10 +15,14 @@ HWY_BEFORE_NAMESPACE();
 namespace tsvd::detail::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-// A register tile is 3 x `wide` vectors: 24 of 32 registers, or 12 of 16.
-constexpr int wide = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 8 : 4;
+// A register tile of C = A B holds 3 x 8 vectors of sums where there are 32 registers, and 3 x 4 where there are 16.
+constexpr int tile_vectors = 3;
+constexpr int tile_cols = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 8 : 4;
+// A register tile of C = A' B has as many sums, each for one entry: 6 x 4 or 3 x 4.
+constexpr int inner_tile_cols = 4;
+constexpr int inner_tile_rows = tile_vectors * tile_cols / inner_tile_cols;
 
-/// M vectors of rows by N columns of C = alpha A B + beta C, from row i.
+/// M vectors of rows by N columns of C = alpha A B + beta C, from row i. `fetch` steps along with A's row i.
 template <int M, int N, class Tag, class T>
 HWY_INLINE void multiply_tile(Tag d, T alpha, const Block<T>& A, const Block<T>& B, T beta, const Block<T>& C, Index i,
                               const T* fetch) {
@@ -25,14 +30,18 @@ HWY_INLINE void multiply_tile(Tag d, T alpha, const Block<T>& A, const Block<T>&
   hn::Vec<Tag> sum[M][N];
 #pragma GCC unroll 32
   for (int e = 0; e < M * N; ++e) sum[e / N][e % N] = hn::Zero(d);
-  const T *a = A.data + i, *b = B.data;
-  const Index lda = A.ld, ldb = B.ld, ldc = C.ld;
+
+  const T* a = A.data + i;
+  const T* b = B.data;
+  const Index lda = A.ld;
+  const Index ldb = B.ld;
+  const Index ldc = C.ld;
   for (Index p = A.cols; p > 0; --p, a += lda, ++b, fetch += lda) {
     hn::Vec<Tag> column[M];
 #pragma GCC unroll 8
     for (int m = 0; m < M; ++m) {
       column[m] = hn::LoadU(d, a + m * lanes);
-      if (m * lanes * sizeof(T) % 64 == 0) __builtin_prefetch(fetch + m * lanes, 0, 2);
+      if (m * lanes % per_cache_line<T> == 0) __builtin_prefetch(fetch + m * lanes, 0, prefetch_to_l2);
     }
 #pragma GCC unroll 8
     for (int n = 0; n < N; ++n) {
@@ -41,58 +50,71 @@ HWY_INLINE void multiply_tile(Tag d, T alpha, const Block<T>& A, const Block<T>&
       for (int m = 0; m < M; ++m) sum[m][n] = hn::MulAdd(column[m], factor, sum[m][n]);
     }
   }
+
   T* const c = C.data + i;
-  const auto alphas = hn::Set(d, alpha), betas = hn::Set(d, beta);
+  const auto alphas = hn::Set(d, alpha);
+  const auto betas = hn::Set(d, beta);
 #pragma GCC unroll 32
   for (int e = 0; e < M * N; ++e) {
-    T* const to = c + e / M * ldc + e % M * lanes;
-    const auto old = beta == 0 ? hn::Zero(d) : hn::Mul(betas, hn::LoadU(d, to));
-    hn::StoreU(hn::MulAdd(alphas, sum[e % M][e / M], old), d, to);
+    const int m = e % M;
+    const int n = e / M;
+    T* const to = c + n * ldc + m * lanes;
+    const auto old = beta == 0 ? hn::Zero(d) : hn::Mul(betas, hn::LoadU(d, to));  // C may hold NaN if beta is 0
+    hn::StoreU(hn::MulAdd(alphas, sum[m][n], old), d, to);
   }
 }
 
-/// All columns of C, N at a time while that many are left. Only the first group fetches ahead.
+/// All columns of C: N at a time while that many are left, then N / 2, and so on.
 template <int N, class T>
-void multiply_columns(T alpha, const Block<T>& A, Block<T> B, T beta, Block<T> C, Ahead<T> ahead) {
+void multiply_columns(T alpha, const Block<T>& A, Block<T> B, T beta, Block<T> C, Prefetch<T> prefetch) {
   const hn::ScalableTag<T> d;
-  const hn::CappedTag<T, 1> one;
+  const hn::CappedTag<T, 1> one_lane;
   constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<T>{});
-  for (; C.cols >= N; B = B.col_range(N, B.cols - N), C = C.col_range(N, C.cols - N)) {
+  while (C.cols >= N) {
     Index i = 0;
-    for (; i + 3 * lanes <= C.rows; i += 3 * lanes)
-      multiply_tile<3, N>(d, alpha, A, B, beta, C, i, ahead.data + (i >> ahead.shift));
+    for (; i + tile_vectors * lanes <= C.rows; i += tile_vectors * lanes)
+      multiply_tile<tile_vectors, N>(d, alpha, A, B, beta, C, i, prefetch.data + (i >> prefetch.shift));
     for (; i + lanes <= C.rows; i += lanes)
-      multiply_tile<1, N>(d, alpha, A, B, beta, C, i, ahead.data + (i >> ahead.shift));
-    for (; i < C.rows; ++i) multiply_tile<1, N>(one, alpha, A, B, beta, C, i, ahead.data);
-    ahead = {A.data};
+      multiply_tile<1, N>(d, alpha, A, B, beta, C, i, prefetch.data + (i >> prefetch.shift));
+    for (; i < C.rows; ++i) multiply_tile<1, N>(one_lane, alpha, A, B, beta, C, i, prefetch.data);
+    prefetch = {A.data};  // only the first group of columns fetches anything new
+    B = B.col_range(N, B.cols - N);
+    C = C.col_range(N, C.cols - N);
   }
-  if constexpr (N > 1) multiply_columns<N / 2>(alpha, A, B, beta, C, ahead);
+  if constexpr (N > 1) multiply_columns<N / 2>(alpha, A, B, beta, C, prefetch);
 }
 
 template <class T>
-void multiply(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Ahead<T> ahead) {
-  multiply_columns<wide>(alpha, A, B, beta, C, ahead.data ? ahead : Ahead<T>{A.data});
+void multiply(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Prefetch<T> prefetch) {
+  // With nothing to prefetch the tiles ask for A itself, which spares them a branch.
+  multiply_columns<tile_cols>(alpha, A, B, beta, C, prefetch.data ? prefetch : Prefetch<T>{A.data});
 }
 
 /// M x N entries of C += alpha A' B, from column p of A and column j of B.
 template <int M, int N, class T>
 HWY_INLINE void inner_tile(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j,
-                           Ahead<T> ahead) {
+                           Prefetch<T> prefetch) {
   const hn::ScalableTag<T> d;
   constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<T>{});
   hn::Vec<decltype(d)> sum[M][N];
 #pragma GCC unroll 32
   for (int e = 0; e < M * N; ++e) sum[e / N][e % N] = hn::Zero(d);
-  const T *const a = A.col(p), *const b = B.col(j);
-  const Index lda = A.ld, ldb = B.ld, rows = A.rows, whole = rows - rows % lanes;
-  const T* const fetch =
-      ahead.data ? ahead.data + p * lda : a + (p + 2 * M <= A.cols ? M * lda : 0);  // or the next columns
-  for (Index i = 0; i < whole; i += lanes) {
+
+  const T* const a = A.col(p);
+  const T* const b = B.col(j);
+  const Index lda = A.ld;
+  const Index ldb = B.ld;
+  const Index rows = A.rows;
+  const Index vector_rows = rows - rows % lanes;
+  // Unless the caller has something to prefetch, that is the next M columns of A.
+  const Index to_next_columns = p + 2 * M <= A.cols ? M * lda : 0;
+  const T* const fetch = prefetch.data ? prefetch.data + p * lda : a + to_next_columns;
+  for (Index i = 0; i < vector_rows; i += lanes) {
     hn::Vec<decltype(d)> column[M];
 #pragma GCC unroll 8
     for (int m = 0; m < M; ++m) {
       column[m] = hn::LoadU(d, a + m * lda + i);
-      __builtin_prefetch(fetch + m * lda + (i >> ahead.shift), 0, 2);
+      __builtin_prefetch(fetch + m * lda + (i >> prefetch.shift), 0, prefetch_to_l2);
     }
 #pragma GCC unroll 8
     for (int n = 0; n < N; ++n) {
@@ -101,35 +123,40 @@ HWY_INLINE void inner_tile(T alpha, const Block<T>& A, const Block<T>& B, const 
       for (int m = 0; m < M; ++m) sum[m][n] = hn::MulAdd(column[m], other, sum[m][n]);
     }
   }
-  T total[M * N];
+
+  T total[M * N];  // the tile, column-major: entry e is in row e % M and column e / M
 #pragma GCC unroll 32
   for (int e = 0; e < M * N; ++e) total[e] = hn::GetLane(hn::SumOfLanes(d, sum[e % M][e / M]));
-  for (Index i = whole; i < rows; ++i)
+  for (Index i = vector_rows; i < rows; ++i)
     for (int e = 0; e < M * N; ++e) total[e] += a[e % M * lda + i] * b[e / M * ldb + i];
   for (int e = 0; e < M * N; ++e) C(p + e % M, j + e / M) += alpha * total[e];
 }
 
-template <int M, int N, class T>
-void inner_columns(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j, Ahead<T> ahead) {
-  for (; j + N <= B.cols; j += N) inner_tile<M, N>(alpha, A, B, C, p, j, ahead);
-  if constexpr (N > 1) inner_columns<M, N / 2>(alpha, A, B, C, p, j, ahead);
+/// M rows of C from row p, in the columns from j: N at a time while that many are left, then N / 2, and so on.
+template <int M, int N = inner_tile_cols, class T>
+void inner_columns(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C, Index p, Index j,
+                   Prefetch<T> prefetch) {
+  for (; j + N <= B.cols; j += N) inner_tile<M, N>(alpha, A, B, C, p, j, prefetch);
+  if constexpr (N > 1) inner_columns<M, N / 2>(alpha, A, B, C, p, j, prefetch);
 }
 
 template <class T>
-void add_inner(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Ahead<T> ahead) {
-  constexpr int tall = wide * 3 / 4;
+void add_inner(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Prefetch<T> prefetch) {
+  // In the upper half, a row starts at the tile that holds its diagonal entry.
+  const auto first_column = [upper](Index row) { return upper ? row - row % inner_tile_cols : 0; };
   Index p = 0;
-  const auto first = [&] { return upper ? p - p % 4 : 0; };
-  for (; p + tall <= A.cols; p += tall) inner_columns<tall, 4>(alpha, A, B, C, p, first(), ahead);
-  for (; p + 2 <= A.cols; p += 2) inner_columns<2, 4>(alpha, A, B, C, p, first(), ahead);
-  for (; p < A.cols; ++p) inner_columns<1, 4>(alpha, A, B, C, p, first(), ahead);
+  for (; p + inner_tile_rows <= A.cols; p += inner_tile_rows)
+    inner_columns<inner_tile_rows>(alpha, A, B, C, p, first_column(p), prefetch);
+  for (; p + 2 <= A.cols; p += 2) inner_columns<2>(alpha, A, B, C, p, first_column(p), prefetch);
+  for (; p < A.cols; ++p) inner_columns<1>(alpha, A, B, C, p, first_column(p), prefetch);
 }
 
 /// Substitution, not a product with the inverse: Q U gives back the input to rounding however ill-conditioned U is.
 template <class T>
 void solve(Block<T> U, Block<T> Q) {
-  for (Index first = 0; first < Q.cols; first += 4) {
-    const Index count = std::min<Index>(4, Q.cols - first);
+  constexpr Index group = 4;  // columns that lose all earlier groups in one product: a register tile on every target
+  for (Index first = 0; first < Q.cols; first += group) {
+    const Index count = std::min(group, Q.cols - first);
     if (first > 0)
       multiply<T>(-1, Q.col_range(0, first), U.part(0, first, first, count), 1, Q.col_range(first, count), {});
     for (Index j = 0; j < count; ++j) {
@@ -139,9 +166,11 @@ void solve(Block<T> U, Block<T> Q) {
   }
 }
 
+// The scans are plain loops, which the compiler vectorizes for each target.
+
 template <class T>
 T largest(const T* x, Index count) {
-  // Magnitudes order as their bits do, and NaN lies above infinity. The compiler vectorizes this.
+  // Without the sign, magnitudes order as their bits do, and NaN lies above infinity.
   using Bits = hwy::MakeSigned<T>;
   Bits most = 0;
   for (Index i = 0; i < count; ++i) most = std::max(most, __builtin_bit_cast(Bits, x[i]) & hwy::LimitsMax<Bits>());
@@ -149,12 +178,13 @@ T largest(const T* x, Index count) {
   return std::isnan(value) ? std::numeric_limits<T>::infinity() : value;
 }
 
-/// Whether no entry `differs`, giving up at the first stretch that has one.
+/// Whether no entry `differs`. A loop that may stop early does not vectorize, so this stops only between stretches.
 template <class T, class Differs>
 HWY_INLINE bool none(const T* x, Index count, Differs differs) {
+  constexpr Index stretch = 4096;
   hwy::MakeSigned<T> found = 0;
-  for (Index first = 0; first < count && found == 0; first += 4096)
-    for (Index i = first; i < std::min(count, first + 4096); ++i) found += differs(x[i]) ? 1 : 0;
+  for (Index first = 0; first < count && found == 0; first += stretch)
+    for (Index i = first; i < std::min(count, first + stretch); ++i) found += differs(x[i]) ? 1 : 0;
   return found == 0;
 }
 
@@ -169,19 +199,35 @@ bool all_float(const T* x, Index count) {
 }
 
 template <class Int>
-typename IndexKernels<Int>::Range range(const Int* x, Index count) {
-  Int low = x[0], high = x[0], falls = 0;
-  for (Index i = 1; i < count; ++i) low = std::min(low, x[i]), high = std::max(high, x[i]), falls += x[i] <= x[i - 1];
+typename IndexKernels<Int>::Range index_range(const Int* x, Index count) {
+  Int low = x[0];
+  Int high = x[0];
+  Int falls = 0;
+  for (Index i = 1; i < count; ++i) {
+    low = std::min(low, x[i]);
+    high = std::max(high, x[i]);
+    falls += x[i] <= x[i - 1];
+  }
   return {low, high, falls};
 }
 
-const void* table(int which) {
-  static constexpr DenseKernels<float> floats{multiply, add_inner, solve, largest, all_equal, all_float, wide};
-  static constexpr DenseKernels<double> doubles{multiply, add_inner, solve, largest, all_equal, all_float, wide};
-  static constexpr IndexKernels<std::int32_t> narrow{range<std::int32_t>};
-  static constexpr IndexKernels<std::int64_t> broad{range<std::int64_t>};
-  static constexpr const void* tables[] = {&floats, &doubles, &narrow, &broad};
-  return tables[which];
+template <class T>
+constexpr DenseKernels<T> dense_table{.multiply = multiply<T>,
+                                      .add_inner = add_inner<T>,
+                                      .solve = solve<T>,
+                                      .largest = largest<T>,
+                                      .all_equal = all_equal<T>,
+                                      .all_float = all_float<T>,
+                                      .tile_cols = tile_cols};
+
+template <class Int>
+constexpr IndexKernels<Int> index_table{.range = index_range<Int>};
+
+/// Highway cannot dispatch to a template, so one function returns the kernels for every type.
+const auto& kernel_tables() {
+  static constexpr std::tuple tables{dense_table<float>, dense_table<double>, index_table<std::int32_t>,
+                                     index_table<std::int64_t>};
+  return tables;
 }
 
 }  // namespace tsvd::detail::HWY_NAMESPACE
@@ -190,16 +236,16 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace tsvd::detail {
 
-HWY_EXPORT(table);
+HWY_EXPORT(kernel_tables);
 
 template <class T>
 const DenseKernels<T>& dense_kernels() {
-  return *static_cast<const DenseKernels<T>*>(HWY_DYNAMIC_DISPATCH(table)(sizeof(T) / 8));
+  return std::get<DenseKernels<T>>(HWY_DYNAMIC_DISPATCH(kernel_tables)());
 }
 
 template <class Int>
 const IndexKernels<Int>& index_kernels() {
-  return *static_cast<const IndexKernels<Int>*>(HWY_DYNAMIC_DISPATCH(table)(2 + sizeof(Int) / 8));
+  return std::get<IndexKernels<Int>>(HWY_DYNAMIC_DISPATCH(kernel_tables)());
 }
 
 template const DenseKernels<float>& dense_kernels();

@@ -1,6 +1,5 @@
 // The kernels that touch each entry once.
 #include <cmath>
-#include <numbers>
 
 #include <tsvd/lib/cpu/processor.hpp>
 #include <tsvd/lib/cpu/simd.hpp>
@@ -10,10 +9,11 @@
 namespace tsvd::detail {
 namespace {
 
-/// job(column, first row, last row), with the rows split over threads as the products split them.
+/// Calls job(column, first row, last row), with the rows split over threads as the products split them.
 template <class T, class Job>
 void for_each_column(const Block<T>& X, int threads, const Job& job) {
-  parallel_ranges(parts_for(static_cast<double>(X.size()), threads), X.rows, 16, [&](Index, Index first, Index count) {
+  const Index parts = parts_for(static_cast<double>(X.size()), threads);
+  parallel_ranges(parts, X.rows, per_cache_line<float>, [&](Index, Index first, Index count) {
     for (Index j = 0; j < X.cols; ++j) job(j, first, first + count);
   });
 }
@@ -25,39 +25,68 @@ std::uint64_t mix(std::uint64_t z) {
   return z ^ (z >> 31);
 }
 
-/// Draw number `counter`, by Marsaglia's polar method. Draws 2c and 2c + 1 are the two halves of one point.
+/// The low 32 bits as a number that is uniform in (-1, 1), and never 0.
+double uniform(std::uint64_t bits) { return (static_cast<std::int32_t>(bits) + 0.5) * 0x1p-31; }
+
+/// The draws number 2 pair and 2 pair + 1 of the sequence with this key, by Marsaglia's polar method.
 std::pair<double, double> normal_pair(std::uint64_t key, std::uint64_t pair) {
-  for (std::uint64_t bits = mix(key + pair * 0x9e3779b97f4a7c15);; bits = mix(bits + key + 1)) {
-    const double x = (static_cast<std::int32_t>(bits) + 0.5) * 0x1p-31;
-    const double y = (static_cast<std::int32_t>(bits >> 32) + 0.5) * 0x1p-31;
+  constexpr std::uint64_t golden_gamma = 0x9e3779b97f4a7c15;  // the increment of SplitMix64
+  for (std::uint64_t bits = mix(key + pair * golden_gamma);; bits = mix(bits + key + 1)) {
+    const double x = uniform(bits);
+    const double y = uniform(bits >> 32);
     const double s = x * x + y * y;
-    if (s >= 1) continue;
+    if (s >= 1) continue;  // outside the unit circle
     const double radius = std::sqrt(-2 * std::log(s) / s);
     return {x * radius, y * radius};
   }
 }
 
+/// The sum of a column's squares. Stretches are summed in T and added up in double, so that float does not drift.
 template <class T>
-T norm(const Block<T>& x) {
+double sum_of_squares(const Block<T>& x) {
+  constexpr Index stretch = 2048;
   double sum = 0;
-  for (Index i = 0; i < x.rows; i += 2048) {
-    const Block<T> part = x.row_range(i, std::min<Index>(2048, x.rows - i));
+  for (Index i = 0; i < x.rows; i += stretch) {
+    const Block<T> part = x.row_range(i, std::min(stretch, x.rows - i));
     T squares = 0;
-    dense_kernels<T>().add_inner(1, part, part, {&squares, 1, 1, 1}, false, {});
+    dense_kernels<T>().add_inner(1, part, part, {.data = &squares, .rows = 1, .cols = 1}, false, {});
     sum += squares;
   }
-  if (std::isfinite(sum) && sum > std::sqrt(std::numeric_limits<T>::min())) return static_cast<T>(std::sqrt(sum));
+  return sum;
+}
+
+/// The 2-norm of a column, relative to its largest entry so that no square overflows or underflows.
+template <class T>
+T scaled_norm(const Block<T>& x) {
   const T largest = dense_kernels<T>().largest(x.data, x.rows);
   if (largest == 0 || std::isinf(largest)) return largest;
-  sum = 0;
+  double sum = 0;
   for (Index i = 0; i < x.rows; ++i) sum += std::pow(x.data[i] / largest, 2);
   return largest * static_cast<T>(std::sqrt(sum));
+}
+
+/// The 2-norm of a column: from the plain sum of squares, unless that overflowed or came near underflow.
+template <class T>
+T norm(const Block<T>& x) {
+  const double sum = sum_of_squares(x);
+  const bool in_range = std::isfinite(sum) && sum > std::sqrt(std::numeric_limits<T>::min());
+  return in_range ? static_cast<T>(std::sqrt(sum)) : scaled_norm(x);
+}
+
+/// The first entry of a column whose magnitude reaches the threshold, or 0.
+template <class T>
+T leading(const Block<T>& x, T threshold) {
+  const T* const begin = x.data;
+  const T* const end = begin + x.rows;
+  const T* const found = std::find_if(begin, end, [&](T entry) { return std::abs(entry) >= threshold; });
+  return found == end ? 0 : *found;
 }
 
 }  // namespace
 
 Buffer Processor::allocate(std::size_t bytes) const {
-  return pool_ ? pool_->take(bytes, in_parallel() ? nullptr : active_trace()) : allocate_host(bytes);
+  if (!pool_) return allocate_host(bytes);
+  return pool_->take(bytes, in_parallel() ? nullptr : active_trace());  // a trace is not safe to share among threads
 }
 
 void Processor::trim() const {
@@ -88,7 +117,9 @@ void Processor::randn(Rng rng, Index stride, Block<T> X) const {
 template <class T>
 void Processor::axpby(T alpha, Block<T> X, bool transposed, T beta, Block<T> Y) const {
   for_each_column(Y, threads_, [&](Index j, Index first, Index last) {
-    const T *const x = transposed ? X.data + j : X.col(j), a = alpha, b = beta;
+    const T a = alpha;  // copies, which the stores to y cannot alias
+    const T b = beta;
+    const T* const x = transposed ? X.data + j : X.col(j);
     const Index step = transposed ? X.ld : 1;
     T* const y = Y.col(j);
     if (b == 0) {
@@ -105,12 +136,14 @@ void Processor::scale(Block<T> d, bool rows, bool inverse, Block<T> Y) const {
     T* const y = Y.col(j);
     if (rows) {
       for (Index i = first; i < last; ++i) y[i] = inverse ? y[i] / d.data[i] : y[i] * d.data[i];
-    } else if (const T factor = d.data[j]; factor != 1) {
-      if (inverse)
-        std::transform(y + first, y + last, y + first, [factor](T x) { return x / factor; });
-      else
-        std::transform(y + first, y + last, y + first, [factor](T x) { return x * factor; });
+      return;
     }
+    const T factor = d.data[j];
+    if (factor == 1) return;
+    if (inverse)
+      std::transform(y + first, y + last, y + first, [factor](T x) { return x / factor; });
+    else
+      std::transform(y + first, y + last, y + first, [factor](T x) { return x * factor; });
   });
 }
 
@@ -118,14 +151,14 @@ template <class T>
 void Processor::reduce(Reduce how, Block<T> X, Block<T> out) const {
   parallel_ranges(parts_for(static_cast<double>(X.size()), threads_), X.cols, 1, [&](Index, Index first, Index count) {
     for (Index j = first; j < first + count; ++j) {
+      const Block<T> x = X.col_range(j, 1);
       T& result = out.data[j];
-      const T *const x = X.col(j), *const end = x + X.rows;
-      if (how == Reduce::leading) {
-        const T* const found = std::find_if(x, end, [&](T entry) { return std::abs(entry) >= result; });
-        result = found == end ? 0 : *found;
-      } else {
-        result = how == Reduce::norm ? norm(X.col_range(j, 1)) : dense_kernels<T>().largest(x, X.rows);
-      }
+      if (how == Reduce::leading)
+        result = leading(x, result);
+      else if (how == Reduce::norm)
+        result = norm(x);
+      else
+        result = dense_kernels<T>().largest(x.data, x.rows);
     }
   });
 }

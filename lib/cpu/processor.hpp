@@ -47,7 +47,7 @@ class Processor : public Context {
   template <class T>
   void rotate(Block<T> Q, Block<T> U) const;
 
-  // A device need not have these two.
+  // The Device concept does not ask for `gram` and `gemm_twice`.
 
   /// W = alpha op(A)' op(A)
   template <class T>
@@ -58,7 +58,7 @@ class Processor : public Context {
 
  protected:
   int threads_ = 1;
-  Pool* pool_ = nullptr;  // the context owns it
+  Pool* pool_ = nullptr;  // the context owns the pool; without one, memory comes straight from the system
 };
 
 }  // namespace tsvd::detail

@@ -7,73 +7,106 @@
 
 namespace tsvd::detail {
 
-/// Memory to fetch while a kernel works: with entry (i, j) of A, data[(i >> shift) + j*A.ld].
+/// The instruction set in use, such as "AVX2".
+const char* simd_name();
+
+/// The entries of type T in a cache line.
 template <class T>
-struct Ahead {
+inline constexpr Index per_cache_line = 64 / sizeof(T);
+
+/// Memory that different threads write starts at a multiple of this many entries, two cache lines, so that they never
+/// contend for one.
+template <class T>
+inline constexpr Index thread_alignment = 2 * per_cache_line<T>;
+
+// The last argument of __builtin_prefetch.
+inline constexpr int prefetch_non_temporal = 0;
+inline constexpr int prefetch_to_l2 = 2;
+
+// Dense kernels.
+
+/// Memory to prefetch while a kernel works. When it reads A(i, j), it asks for data[(i >> shift) + j*A.ld].
+template <class T>
+struct Prefetch {
   const T* data = nullptr;
-  int shift = 0;
+  int shift = 0;  ///< 1 covers half as many rows as A has, so that two kernels can share the fetching of one block
 };
 
 template <class T>
 struct DenseKernels {
   /// C = alpha A B + beta C.
-  void (*multiply)(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Ahead<T> ahead);
+  void (*multiply)(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Prefetch<T> prefetch);
   /// C += alpha A' B; with `upper`, entries below the diagonal may be left out.
-  void (*add_inner)(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Ahead<T> ahead);
+  void (*add_inner)(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Prefetch<T> prefetch);
   /// Q = Q inv(U), U upper triangular.
   void (*solve)(Block<T> U, Block<T> Q);
   /// The largest magnitude; infinite if an entry is not finite.
   T (*largest)(const T* x, Index count);
+  /// Whether every entry equals `value`.
   bool (*all_equal)(const T* x, Index count, T value);
+  /// Whether every entry is exact as a float.
   bool (*all_float)(const T* x, Index count);
   /// The columns of a register tile. Up to that many, a product keeps pace with memory.
   Index tile_cols;
 };
 
+template <class T>
+const DenseKernels<T>& dense_kernels();
+
 template <class Int>
 struct IndexKernels {
   struct Range {
-    Index low, high, falls;  ///< falls: how many are not above the one before
+    Index low, high;
+    Index falls;  ///< how many indices are not above the one before
   };
+  /// Scans at least one index.
   Range (*range)(const Int* x, Index count);
 };
 
+template <class Int>
+const IndexKernels<Int>& index_kernels();
+
+// Sparse kernels.
+
 /// Some rows of a sparse matrix, their entries one after the other.
 struct SparseTile {
-  Index first = 0, rows = 0;  ///< the rows of the matrix that it covers
-  Index count = 0;            ///< how many of them are listed; the others are empty
+  Index first = 0;   ///< the first row of the matrix that the tile covers
+  Index rows = 0;    ///< how many rows it covers
+  Index listed = 0;  ///< how many of those are in `lengths` and `order`; the others are empty
   Index nonzeros = 0;
-  const std::uint32_t* lengths = nullptr;
-  const std::uint32_t* order = nullptr;  ///< each listed row's place in the tile
+  const std::uint32_t* lengths = nullptr;  ///< each listed row's number of entries
+  const std::uint32_t* order = nullptr;    ///< each listed row's place in the tile
   const void* indices = nullptr;
   const void* values = nullptr;
   bool by_length = false;  ///< whether short rows are listed first, shortest first
 };
 
-/// Bytes for each stored index (2 or 4) and value (0 if all are 1, 4 or 8).
-struct SparseFormat {
-  int index_bytes = 4, value_bytes = 8;
-  bool far =
-      false;  ///< the panel is beyond L2, so its rows are fetched ahead; only with 4-byte indices, padded for that
+/// How a tile's indices are stored.
+enum class IndexFormat {
+  narrow,    ///< 16 bits, for a panel that stays in L2
+  wide,      ///< 32 bits, for a larger panel, whose rows are prefetched; `prefetch_distance` zeros follow the last
+  borrowed,  ///< the caller's own 32 bits, which have no such padding, so nothing is prefetched
 };
-inline constexpr Index fetch_ahead = 128;
 
-/// Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA. `panel` has a row for each
-/// column of the matrix, and `local` one for each row of the tile.
+/// How many nonzeros ahead a kernel prefetches the panel's row.
+inline constexpr Index prefetch_distance = 128;
+
+struct SparseFormat {
+  IndexFormat indices = IndexFormat::borrowed;
+  int value_bytes = 8;  ///< 4 or 8, or 0 if all values are 1. A borrowed matrix always has values.
+};
+
+/// The products of a tile S. Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA.
+/// `panel` has a row for each column of the matrix, and `local` one for each row of the tile.
 enum class Sweep {
   gather,   ///< local += S panel
   scatter,  ///< panel += S' local
   fused,    ///< z += S' S x, with rows [x z] in the panel: the scatter finds the lines that the gather fetched
 };
 using SparseKernel = void (*)(const SparseTile& tile, double* panel, double* local);
+
 inline constexpr Index widest_panel = 16;
 
-template <class T>
-const DenseKernels<T>& dense_kernels();
-template <class Int>
-const IndexKernels<Int>& index_kernels();
-/// Of the instruction set in use, such as "AVX2".
-const char* simd_name();
 /// `width` is 2, 4, 8, 12 or 16.
 SparseKernel sparse_kernel(Sweep sweep, SparseFormat format, Index width);
 

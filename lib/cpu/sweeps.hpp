@@ -6,7 +6,7 @@
 
 namespace tsvd::detail {
 
-/// Y = beta Y + alpha times S X, S' X or S' S X.
+/// Y = beta Y + alpha times S X for a gather, S' X for a scatter, or S' S X for a fused sweep.
 template <class T>
 void sweep(const Processor& on, Sweep kind, const Tiles& S, T alpha, Block<T> X, T beta, Block<T> Y);
 

@@ -1,3 +1,4 @@
+// A sparse matrix as the CPU kernels want it.
 #pragma once
 
 #include <vector>
@@ -7,20 +8,28 @@
 
 namespace tsvd::detail {
 
-/// A sparse matrix as the kernels want it: `factor` times a stack of tiles.
+/// The matrix is `factor` times the tiles, each below the one before.
 struct Tiles {
-  static constexpr Index height = 1024;  ///< a tile's most rows: its part of a panel stays in cache
+  /// The most rows in a tile, so that its part of a panel stays in cache.
+  static constexpr Index height = 1024;
+  /// A tile that is stored by rows takes no more once it has this many nonzeros, so that tiles share out evenly.
+  static constexpr Index enough_nonzeros = 65536;
 
-  Index rows = 0, cols = 0, nonzeros = 0;
-  SparseFormat format;
+  Index rows = 0;
+  Index cols = 0;
+  Index nonzeros = 0;
+  SparseFormat format = {};
   double factor = 1;
   /// Whether each tile lists its columns instead of its rows. Where rows are long, that turns scattered accesses to a
   /// panel in L2 or L3 into accesses to the tile's own rows, which are in L1.
   bool by_columns = false;
-  std::vector<SparseTile> tiles;
-  std::vector<std::shared_ptr<const void>> memory;
+  std::vector<SparseTile> tiles = {};
+  std::vector<std::shared_ptr<const void>> memory = {};  ///< owns what the tiles point to
 
-  /// Where each thread's tiles start, for equal work.
+  /// Whether a tile that is being filled with rows may take another.
+  static bool has_room(const SparseTile& tile) { return tile.rows < height && tile.nonzeros < enough_nonzeros; }
+
+  /// Cuts the tiles into parts of equal work. Part p has those from starts[p] up to starts[p + 1].
   std::vector<Index> share_out(Index parts) const;
 };
 

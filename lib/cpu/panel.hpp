@@ -1,0 +1,77 @@
+// The row-major form of a block that the sparse kernels work on, and the conversions to and from it.
+#pragma once
+
+#include <algorithm>
+
+#include <tsvd/lib/cpu/simd.hpp>
+
+namespace tsvd::detail {
+
+/// Rows of `width` doubles, `stride` apart.
+struct Panel {
+  double* data;
+  Index width, stride;
+
+  Panel from_row(Index i) const { return {data + i * stride, width, stride}; }
+  /// Sets that many rows to zero, and the gaps between them too.
+  void clear(Index rows) const { std::fill_n(data, rows * stride, 0.0); }
+};
+
+/// The narrowest panel that holds that many columns and has a kernel.
+inline Index panel_width(Index cols) { return cols <= 2 ? 2 : round_up(cols, 4); }
+
+/// Panels and blocks are converted this many rows at a time, which stay in L1. The next piece is prefetched meanwhile.
+inline constexpr Index panel_piece = 128;
+
+/// Copies X into a panel, and clears the rest of each row's stride.
+template <class T>
+void to_panel(const Block<T>& X, const Panel& panel) {
+  for (Index first = 0; first < X.rows; first += panel_piece) {
+    const Index rows = std::min(panel_piece, X.rows - first);
+    const Index stride = panel.stride;
+    if (stride > X.cols) panel.from_row(first).clear(rows);
+    for (Index j = 0; j < X.cols; ++j) {
+      const T* const from = &X(first, j);
+      double* const to = panel.from_row(first).data + j;
+      for (Index i = 0; i < rows; i += per_cache_line<double>) __builtin_prefetch(from + panel_piece + i);
+#pragma GCC unroll 4
+      for (Index i = 0; i < rows; ++i) to[i * stride] = from[i];
+    }
+  }
+}
+
+/// Y = beta Y + alpha times the sum of `count` panels, `spacing` doubles from one to the next. Overwrites the first.
+template <class T>
+void from_panels(const Panel& panel, Index count, Index spacing, double alpha, double beta, const Block<T>& Y) {
+  constexpr int for_writing = 1;
+  for (Index first = 0; first < Y.rows; first += panel_piece) {
+    const Index rows = std::min(panel_piece, Y.rows - first);
+    const Index stride = panel.stride;
+    const Index extent = (rows - 1) * stride + panel.width;
+    double* const sum = panel.from_row(first).data;
+    for (Index part = 1; part < count; ++part)
+      for (Index e = 0; e < extent; ++e) sum[e] += sum[part * spacing + e];
+    for (Index j = 0; j < Y.cols; ++j) {
+      T* const y = &Y(first, j);
+      for (Index i = 0; i < rows; i += per_cache_line<double>) __builtin_prefetch(y + panel_piece + i, for_writing);
+      if (beta == 0) {
+        for (Index i = 0; i < rows; ++i) y[i] = static_cast<T>(alpha * sum[i * stride + j]);
+      } else {
+        for (Index i = 0; i < rows; ++i) y[i] = static_cast<T>(alpha * sum[i * stride + j] + beta * y[i]);
+      }
+    }
+  }
+}
+
+/// to += from, and from = 0.
+inline void move_sums(const Panel& from, const Panel& to, Index rows) {
+  for (Index i = 0; i < rows; ++i) {
+    for (Index j = 0; j < to.width; ++j) {
+      double& sum = from.data[i * from.stride + j];
+      to.data[i * to.stride + j] += sum;
+      sum = 0;
+    }
+  }
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,12 @@
+// The sparse scatter kernels, compiled for each instruction set.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "tsvd/lib/cpu/sparse_scatter.cpp"
+#include <hwy/foreach_target.h>
+
+#include <tsvd/lib/cpu/sparse_simd-inl.hpp>
+
+namespace tsvd::detail::HWY_NAMESPACE {
+template SparseKernel kernel_for<Sweep::scatter, IndexFormat::narrow>(int, Index);
+template SparseKernel kernel_for<Sweep::scatter, IndexFormat::wide>(int, Index);
+template SparseKernel kernel_for<Sweep::scatter, IndexFormat::borrowed>(int, Index);
+}  // namespace tsvd::detail::HWY_NAMESPACE
