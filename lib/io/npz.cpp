@@ -1,15 +1,8 @@
-<<<<<<< HEAD
-// NumPy's .npz, and in it SciPy's sparse formats.
-#include <tsvd/lib/input/storage.hpp>
-#include <tsvd/lib/io/archive.hpp>
-#include <tsvd/lib/io/npy.hpp>
-=======
 // Reads the chosen matrix of an .npz into memory, from any of SciPy's sparse formats.
 #include <tsvd/lib/io/npz.hpp>
 
 #include <tsvd/lib/io/archive.hpp>
 #include <tsvd/lib/io/text.hpp>
->>>>>>> text-a
 
 namespace tsvd::detail {
 namespace {
@@ -34,9 +27,7 @@ class SparseArrays {
 
  private:
   void read_if_needed(Member& member) {
-    const auto holds = [&](const char* key) {
-      return member.name == matrix_.member_name(key);
-    };
+    const auto holds = [&](const char* key) { return member.name == matrix_.member_name(key); };
     if (holds("data")) data_ = read_items<T>(member.bytes, read_npy_header(member.bytes));
     for (const char* key : npz_index_arrays)
       if (holds(key)) index_arrays_[key] = read_items<Int>(member.bytes, read_npy_header(member.bytes));
