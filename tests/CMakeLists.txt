@@ -38,9 +38,7 @@ set(case 0)
 foreach(message "call to_host or to_device" "call to_host or to_device" "call to_host or to_device"
                 "run on the host: call to_host" "would be evaluated late" "inv takes the result of chol"
                 "multiplies from the left only" "mix float and double" "no term of a sum" "no term of a sum"
-                "no term of a sum" "views cannot be swapped" "views cannot be swapped"
-                "read-only|returns a const value" "deleted" "deleted|no viable overloaded"
-                "discards qualifiers|no viable overloaded")
+                "no term of a sum" "views cannot be swapped" "views cannot be swapped")
   math(EXPR case "${case} + 1")
   add_test(NAME dsl/must_not_compile/${case} COMMAND_EXPAND_LISTS
     COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 -fsyntax-only -DCASE=${case}

@@ -4,24 +4,23 @@
 #include <functional>
 
 #include <tsvd/dsl/dsl.hpp>
-#include <tsvd/lib/host/read_only.hpp>
 
 namespace tsvd {
 
 /// A full factorization G X = X T + Xnext C, without the vectors that are locked. j is the number of columns of X.
 /// If A is very large or very small, these describe A times a power of two.
-/// A strategy gets it as const, and then cannot write to its matrices. It may change copies of them.
+/// A strategy that writes to these matrices ends the solve with an error. It may change copies of them.
 struct Cycle {
-  Index wanted = 0;                 ///< how many more triplets must converge: k less the locked count
-  Index block = 0;                  ///< b, the width of Xnext
-  Index basis = 0;                  ///< r less the locked count: keep at most basis - block vectors
-  Index number = 0;                 ///< of this cycle, from 0
-  Index locked = 0;                 ///< how many triplets have converged and left X
-  detail::GuardedMatrix values;     ///< j x 1: the Ritz values sigma, never their squares, descending
-  detail::GuardedMatrix ritz;       ///< j x j: X * ritz.col(i) is the i-th Ritz vector
-  detail::GuardedMatrix residuals;  ///< j x 1: estimates of the triplets' residual norms
-  detail::GuardedMatrix projected;  ///< j x j: T itself if `squared`, and otherwise the B of T = B B'
-  detail::GuardedMatrix C;          ///< b x j
+  Index wanted = 0;        ///< how many more triplets must converge: k less the locked count
+  Index block = 0;         ///< b, the width of Xnext
+  Index basis = 0;         ///< r less the locked count: keep at most basis - block vectors
+  Index number = 0;        ///< of this cycle, from 0
+  Index locked = 0;        ///< how many triplets have converged and left X
+  HostMatrix<> values;     ///< j x 1: the Ritz values sigma, never their squares, descending
+  HostMatrix<> ritz;       ///< j x j: X * ritz.col(i) is the i-th Ritz vector
+  HostMatrix<> residuals;  ///< j x 1: estimates of the triplets' residual norms
+  HostMatrix<> projected;  ///< j x j: T itself if `squared`, and otherwise the B of T = B B'
+  HostMatrix<> C;          ///< b x j
   bool squared = false;
 };
 
@@ -40,5 +39,10 @@ inline Restart start_from(HostMatrix<> Y) { return {std::move(Y), false}; }
 
 /// Any callable, with state if it likes. Each solve works on its own copy.
 using Strategy = std::function<Restart(const Cycle&)>;
+
+namespace detail {
+/// The strategy's move. Throws if it wrote to the cycle that it was shown.
+Restart ask(const Strategy& strategy, const Cycle& cycle);
+}  // namespace detail
 
 }  // namespace tsvd

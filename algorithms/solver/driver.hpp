@@ -81,7 +81,7 @@ struct Driver {
 
   /// Makes room by the move that the strategy chooses.
   void restart(const Ritz& ritz) {
-    const Restart move = plan.tuning.restart(f.cycle(ritz, convergence.wanted(), monitor.restarts()));
+    const Restart move = ask(plan.tuning.restart, f.cycle(ritz, convergence.wanted(), monitor.restarts()));
     monitor.count_restart();
     f.restart(move);
     require(!f.full(), "the restart keeps {} vectors, which leaves no room for a block of {}", f.size(), f.block());

@@ -131,23 +131,18 @@ TEST_CASE_TEMPLATE("block Lanczos takes any symmetric operator, and finds the en
   CHECK(f.ritz().values(0) == doctest::Approx(-7));
 }
 
-TEST_CASE("a strategy reads its cycle like any matrix, and may change a copy") {
-  Gram f(CpuDouble().as_operator(gaussian(60, 40), Layout::csr), 2, 16);
-  while (!f.full()) f.expand();
-  const Cycle cycle = f.cycle(f.ritz(), /*wanted=*/3);
-  const HostMatrix<>& B = cycle.projected;
-  const HostMatrix<> T = cycle.squared ? cycle.projected : HostMatrix<>(B * B.t());
-  const HostView<> leading = cycle.ritz.left_cols(3);
-  CHECK(norm(T * leading - leading * diag(cycle.values.top_rows(3)) * diag(cycle.values.top_rows(3))) < 1e-10);
-  CHECK(cast<float>(cycle.values)(0) == doctest::Approx(*cycle.values.data()));
-
-  Cycle changed = cycle;
-  changed.values(0) = 1;
-  changed.values.bottom_rows(1) = zeros();
-  changed.ritz *= 2;
-  changed.C = cycle.ritz.t();
-  auto copy = cycle.ritz;
-  copy.col(0) -= cycle.ritz.col(0);
-  CHECK(norm(changed.ritz - 2 * cycle.ritz) + norm(copy.col(0)) == 0);
-  CHECK(cycle.values(0) > 1);
+TEST_CASE("a strategy cannot modify its cycle, but may change a copy") {
+  const Input<double> A = stored<double>(gaussian(60, 40), Layout::csr);
+  const auto solve_with = [&](const std::function<void(const Cycle&)>& meddle) {
+    const auto strategy = [&](const Cycle& cycle) {
+      meddle(cycle);
+      return restarts::thick(cycle);
+    };
+    return svd(A, 3, {.restart = strategy, .basis = 16});
+  };
+  const auto refusal = doctest::Contains("cannot modify its Cycle");
+  CHECK_THROWS_WITH(solve_with([](const Cycle& cycle) { cycle.values(0) = 1; }), refusal);
+  CHECK_THROWS_WITH(solve_with([](const Cycle& cycle) { cycle.ritz.col(2) *= 2; }), refusal);
+  CHECK_THROWS_WITH(solve_with([](const Cycle& cycle) { cycle.C -= ones(); }), refusal);
+  CHECK(solve_with([](const Cycle& cycle) { HostMatrix<>(cycle.ritz) *= 2; }).restarts > 0);
 }

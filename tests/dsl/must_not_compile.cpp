@@ -1,12 +1,11 @@
 // Each CASE must fail to compile, with the message that CMakeLists.txt names. Without one, the file compiles.
-#include <tsvd/algorithms/restarts/restart.hpp>
 #include <tsvd/dsl/dsl.hpp>
 #include <tsvd/lib/cpu/cpu.hpp>
 
 using namespace tsvd;
 
 void statements(Matrix<double, Cpu>& Q, [[maybe_unused]] HostMatrix<>& H, [[maybe_unused]] Matrix<float, Cpu>& F,
-                [[maybe_unused]] const Operator<double, Cpu>& A, [[maybe_unused]] const Cycle& cycle) {
+                [[maybe_unused]] const Operator<double, Cpu>& A) {
 #if CASE == 1
   Q = Q * H;
 #elif CASE == 2
@@ -38,14 +37,6 @@ void statements(Matrix<double, Cpu>& Q, [[maybe_unused]] HostMatrix<>& H, [[mayb
   View first = Q.col(0);
   View second = Q.col(1);
   std::ranges::swap(first, second);
-#elif CASE == 14
-  cycle.values(0) = 1;
-#elif CASE == 15
-  cycle.ritz.col(0) *= 2;
-#elif CASE == 16
-  cycle.ritz.left_cols(2).top_rows(2) = H;
-#elif CASE == 17
-  cycle.C -= H;
 #else
   Matrix other = Q;
   std::swap(Q, other);
