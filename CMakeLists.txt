@@ -33,12 +33,16 @@ include(cmake/forwards.cmake)
 function(tsvd_library name)
   add_library(tsvd_${name} STATIC ${ARGN})
   add_library(tsvd::${name} ALIAS tsvd_${name})
-  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name})
+  # Most files are short, and spend their time on the same headers, so several are compiled as one.
+  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name} UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
 endfunction()
 
 file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp lib/input/*.cpp lib/system/*.cpp
   algorithms/*/*.cpp algorithms/solver/convergence/*.cpp api/instances/cpu_*.cpp)
 tsvd_library(tsvd ${sources})
+# These are long enough alone, and Highway includes a kernel's file once for each instruction set.
+file(GLOB kernels CONFIGURE_DEPENDS lib/cpu/sparse_*.cpp lib/cpu/dense_simd.cpp lib/cpu/tiles.cpp api/instances/cpu_*.cpp)
+set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_target_properties(tsvd_tsvd PROPERTIES OUTPUT_NAME tsvd)
 target_compile_features(tsvd_tsvd PUBLIC cxx_std_20)
 target_include_directories(tsvd_tsvd PUBLIC

@@ -22,8 +22,8 @@ all: packages
 
 demo: packages
 	$(configure)
-	cmake --build $(BUILD) --target tsvd
-	$(BUILD)/tsvd builtin:ch7-9-b4 -k 10 --device cpu
+	cmake --build $(BUILD) --target tsvd-demo
+	$(BUILD)/tsvd-demo
 
 test: test-packages
 	$(configure) -DTSVD_TESTS=ON

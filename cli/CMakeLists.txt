@@ -10,6 +10,10 @@ if(SKBUILD)  # a wheel has the command inside its extension module
   return()
 endif()
 
+add_executable(tsvd-demo demo.cpp ../api/builtin.cpp)
+target_link_libraries(tsvd-demo PRIVATE tsvd::tsvd)
+set_target_properties(tsvd-demo PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} UNITY_BUILD ON)
+
 function(tsvd_command name main)
   add_executable(${name} ${main})
   target_link_libraries(${name} PRIVATE tsvd_command ${ARGN})

@@ -15,6 +15,7 @@ list(REMOVE_ITEM sources dsl/must_not_compile.cpp)
 add_library(suite OBJECT ${sources})
 target_link_libraries(suite PUBLIC support tsvd::highway OpenMP::OpenMP_CXX)
 target_compile_options(suite PRIVATE -O0)
+set_target_properties(suite PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)  # they share their templates' instances
 
 add_executable(tsvd-tests)
 target_link_libraries(tsvd-tests PRIVATE suite support)
@@ -45,6 +46,11 @@ foreach(message "call to_host or to_device" "call to_host or to_device" "call to
             "-I$<JOIN:$<TARGET_PROPERTY:compiles,INCLUDE_DIRECTORIES>,;-I>" ${CMAKE_CURRENT_SOURCE_DIR}/dsl/must_not_compile.cpp)
   set_tests_properties(dsl/must_not_compile/${case} PROPERTIES PASS_REGULAR_EXPRESSION "${message}")
 endforeach()
+
+if(TARGET tsvd-demo)
+  add_test(NAME cli/demo COMMAND tsvd-demo)
+  set_tests_properties(cli/demo PROPERTIES PASS_REGULAR_EXPRESSION " 10  5.91607978309")
+endif()
 
 # The command is tested with NumPy and SciPy as the other party. Debian's Python has them, whichever one is on the path.
 find_program(TSVD_PYTEST NAMES pytest-3 pytest HINTS /usr/bin)
