@@ -7,6 +7,7 @@ option(TSVD_CUDA "Build tsvd::cuda if the toolkit is found" ${PROJECT_IS_TOP_LEV
 option(TSVD_MPI "Build tsvd::mpi if MPI is found" ${PROJECT_IS_TOP_LEVEL})
 option(TSVD_PYTHON "Build the Python module" OFF)
 option(TSVD_TESTS "Build the tests, examples and benchmarks" OFF)
+option(TSVD_UNITY "Compile short files together, since they spend their time on the same headers" ON)
 option(TSVD_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -17,6 +18,9 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;$<$<BOOL:${TSVD_WERROR}>:-Werror>>")
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-Wno-restrict>)  # GCC bug 105329: false alarms in std::string
+endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND TSVD_UNITY)  # it takes the files that are compiled together for headers
+  add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-Wno-subobject-linkage>)
 endif()
 add_compile_options("$<$<CONFIG:>:-O2>")  # a parent project that names no build type still gets fast kernels
 
@@ -33,8 +37,7 @@ include(cmake/forwards.cmake)
 function(tsvd_library name)
   add_library(tsvd_${name} STATIC ${ARGN})
   add_library(tsvd::${name} ALIAS tsvd_${name})
-  # Most files are short, and spend their time on the same headers, so several are compiled as one.
-  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name} UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
+  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name} UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 10)
 endfunction()
 
 file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp lib/input/*.cpp lib/system/*.cpp

@@ -12,7 +12,7 @@ endif()
 
 add_executable(tsvd-demo demo.cpp ../api/builtin.cpp)
 target_link_libraries(tsvd-demo PRIVATE tsvd::tsvd)
-set_target_properties(tsvd-demo PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} UNITY_BUILD ON)
+set_target_properties(tsvd-demo PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} UNITY_BUILD ${TSVD_UNITY})
 
 function(tsvd_command name main)
   add_executable(${name} ${main})

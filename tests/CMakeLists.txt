@@ -15,7 +15,7 @@ list(REMOVE_ITEM sources dsl/must_not_compile.cpp)
 add_library(suite OBJECT ${sources})
 target_link_libraries(suite PUBLIC support tsvd::highway OpenMP::OpenMP_CXX)
 target_compile_options(suite PRIVATE -O0)
-set_target_properties(suite PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 3)  # they share their templates' instances
+set_target_properties(suite PROPERTIES UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 3)
 
 add_executable(tsvd-tests)
 target_link_libraries(tsvd-tests PRIVATE suite support)
