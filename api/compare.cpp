@@ -60,7 +60,7 @@ std::vector<detail::Chart> as_charts(const std::vector<Run>& runs) {
 
 std::vector<Named<Strategy>> stock_strategies_and(const std::vector<Named<Strategy>>& yours) {
   std::vector<Named<Strategy>> all;
-  for (const char* name : {"explicit", "thick", "dynamic", "harmonic"}) all.push_back({name, restarts::named(name)});
+  for (const auto& [name, strategy] : detail::stock_restarts) all.push_back({std::string(name), strategy});
   all.insert(all.end(), yours.begin(), yours.end());
   return all;
 }

@@ -79,7 +79,7 @@ void add_method_options(CLI::App& app, Arguments& args, RawValues& raw) {
   const Group group{app, "Method"};
   Options& options = args.job.options;
   group.option("--method", raw.method, "NAME", "auto (default), lanczos, gram or randomized");
-  group.option("--restart", raw.restart, "NAME", "explicit, thick, dynamic or harmonic");
+  group.option("--restart", raw.restart, "NAME", detail::stock_restart_names().c_str());
   group.option("-b", options.block, "B", "the block width")->check(at_least(1));
   group.option("-r", options.basis, "R", "the size of the basis")->check(at_least(1));
   group.option("-p", options.cycles, "P", "run the paper's lanczos or randomized for exactly P cycles")

@@ -39,7 +39,7 @@ auto operator*(A&& a, B&& b) {
     fail("cannot multiply {} x {} by {} x {}", left.rows(), left.cols(), right.rows(), right.cols());
   // Factors move outwards, so that a rule finds them all in one place.
   const double alpha = std::exchange(left.alpha, 1) * std::exchange(right.alpha, 1);
-  return Product<L, R>{{{{}, alpha}, std::move(left), std::move(right)}};
+  return Product<L, R>{{with_factor(alpha), std::move(left), std::move(right)}};
 }
 
 template <Expression A, Expression B>
@@ -80,7 +80,7 @@ auto diag(E&& e) {
   auto d = detail::node(std::forward<E>(e));
   detail::require(d.cols() == 1, "diag takes a column, not a {} x {} matrix", d.rows(), d.cols());
   const double alpha = std::exchange(d.alpha, 1);
-  return detail::Diagonal<decltype(d)>{{{{}, alpha}, std::move(d)}};
+  return detail::Diagonal<decltype(d)>{{detail::with_factor(alpha), std::move(d)}};
 }
 
 /// The inverse of a Cholesky factor or a diagonal, to multiply by. It is never formed.
@@ -95,7 +95,7 @@ auto inv(E&& e) {
   } else {
     static_assert(detail::Is<X, detail::Triangular>, "no rule: inv takes the result of chol or of diag");
     const double alpha = 1 / std::exchange(x.alpha, 1);
-    return detail::Inverse<X>{{{{}, alpha}, std::move(x)}};
+    return detail::Inverse<X>{{detail::with_factor(alpha), std::move(x)}};
   }
 }
 

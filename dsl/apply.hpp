@@ -16,7 +16,7 @@ inline constexpr int mild_exponent = std::numeric_limits<T>::max_exponent * 7 / 
 /// 2^exponent X, which may not be written to.
 template <Scalar T, Device D>
 View<T, D> times_power_of_two(const View<T, D>& X, int exponent) {
-  return plain(X.device(), Dense<T, D>{{{}, std::ldexp(1.0, exponent)}, X});
+  return plain(X.device(), Dense<T, D>{with_factor(std::ldexp(1.0, exponent)), X});
 }
 
 // Y = A*Q, Y -= A.t()*Q
@@ -25,7 +25,7 @@ void apply(const View<T, D>& Y, double beta, double alpha, const Operator<T, D>&
   const LinearMap<T, D>& map = A.map();
   if (X.cols() == 0) return;
   if (overlap(X.raw(), Y.raw()) || map.reads(Y.raw())) {
-    overwrite(Y, beta, alpha, false, [&](const View<T, D>& Z) { apply(Z, 0, 1, A, X); });
+    overwrite(Y, beta, alpha, /*safe=*/false, [&](const View<T, D>& Z) { apply(Z, 0, 1, A, X); });
     return;
   }
   const int before = std::abs(A.exponent()) > mild_exponent<T> ? A.exponent() / 2 : 0;

@@ -64,16 +64,17 @@ void lower(const View<T, D>& Y, double beta, const Dense<T, Place>& e) {
   else if (!X.reads(Y.raw()))
     axpby(X.alpha, X.view, X.transposed, beta, Y);
   else
-    overwrite(Y, beta, X.alpha, false, [&](const View<T, D>& Z) { axpby(1, X.view, X.transposed, 0, Z); });
+    overwrite(Y, beta, X.alpha, /*safe=*/false, [&](const View<T, D>& Z) { axpby(1, X.view, X.transposed, 0, Z); });
 }
 
 // Y = randn(rng), Y = zeros(), Y -= identity()
 template <Scalar T, Device D>
 void lower(const View<T, D>& Y, double beta, const Fill& e) {
   if (e.rng)
-    overwrite(Y, beta, e.alpha, true, [&](const View<T, D>& Z) { draw(*e.rng, Z); });
+    overwrite(Y, beta, e.alpha, /*safe=*/true, [&](const View<T, D>& Z) { draw(*e.rng, Z); });
   else
-    overwrite(Y, beta, 1, true, [&](const View<T, D>& Z) { fill(e.alpha * e.value, e.alpha * e.diagonal, Z); });
+    overwrite(Y, beta, 1, /*safe=*/true,
+              [&](const View<T, D>& Z) { fill(e.alpha * e.value, e.alpha * e.diagonal, Z); });
 }
 
 /// Y = beta Y + first + second, where `second` does not read Y. A first term that is Y itself only changes beta.
@@ -99,7 +100,7 @@ void lower(const View<T, D>& Y, double beta, Sum<L, R> e) {
   else if (!e.left.reads(Y.raw()))
     add_in_turn(Y, beta, e.right, e.left);
   else
-    overwrite(Y, beta, 1, false, [&](const View<T, D>& Z) { add_in_turn(Z, 0, e.left, e.right); });
+    overwrite(Y, beta, 1, /*safe=*/false, [&](const View<T, D>& Z) { add_in_turn(Z, 0, e.left, e.right); });
 }
 
 // Y = diag(d)

@@ -5,7 +5,7 @@
 
 namespace tsvd::detail {
 
-/// One kernel call that does that many flops, writes Y, and reads that many other entries.
+/// One kernel call, which writes Y. `entries_read` counts those of its other operands.
 template <Scalar T, Device D, class Kernel>
 void call(std::string_view name, const View<T, D>& Y, double flops, Index entries_read, const Kernel& kernel) {
   if (Y.raw().size() == 0) return;

@@ -18,6 +18,9 @@ struct Node : Operand {
   double alpha = 1;
 };
 
+/// The first part of a node's initializer.
+inline Node with_factor(double alpha) { return {{}, alpha}; }
+
 /// alpha X or alpha X'
 template <Scalar T, class Place>
 struct Dense : Node {

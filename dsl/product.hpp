@@ -33,10 +33,10 @@ void lower_product(const View<T, D>& Y, double beta, double alpha, const Dense<T
   } else if (apart) {
     multiply(alpha, A, B, beta, Y);
   } else if (is_start_of_A && beta == 0 && !B.reads(Y.raw())) {
-    const View<T, D> U = plain(Y.device(), Dense<T, D>{{{}, alpha}, B.view, B.transposed});
+    const View<T, D> U = plain(Y.device(), Dense<T, D>{with_factor(alpha), B.view, B.transposed});
     call("rotate", Y, 2 * flops(Y.rows(), Y.cols(), a.cols), a.size(), [&] { Y.device().rotate(a, U.raw()); });
   } else {
-    overwrite(Y, beta, alpha, false, [&](const View<T, D>& Z) { lower_product(Z, 0, 1, A, B); });
+    overwrite(Y, beta, alpha, /*safe=*/false, [&](const View<T, D>& Z) { lower_product(Z, 0, 1, A, B); });
   }
 }
 
@@ -85,9 +85,9 @@ void lower(const View<T, D>& Y, double beta, const Product<L, R>& e) {
     solve(Z, 0, 1, in_memory(here, right).t(), in_memory(here, left.of).t());
     axpby(e.alpha, Z, true, beta, Y);
   } else if constexpr (Is<R, Diagonal>) {
-    scale(Y, beta, e.alpha, left, right, false);
+    scale(Y, beta, e.alpha, left, right, /*rows=*/false);
   } else if constexpr (Is<L, Diagonal>) {
-    scale(Y, beta, e.alpha, right, left, true);
+    scale(Y, beta, e.alpha, right, left, /*rows=*/true);
   } else {
     lower_product(Y, beta, e.alpha, in_memory(here, left), in_memory(here, right));
   }

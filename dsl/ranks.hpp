@@ -49,7 +49,7 @@ void sum_down_columns(const View<T, D>& X, const View<T, D>& Y, double beta, con
     add(beta, Y);
     return;
   }
-  overwrite(Y, beta, 1, true, [&](const View<T, D>& Z) {
+  overwrite(Y, beta, 1, /*safe=*/true, [&](const View<T, D>& Z) {
     add(0, Z);
     sum_over_ranks(Z);
   });

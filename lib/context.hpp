@@ -82,31 +82,35 @@ class Context {
 /// is used in. The DSL has checked shapes and overlap, and passes no empty block. With beta = 0 the output is not read.
 template <class D>
 concept Device = std::derived_from<D, backend::Context> &&
-    requires(const D device, backend::Block<double> X, double a, bool flag, Rng rng, backend::Reduce how) {
+    requires(const D device, std::size_t bytes, std::string_view what, double alpha, double beta, double value,
+             double diagonal, bool transpose_a, bool transpose_b, bool by_rows, bool inverse, Rng rng, Index stride,
+             backend::Reduce how, backend::Block<double> A, backend::Block<double> B, backend::Block<double> C) {
   // Memory
   { D::addressable } -> std::convertible_to<bool>;  // whether the host may touch it
-  { device.allocate(std::size_t{}) } -> std::same_as<backend::Buffer>;
-  device.require_memory(a, std::string_view());  // Context has a default
-  device.trim();                                 // frees what was kept for reuse
-  device.upload(X, X);                           // from the host, to the device
-  device.download(X, X);                         // from the device, to the host
-  device.synchronize();                          // waits for the kernels
+  { device.allocate(bytes) } -> std::same_as<backend::Buffer>;
+  device.require_memory(static_cast<double>(bytes), what);  // Context has a default
+  device.trim();                                            // frees what was kept for reuse
+  device.upload(A, C);                                      // C = A, with A on the host
+  device.download(A, C);                                    // C = A, with C on the host
+  device.synchronize();                                     // waits for the kernels
 
   // Tuning
   { device.threads() } -> std::convertible_to<int>;    // for work on the host
   { D::dense_block() } -> std::convertible_to<Index>;  // Context has a default
   { device.costs() } -> std::same_as<backend::Costs>;  // Context has a default
 
-  // Kernels
-  device.fill(a, a, X);                    // X = one value off the diagonal, and another on it
-  device.randn(rng, Index{}, X);           // column j takes the draws from rng.drawn + j*stride
-  device.axpby(a, X, flag, a, X);          // Y = alpha op(X) + beta Y; X may be Y, if not transposed
-  device.scale(X, flag, flag, X);          // with d, rows and inverse: Y = Y diag(d) or diag(d) Y, or its inverse
-  device.reduce(how, X, X);                // one number for each column
-  device.gemm(a, X, flag, X, flag, a, X);  // C = alpha op(A) op(B) + beta C
-  device.syrk(a, X, X);                    // W = alpha Q'Q, both triangles
-  device.trsm(X, flag, X);                 // with L lower triangular: Q = Q inv(op(L))
-  device.rotate(X, X);                     // the first columns of Q = Q U
+  // Kernels. Each writes C.
+  device.fill(value, diagonal, C);  // `value` off the diagonal
+  // Normal draws that depend on rng alone. If column j takes those from rng.drawn + j*stride, as a CPU's does, MPI
+  // ranks draw what one process would.
+  device.randn(rng, stride, C);
+  device.axpby(alpha, A, transpose_a, beta, C);  // C = alpha op(A) + beta C; A may be C, if not transposed
+  device.scale(A, by_rows, inverse, C);          // C = C diag(A), or diag(A) C; or with the inverse of diag(A)
+  device.reduce(how, A, C);                      // C(j) = one number for column j of A
+  device.gemm(alpha, A, transpose_a, B, transpose_b, beta, C);  // C = alpha op(A) op(B) + beta C
+  device.syrk(alpha, A, C);                                     // C = alpha A'A, both triangles
+  device.trsm(A, transpose_a, C);                               // C = C inv(op(A)), with A lower triangular
+  device.rotate(C, B);                                          // the first columns of C = C B
 };
 
 namespace detail {

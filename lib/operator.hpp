@@ -112,4 +112,14 @@ class Operator : public detail::Operand {
   int exponent_ = 0;
 };
 
+namespace detail {
+
+/// Whether the solver iterates on A's left side: the shorter one, or under MPI the one that is not split.
+template <Scalar T, Device D>
+bool is_wide(const Operator<T, D>& A) {
+  return A.rows() < A.cols() || A.right_vectors(0).device().split();
+}
+
+}  // namespace detail
+
 }  // namespace tsvd

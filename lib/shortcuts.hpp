@@ -5,6 +5,9 @@
 
 namespace tsvd::detail {
 
+/// Forming A'A for less than this pays whatever is asked.
+inline constexpr double fewest_passes_of_a_solve = 7;
+
 /// The cost of what cannot be done.
 inline constexpr double impossible = std::numeric_limits<double>::infinity();
 

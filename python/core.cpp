@@ -71,9 +71,12 @@ Strategy python_strategy(nb::handle function) {
   return [function](const Cycle& cycle) {
     const Gil gil;
     const nb::object restart =
-        function(cycle.wanted, cycle.block, cycle.basis, cycle.number, cycle.locked, to_read_only_numpy(cycle.values),
-                 to_read_only_numpy(cycle.ritz), to_read_only_numpy(cycle.residuals),
-                 to_read_only_numpy(cycle.projected), to_read_only_numpy(cycle.C), cycle.squared);
+        function(nb::arg("wanted") = cycle.wanted, nb::arg("block") = cycle.block, nb::arg("basis") = cycle.basis,
+                 nb::arg("number") = cycle.number, nb::arg("locked") = cycle.locked,
+                 nb::arg("values") = to_read_only_numpy(cycle.values), nb::arg("ritz") = to_read_only_numpy(cycle.ritz),
+                 nb::arg("residuals") = to_read_only_numpy(cycle.residuals),
+                 nb::arg("projected") = to_read_only_numpy(cycle.projected), nb::arg("C") = to_read_only_numpy(cycle.C),
+                 nb::arg("squared") = cycle.squared);
     return Restart{host_matrix(restart[0]), nb::cast<bool>(restart[1])};
   };
 }

@@ -43,7 +43,7 @@ class Basis {
   /// Counted from the first locked vector.
   View<T, D> columns(Index first, Index count) const { return vectors_.middle_cols(first, count); }
 
-  /// Makes room for that many vectors, and keeps the first `used`.
+  /// Makes room for `capacity` vectors, and keeps the first `used`.
   void reserve(Index capacity, Index used) {
     Matrix<T, D> larger(vectors_.device(), vectors_.rows(), capacity);
     larger.left_cols(used) = vectors_.left_cols(used);

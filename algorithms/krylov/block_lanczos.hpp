@@ -20,6 +20,8 @@ struct LanczosSettings {
 /// Block Lanczos on any symmetric operator G: one basis, and one product with G for each step.
 template <Scalar T, Device D>
 class BlockLanczos : public Factorization<T, D> {
+  using Step = typename Factorization<T, D>::Step;
+
  public:
   BlockLanczos(const Operator<T, D>& G, const Target& target, const LanczosSettings& settings)
       : Factorization<T, D>(G, settings.b, settings.rng),
@@ -31,12 +33,13 @@ class BlockLanczos : public Factorization<T, D> {
   }
 
   void expand() override {
-    const auto [s, w, coupled, turned] = this->open_step();
-    if (drift_) sketch(turned ? 0 : s, s + w);
+    const Step now = this->open_step();
+    const Index w = now.Xnext.cols();
+    if (drift_) sketch(now);
     const Steps step(G_.device(), label_);
-    step("product"), this->columns(s + w, w) = G_ * this->columns(s, w);
+    step("product"), now.W = G_ * now.Xnext;
     step("basis");
-    const auto [H, R] = this->close_step(s + w, w, coupled + w, sweep_only_on_drift(s, w));
+    const auto [H, R] = this->close_step(now, now.coupled + w, sweep_only_on_drift(now));
     small_.append(cast<double>(H.bottom_rows(w)), cast<double>(R));
   }
 
@@ -46,22 +49,22 @@ class BlockLanczos : public Factorization<T, D> {
   const Projection& small() const override { return small_; }
   Projection& small() override { return small_; }
 
-  /// Shows the columns from `first` to `end` to the drift's sketch. From 0, it starts anew.
-  void sketch(Index first, Index end) {
+  /// Shows the drift's sketch the columns that are new to it: Xnext, or all of them after a rotation.
+  void sketch(const Step& now) {
     const Steps step(G_.device(), "drift");
-    drift_->add(this->columns(first, end - first), this->rng(), first == 0);
+    const bool anew = now.rotated || now.old.cols() == 0;
+    drift_->add(anew ? this->columns(0, now.old.cols() + now.Xnext.cols()) : now.Xnext, this->rng(), anew);
   }
 
-  /// The second pass for the block that follows the w columns from s: none, unless it has drifted too far.
-  SecondPass<T> sweep_only_on_drift(Index s, Index w) const {
+  /// W gets no second pass, unless it has drifted too far.
+  SecondPass<T> sweep_only_on_drift(const Step& now) const {
     if (!drift_) return {};
-    return [this, s, w](const Cholesky<T>& L) -> Index {
-      if (drift_->tolerable(this->columns(s + w, w), L)) return 0;
+    return [this, &now](const Cholesky<T>& L) -> Index {
+      if (drift_->tolerable(now.W, L)) return 0;
       // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
-      const View<T, D> old = this->columns(0, s);
-      const View<T, D> last_two = this->columns(s, 2 * w);
-      last_two -= old * (old.t() * last_two);
-      return w;
+      const View<T, D> Xnext_and_W = this->columns(now.old.cols(), 2 * now.W.cols());
+      Xnext_and_W -= now.old * (now.old.t() * Xnext_and_W);
+      return now.Xnext.cols();
     };
   }
 

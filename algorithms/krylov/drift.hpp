@@ -12,7 +12,7 @@ class Drift {
   /// One vector would miss a drift whenever its single draw is small.
   static constexpr Index sketch_width = 2;
 
-  /// `sketch` is room for that many vectors.
+  /// `sketch` is room for `sketch_width` vectors.
   Drift(Matrix<T, D> sketch, double limit) : S_(std::move(sketch)), limit_(limit) {}
 
   /// Takes in columns that have joined P, or with `anew` all of P.

@@ -7,6 +7,7 @@
 namespace tsvd::detail {
 
 /// Given the first pass's factor, how many of P's last columns the second pass takes. 0 means that there is none.
+/// It may first orthogonalize Q against the other columns itself.
 template <Scalar T>
 using SecondPass = std::function<Index(const Cholesky<T>& L)>;
 

@@ -37,9 +37,9 @@ class Factorization {
   bool exhausted() const { return locked_count() + size() == n_; }
   bool full() const { return exhausted() || locked_count() + size() + small().width() > r_; }
 
-  View<T, D> locked() { return settled_columns(0, locked_count()); }
-  View<T, D> X() { return settled_columns(locked_count(), size()); }
-  View<T, D> Xnext() { return settled_columns(locked_count() + size(), small().width()); }
+  View<T, D> locked() { return current_columns(0, locked_count()); }
+  View<T, D> X() { return current_columns(locked_count(), size()); }
+  View<T, D> Xnext() { return current_columns(locked_count() + size(), small().width()); }
   /// T if `squared`, and otherwise the B of T = B B'.
   HostMatrix<> projected() const { return small().projected(); }
   virtual bool squared() const = 0;
@@ -84,9 +84,15 @@ class Factorization {
   /// Empties X, and begins from a random block that is orthogonal to the locked vectors.
   void restart_at_random() { restart(start_from(HostMatrix<>())); }
 
+  /// Ends the factorization, and gives the locked vectors without the cost of forming X.
+  View<T, D> only_locked() && {
+    small().start_from(HostMatrix<>());
+    return locked();
+  }
+
   /// Empties X, and begins from orth(X0). Random columns make X0 up to a block.
   void start(const View<T, D>& X0) {
-    settle();
+    apply_changes();
     const Steps step(device_, "start");
     const Index width = std::min(b_, n_ - locked_count());
     const Index given = std::min(width, X0.cols());
@@ -96,14 +102,14 @@ class Factorization {
     detail::extend(basis_.columns(0, locked_count()), locked_count(), next, rng_);
     small().clear(width);
     coupled_ = 0;
-    turned_ = true;
+    rotated_ = true;
   }
 
   /// Raises the capacity. Within a block of n it becomes n, so that a narrow block is always the last.
   void reserve(Index r) {
     r = r + b_ > n_ ? n_ : r;
     if (r <= r_) return;
-    settle();
+    apply_changes();
     const Index used = locked_count() + size();
     basis_.reserve(r + b_, used + small().width());
     reserve_other_basis(r, used);
@@ -112,12 +118,13 @@ class Factorization {
   }
 
  protected:
-  /// Where a step works: Xnext is the `width` columns from `first`, and is coupled to the `coupled` ones before it.
+  /// The columns that one step works on.
   struct Step {
-    Index first;
-    Index width;
-    Index coupled;
-    bool turned;  ///< whether the columns before it have changed since the last step
+    View<T, D> old;  ///< [locked X]
+    View<T, D> Xnext;
+    View<T, D> W;   ///< as wide as Xnext: where the product goes, which becomes the next Xnext
+    Index coupled;  ///< how many of X's last columns are coupled to Xnext
+    bool rotated;   ///< whether `old` has changed since the last step
   };
 
   /// X lies on the right side of the operator. A derived constructor ends with `begin`.
@@ -132,7 +139,7 @@ class Factorization {
   virtual detail::Projection& small() = 0;
   // For a factorization with a second basis.
   virtual void reserve_other_basis(Index /*r*/, Index /*used*/) {}
-  virtual void settle_other_basis() {}
+  virtual void change_other_basis() {}
 
   void begin(Index r) {
     detail::require(b_ >= 1 && r >= b_, "a factorization needs 1 <= b <= r, not b = {} and r = {}", b_, r);
@@ -142,17 +149,22 @@ class Factorization {
 
   Step open_step() {
     detail::require(!full(), "the factorization is full: restart it, or reserve more room");
-    settle();
-    const Step step{.first = locked_count() + size(), .width = small().width(), .coupled = coupled_, .turned = turned_};
-    coupled_ = step.width;
-    turned_ = false;
+    apply_changes();
+    const Index s = locked_count() + size();
+    const Index w = small().width();
+    Step step{
+        .old = columns(0, s), .Xnext = columns(s, w), .W = columns(s + w, w), .coupled = coupled_, .rotated = rotated_};
+    coupled_ = w;
+    rotated_ = false;
     return step;
   }
 
-  /// Orthonormalizes the w columns after the first s into the next Xnext, and returns their coefficients.
-  Coefficients<T> close_step(Index s, Index w, Index coupled, const detail::SecondPass<T>& second_pass = {}) {
+  /// W = [old Xnext] H + (the next Xnext) R, in place. In exact arithmetic only H's last `recent` rows are not zero.
+  Coefficients<T> close_step(const Step& step, Index recent, const detail::SecondPass<T>& second_pass = {}) {
+    const Index w = step.W.cols();
+    const Index s = step.old.cols() + w;  // the columns before W
     const Index room = std::min(w, n_ - s);
-    if (room == w) return detail::extend(columns(0, s), coupled, columns(s, w), rng_, second_pass);
+    if (room == w) return detail::extend(columns(0, s), recent, step.W, rng_, second_pass);
     // The space runs out: the columns for which there is no room lie in the span of those before.
     const auto [H, R] = detail::extend(columns(0, s), s, columns(s, room), rng_);
     HostMatrix<T> all(H.device(), s + room, w);
@@ -163,14 +175,14 @@ class Factorization {
   }
 
   /// Applies the changes of basis that locking and restarting have left.
-  void settle() {
+  void apply_changes() {
     const Steps step(device_, "restart");
     const detail::BasisChange change = small().take_change();
     basis_.apply(change);
-    settle_other_basis();
+    change_other_basis();
     if (change.empty()) return;
     coupled_ = size();
-    turned_ = true;
+    rotated_ = true;
   }
 
   /// Of [locked X Xnext], as it is stored.
@@ -178,8 +190,8 @@ class Factorization {
   Rng& rng() { return rng_; }
 
  private:
-  View<T, D> settled_columns(Index first, Index count) {
-    settle();
+  View<T, D> current_columns(Index first, Index count) {
+    apply_changes();
     return columns(first, count);
   }
   void require_current(const Ritz& ritz) const {
@@ -192,8 +204,8 @@ class Factorization {
   Index r_ = 0;
   Rng rng_;
   detail::Basis<T, D> basis_;
-  Index coupled_ = 0;   // how many of X's last columns are coupled to Xnext: one block, or all after a restart
-  bool turned_ = true;  // whether the basis has changed since the last step
+  Index coupled_ = 0;    // how many of X's last columns are coupled to Xnext: one block, or all after a restart
+  bool rotated_ = true;  // whether the basis has changed since the last step
 };
 
 }  // namespace tsvd

@@ -19,20 +19,21 @@ class GolubKahan : public Factorization<T, D> {
   }
 
   View<T, D> Y() {
-    this->settle();
+    this->apply_changes();
     return Y_.columns(Y_.locked(), this->size());
   }
 
   void expand() override {
-    const auto [s, w, coupled, turned] = this->open_step();
+    const auto now = this->open_step();
     const Steps step(A_.device(), "Golub-Kahan");
-    const View<T, D> Ynext = Y_.columns(s, w);
+    const View<T, D> Yold = Y_.columns(0, now.old.cols());
+    const View<T, D> Ynext = Y_.columns(now.old.cols(), now.Xnext.cols());
     HostMatrix<T> Lt;
     HostMatrix<T> R;
-    step("product"), Ynext = A_ * this->columns(s, w);
-    step("long basis"), Lt = detail::extend(Y_.columns(0, s), coupled, Ynext, this->rng()).R;
-    step("product"), this->columns(s + w, w) = A_.t() * Ynext;
-    step("short basis"), R = this->close_step(s + w, w, w).R;
+    step("product"), Ynext = A_ * now.Xnext;
+    step("long basis"), Lt = detail::extend(Yold, now.coupled, Ynext, this->rng()).R;
+    step("product"), now.W = A_.t() * Ynext;
+    step("short basis"), R = this->close_step(now, now.Xnext.cols()).R;
     small_.append(HostMatrix<>(cast<double>(Lt).t()), cast<double>(R));
   }
 
@@ -42,7 +43,7 @@ class GolubKahan : public Factorization<T, D> {
   const detail::Projection& small() const override { return small_; }
   detail::Projection& small() override { return small_; }
   void reserve_other_basis(Index r, Index used) override { Y_.reserve(r, used); }
-  void settle_other_basis() override { Y_.apply(small_.take_long_change()); }
+  void change_other_basis() override { Y_.apply(small_.take_long_change()); }
 
   Operator<T, D> A_;
   detail::GolubKahanProjection small_;

@@ -17,7 +17,9 @@ namespace detail {
 
 /// For X of j columns and Xnext of w, a matrix M of j + w rows and j columns, such that
 ///
-///   (an operator) (j vectors) = [X Xnext] M.
+///   Op P = [X Xnext] M.
+///
+/// Block Lanczos has Op = G and P = X. Golub-Kahan has Op = A' and P = Y, its basis on the long side.
 ///
 /// Locking and restarting change M at once, and leave the matching change of [X Xnext] to be taken and applied.
 class Projection {
@@ -62,7 +64,7 @@ class Projection {
   void deflate(const HostView<>& vectors, const HostView<>& diagonal, const HostView<>& coupling);
   /// An orthonormal basis, in the coordinates of X, of the part of [X Xnext] Y that lies in X.
   HostMatrix<> part_in_X(const HostView<>& Y) const;
-  /// X becomes X x, and the j vectors of the identity become themselves times y. Y is the restart's, for checking.
+  /// X becomes X x, and P becomes P y. Y is the restart's, for checking.
   void compress(const HostView<>& x, const HostView<>& y, const HostView<>& Y);
 
  private:

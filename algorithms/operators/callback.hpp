@@ -19,7 +19,7 @@ class CallbackMap : public LinearMap<T, D> {
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
     const Callback& product = adjoint ? backward_ : forward_;
-    overwrite(Y, beta, alpha, true, [&](const View<T, D>& Z) { product(X, Z); });
+    overwrite(Y, beta, alpha, /*safe=*/true, [&](const View<T, D>& Z) { product(X, Z); });
   }
 
  private:

@@ -62,7 +62,7 @@ class CentredMap : public LinearMap<T, D>, public FormsGram<T, D> {
 
   /// Sets K.
   void prepare_gram() {
-    wide_ = A_.rows() < A_.cols() || w_.device().split();
+    wide_ = is_wide(A_);
     const Operator<T, D> tall = wide_ ? A_.t() : A_;
     const View<T, D>& on_short_side = wide_ ? u_ : w_;
     const View<T, D>& on_long_side = wide_ ? w_ : u_;

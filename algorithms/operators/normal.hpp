@@ -29,7 +29,7 @@ class NormalMap : public LinearMap<T, D> {
   std::optional<Matrix<T, D>> formed_;
 };
 
-/// A'A outright, if that costs less than so many passes over A and there is room for it.
+/// A'A outright, if that costs less than `passes` over A and there is room for it.
 template <Scalar T, Device D>
 std::optional<Matrix<T, D>> formed_within(double passes, const Operator<T, D>& A) try {
   constexpr Index least_aspect = 8;  // so that A'A is small beside A

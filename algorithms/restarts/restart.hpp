@@ -11,7 +11,7 @@ namespace tsvd {
 /// If A is very large or very small, these describe A times a power of two.
 /// A strategy that writes to these matrices ends the solve with an error. It may change copies of them.
 struct Cycle {
-  Index wanted = 0;        ///< how many more triplets must converge: k less the locked count
+  Index wanted = 0;        ///< how many leading Ritz pairs must still converge; at least 1
   Index block = 0;         ///< b, the width of Xnext
   Index basis = 0;         ///< r less the locked count: keep at most basis - block vectors
   Index number = 0;        ///< of this cycle, from 0

@@ -1,7 +1,9 @@
-// The stock strategies. Each is one file here, and uses the public hook and nothing else.
-// To add one: write its file, declare it below, and give it a name in strategies.cpp.
+// The stock strategies. Each is one file here, and sees nothing but its Cycle, as a user's would.
+// To add one: write its file, declare it below, and put it in the table. The command, Python and `compare` follow that.
 #pragma once
 
+#include <array>
+#include <string>
 #include <string_view>
 
 #include <tsvd/algorithms/restarts/restart.hpp>
@@ -14,12 +16,27 @@ Restart thick(const Cycle& cycle);
 Restart dynamic(const Cycle& cycle);
 Restart harmonic(const Cycle& cycle);
 
-/// "explicit", "thick", "dynamic" or "harmonic"
+/// A stock strategy by its name.
 Strategy named(std::string_view name);
 
 }  // namespace tsvd::restarts
 
 namespace tsvd::detail {
+
+struct StockRestart {
+  std::string_view name;
+  Restart (*strategy)(const Cycle&);
+};
+
+inline constexpr std::array stock_restarts{
+    StockRestart{"explicit", restarts::paper},
+    StockRestart{"thick", restarts::thick},
+    StockRestart{"dynamic", restarts::dynamic},
+    StockRestart{"harmonic", restarts::harmonic},
+};
+
+/// Their names as a list in words.
+std::string stock_restart_names();
 
 /// The most Ritz vectors that leave room for a block.
 inline Index most_to_keep(const Cycle& cycle) { return std::min(cycle.ritz.cols(), cycle.basis - cycle.block); }

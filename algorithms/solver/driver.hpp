@@ -21,21 +21,26 @@ struct Driver {
   Ending run() {
     while (true) {
       expand();
-      if (!convergence.step_needs_test(f.size()) && !f.full() && !monitor.cancelled()) continue;
+      const bool test_now = convergence.test_due() || f.full() || monitor.cancelled();
+      if (!test_now) continue;
 
-      const Steps step(A.device(), "test");
       const Ritz ritz = test();
       if (convergence.blurred() && plan.tuning.may_switch && !monitor.cancelled()) return Ending::blurred;
 
       if (convergence.settled()) {
         lock(ritz, convergence.converged());
-        if (f.exhausted() || !convergence.search_again()) return Ending::settled;
-        search_from_random_block();
+        if (f.exhausted() || !convergence.needs_another_round()) return Ending::settled;
+        begin_round();
       } else if (monitor.cancelled()) {
         return give_up(ritz, Ending::cancelled);
-      } else if (f.full() && !grow()) {
-        if (monitor.out_of_restarts()) return give_up(ritz, Ending::limit);
-        restart(lock(ritz, convergence.converged()));
+      } else if (f.full()) {
+        convergence.end_cycle();
+        if (const Index r = basis_needed(); r > f.capacity())
+          grow(r);
+        else if (monitor.out_of_restarts())
+          return give_up(ritz, Ending::limit);
+        else
+          restart(lock(ritz, convergence.converged()));
       }
     }
   }
@@ -44,11 +49,13 @@ struct Driver {
   /// One Lanczos step.
   void expand() {
     f.expand();
+    convergence.count_step(f.size());
     monitor.poll();
   }
 
   /// Solves the small problem, and judges its Ritz pairs.
   Ritz test() {
+    const Steps step(A.device(), "test");
     Ritz ritz = f.ritz();
     convergence.assess(ritz, f.exhausted());
     monitor.record(convergence.progress(), A.counts().products);
@@ -57,30 +64,32 @@ struct Driver {
 
   /// Takes the first `count` Ritz vectors out of the iteration, and returns the Ritz pairs that are left.
   Ritz lock(const Ritz& ritz, Index count) {
+    const Steps step(A.device(), "restart");
     convergence.lock(ritz, count);
     return f.lock(ritz, count);
   }
 
-  /// Looks for values that the last round may have missed, such as more copies, away from the locked vectors.
-  void search_from_random_block() {
+  /// Looks for values that the last round may have missed, such as more copies, from a new random block.
+  void begin_round() {
+    convergence.begin_round();
     f.restart_at_random();
     f.reserve(plan.tuning.basis(f.locked_count() + 1, method));
   }
 
-  /// Enlarges a full basis if more values are wanted than it was made for, or if it makes no progress.
-  bool grow() {
-    Index r = plan.tuning.basis(f.locked_count() + convergence.wanted(), method);
-    if (convergence.stalls()) {
-      const Index larger = plan.tuning.grown_basis(f.capacity(), method);
-      if (has_room_to_grow(A, larger, method)) r = std::max(r, larger);
-    }
-    if (r <= f.capacity()) return false;
-    f.reserve(std::max(r, f.capacity() + f.block()));
-    return true;
+  /// r for the values that are wanted by now, or more if the basis makes no progress and there is room.
+  Index basis_needed() const {
+    const Index r = plan.tuning.basis(f.locked_count() + convergence.wanted(), method);
+    if (!convergence.stalled()) return r;
+    const Index larger = plan.tuning.grown_basis(f.capacity(), method);
+    return has_room(A, while_growing(larger, method)) ? std::max(r, larger) : r;
   }
+
+  /// Goes on with the same cycle in a larger basis.
+  void grow(Index r) { f.reserve(std::max(r, f.capacity() + f.block())); }
 
   /// Makes room by the move that the strategy chooses.
   void restart(const Ritz& ritz) {
+    const Steps step(A.device(), "restart");
     const Restart move = ask(plan.tuning.restart, f.cycle(ritz, convergence.wanted(), monitor.restarts()));
     monitor.count_restart();
     f.restart(move);

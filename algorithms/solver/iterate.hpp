@@ -19,7 +19,7 @@ Matrix<T, D> perturbed(const View<T, D>& guess, Index count, double noise, Rng& 
   return X;
 }
 
-/// The vectors that an attempt starts from: that many from its guess, or the caller's start block, or none.
+/// The vectors that an attempt starts from: `count` mixtures of its guess; else the caller's start block; else none.
 template <Scalar T, Device D>
 Matrix<T, D> start_vectors(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt, const View<T, D>& last,
                            Index count, Rng& rng) {
@@ -78,8 +78,7 @@ Ending iterate(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt
   Driver<T, D> driver{.A = A, .f = *f, .method = method, .plan = plan, .convergence = convergence, .monitor = monitor};
   const Ending ending = driver.run();
   if (ending == Ending::blurred) return ending;
-  f->restart_at_random();  // empties X, so that only the locked vectors are formed
-  V = collect(f->locked(), convergence.answer(), plan.rank.k, rng);
+  V = collect(std::move(*f).only_locked(), convergence.answer(), plan.rank.k, rng);
   return ending;
 }
 

@@ -5,7 +5,7 @@
 
 namespace tsvd::detail {
 
-/// Throws TooLarge, or under MPI a SharedError, unless that many vectors of a tall A fit.
+/// Throws TooLarge, or under MPI a SharedError, unless `counts` vectors of a tall A fit.
 template <Scalar T, Device D>
 void require_room(const Operator<T, D>& A, const VectorCounts& counts) {
   const double bytes =
@@ -13,13 +13,17 @@ void require_room(const Operator<T, D>& A, const VectorCounts& counts) {
   collectively(A.device().ranks(), [&] { A.device().require_memory(bytes, "the basis with the result"); });
 }
 
-/// Whether a basis of r vectors fits beside the one that it is to replace.
 template <Scalar T, Device D>
-bool has_room_to_grow(const Operator<T, D>& A, Index r, Method method) try {
-  require_room(A, {.long_side = method == Method::gram ? 0 : 2 * r, .short_side = 2 * r});
+bool has_room(const Operator<T, D>& A, const VectorCounts& counts) try {
+  require_room(A, counts);
   return true;
 } catch (const InputError&) {
   return false;
+}
+
+/// A basis of r vectors is made beside the one that it replaces.
+inline VectorCounts while_growing(Index r, Method method) {
+  return {.long_side = method == Method::gram ? 0 : 2 * r, .short_side = 2 * r};
 }
 
 }  // namespace tsvd::detail

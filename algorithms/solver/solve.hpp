@@ -24,21 +24,41 @@ Plan make_plan(const LinearMap<T, D>& A, const Rank& rank, const Options& option
           .frobenius = needs_norm ? std::ldexp(A.frobenius(), shape.exponent) : 0};
 }
 
-/// Makes attempts on a tall A until one has converged or none could do better, and writes the outcome into the report.
+/// Writes into the report how the last attempt ended.
+inline void conclude(Report& report, bool converged, Ending ending, const MeasuredConvergence& outcome) {
+  report.converged = converged;
+  report.hint = converged ? outcome.advice(report.restarts) : outcome.failure(ending, report.restarts);
+}
+
+/// The result of a Gram attempt for a caller who wants no U, if it can be had without U.
 template <Scalar T, Device D>
-MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, bool with_u, Report& report, Rng& rng) {
+std::optional<MeasuredTriplets<T, D>> try_without_u(const Operator<T, D>& A, const View<T, D>& V, const Plan& plan,
+                                                    const Attempt& attempt, Ending ending, Report& report, Rng& rng) {
+  MeasuredTriplets<T, D> x = finish_without_u<T, D>(A, V, plan, rng);
+  const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
+  const bool converged = ending == Ending::settled && outcome.holds_without_u();
+  // What was cut short is worth more as it is than lost for want of memory.
+  const bool last_chance = ending != Ending::settled && !has_room(A, plan.tuning.vectors(Method::gram, true));
+  if (!converged && !last_chance) return std::nullopt;
+  conclude(report, converged, ending, outcome);
+  return x;
+}
+
+/// Makes attempts on a tall A until one has converged or none could do better.
+template <Scalar T, Device D>
+MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, bool wants_u, Report& report, Rng& rng) {
   const bool has_guess = norm(plan.options.guess) > 0;
   Attempt attempt{plan.tuning.first_method, has_guess ? Attempt::From::callers_guess : Attempt::From::scratch};
   Monitor monitor(plan, report);
   Matrix<T, D> V = A.right_vectors(0);
   while (true) {
     report.method = attempt.method;
-    require_room(A, plan.tuning.vectors(attempt.method, with_u));
+    require_room(A, plan.tuning.vectors(attempt.method, wants_u));
     const Rng at_start = rng;
     const Ending ending = iterate(A, plan, attempt, V, monitor, rng);
     A.device().trim();
 
-    if (ending == Ending::blurred) {  // nothing that A'A has said is kept
+    if (ending == Ending::blurred) {  // keep nothing, and draw the same numbers again: start as `lanczos` would
       attempt.method = Method::lanczos;
       rng = at_start;
       continue;
@@ -47,32 +67,27 @@ MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, b
       attempt.from = Attempt::From::scratch;
       continue;
     }
-
-    if (!with_u && attempt.method == Method::gram) {
-      MeasuredTriplets<T, D> x = finish_without_u(A, V, plan, rng);
-      const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
-      if (ending == Ending::settled && outcome.holds_without_u()) {
-        report.converged = true;
-        report.hint = outcome.advice(report.restarts);
-        return x;
-      }
+    if (!wants_u) {
+      if (attempt.method == Method::gram && attempt.from != Attempt::From::last_result)
+        if (auto x = try_without_u(A, V, plan, attempt, ending, report, rng)) return std::move(*x);
+      require_room(A, plan.tuning.vectors(attempt.method, true));  // the measuring needs U after all
     }
-    if (!with_u) require_room(A, plan.tuning.vectors(attempt.method, true));  // it is needed for the measuring
-    with_u = true;
 
     MeasuredTriplets<T, D> x = finish(A, std::move(V), plan, rng);
     const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
     const std::optional<Attempt> next = ending == Ending::settled ? outcome.next_attempt() : std::nullopt;
-    if (next) monitor.poll();
-    if (!next || monitor.cancelled()) {
-      report.converged = ending == Ending::settled && !next && outcome.converged();
-      report.hint = report.converged ? outcome.advice(report.restarts)
-                                     : outcome.failure(next ? Ending::cancelled : ending, report.restarts);
+    if (!next) {
+      conclude(report, ending == Ending::settled && outcome.converged(), ending, outcome);
+      return x;
+    }
+    monitor.poll();
+    if (monitor.cancelled()) {
+      conclude(report, false, Ending::cancelled, outcome);
       return x;
     }
     attempt = *next;
     V = std::move(x.triplets.V);
-    if (V.cols() == 0) attempt.from = Attempt::From::scratch;
+    if (V.cols() == 0) attempt.from = Attempt::From::scratch;  // a threshold may leave nothing to start from
   }
 }
 
@@ -98,9 +113,7 @@ template <Scalar T, Device D>
 Result<T, D> solve(const Operator<T, D>& input, const Rank& rank, const Options& options) {
   const Plan plan = make_plan(input.map(), rank, options);
   const int exponent = plan.shape.exponent;
-  // The iteration is on the short side, which under MPI is the one that is not split. The paper's takes A as it is.
-  const bool wide = input.rows() < input.cols() || input.right_vectors(0).device().split();
-  const bool flip = wide && options.cycles == 0;
+  const bool flip = is_wide(input) && options.cycles == 0;  // the paper's algorithms take A as it is
   const Operator<T, D> A = (flip ? input.t() : input).counting(exponent);
   const bool with_u = !options.values_only || flip;  // only the long side can be spared
 

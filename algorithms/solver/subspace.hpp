@@ -33,7 +33,7 @@ Ending subspace_iteration(const Operator<T, D>& A, Matrix<T, D>& Q, const Plan& 
   while (true) {
     const Ritz ritz = subspace_round(A, Q, Y, rng);
     const bool whole_space = Q.cols() == A.cols();
-    convergence.step_needs_test(Q.cols());  // every round is tested, since its Ritz pairs come for free
+    convergence.count_step(Q.cols());
     convergence.assess(ritz, whole_space);
     monitor.record(convergence.progress(), A.counts().products);
     if (convergence.settled() && convergence.doubts_guess() && !whole_space) return Ending::misled;
@@ -44,7 +44,7 @@ Ending subspace_iteration(const Operator<T, D>& A, Matrix<T, D>& Q, const Plan& 
       if (convergence.settled()) return Ending::settled;
       return monitor.cancelled() ? Ending::cancelled : Ending::limit;
     }
-    convergence.stalls();  // to accept rounding: this basis grows only with the number of values that are wanted
+    convergence.end_cycle();
     monitor.count_restart();
 
     Q = A.right_vectors(std::max(Y.cols(), plan.tuning.basis(convergence.wanted(), Method::randomized)));

@@ -2,6 +2,7 @@
 #include <tsvd/algorithms/solver/tuning.hpp>
 
 #include <tsvd/algorithms/restarts/strategies.hpp>
+#include <tsvd/lib/shortcuts.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -38,9 +39,8 @@ double choose_drift(const Shape& shape, const Options& options) {
 }
 
 double choose_forming_passes(const Rank& rank, const Options& options) {
-  constexpr double fewest_of_any_solve = 7;
   constexpr double longest_wait = 24;  // since a cancellation is not heard meanwhile
-  return is_auto(options) ? std::min(fewest_of_any_solve + static_cast<double>(rank.k) / 2, longest_wait) : 0;
+  return is_auto(options) ? std::min(fewest_passes_of_a_solve + static_cast<double>(rank.k) / 2, longest_wait) : 0;
 }
 
 Index choose_max_restarts(const Options& options) {

@@ -1,5 +1,6 @@
-// Every choice that the caller left open, and every shortcut that `auto` takes. Nothing else asks whether the method is
-// `auto`. A method that is named takes no shortcut, so that its counts compare.
+// The choices that the caller left open, and the shortcuts that `auto` takes. The operator only proposes a block width
+// and prices A'A. Nothing else asks whether the method is `auto`. A method that is named takes no shortcut, so that its
+// counts compare.
 #pragma once
 
 #include <tsvd/algorithms/solver/options.hpp>
@@ -31,7 +32,7 @@ class Tuning {
   const bool skips_tests;       ///< whether a convergence test that is due waits until it is affordable
   const Index max_restarts;
 
-  /// r for that many wanted triplets.
+  /// r for k wanted triplets.
   Index basis(Index k, Method method) const;
   /// What r becomes when a basis of that size makes no progress: no more, if the caller fixed it or it is large.
   Index grown_basis(Index r, Method method) const;

@@ -48,7 +48,7 @@ double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job) {
   constexpr Index widest_block = 8;
   const Tuning tuning({.m = m, .n = n, .entries = m * long_row, .block = widest_block}, job.rank, job.options);
   const VectorCounts counts = tuning.vectors(tuning.first_method, !job.options.values_only);
-  const Index centring = job.center ? 2 : 0;  // the vector of ones, and a product
+  const Index centring = job.centres() ? 2 : 0;  // the vector of ones, and a product
   // Each thread has three panels of up to 16 doubles in a row, and all but one their own sum for the result.
   constexpr Index panels = 48;
   const Index threads = thread_count(job.options.threads);

@@ -55,8 +55,7 @@ bool passes_spot_check(const RowTiles<T>& A, const Job& job, const Result<T, Cpu
     return norm(B.t() * (B * v) - expected) <= 2 * sigma_1 * most && unit_vectors;
   }
   // The residual on the long side is small for any vectors, by the way they are finished. The other one is the test.
-  if (B.rows() < B.cols() || A.transposed)
-    return norm(B * v - mixture(B.left_vectors(1), result.U, sw)) <= most && unit_vectors;
+  if (is_wide(B)) return norm(B * v - mixture(B.left_vectors(1), result.U, sw)) <= most && unit_vectors;
   const Matrix<T, Cpu> u = mixture(B.left_vectors(1), result.U, w);
   return norm(B.t() * u - mixture(B.right_vectors(1), result.V, sw)) <= most && unit_vectors;
 }

@@ -19,8 +19,8 @@ Index preferred_block(const Tiles& S, double forming_passes) {
   constexpr Index tiny = 50'000;
   constexpr Index very_sparse = 6;  // nonzeros in a column
   constexpr Index small_gram = 400;
-  constexpr double cheap = 7;  // passes, which any solve allows for forming
-  if (S.nonzeros < std::max(very_sparse * S.cols, tiny) || (S.cols < small_gram && forming_passes < cheap)) return 2;
+  const bool formed = S.cols < small_gram && forming_passes < fewest_passes_of_a_solve;
+  if (S.nonzeros < std::max(very_sparse * S.cols, tiny) || formed) return 2;
   return S.by_columns ? 8 : 4;  // a row in L1 costs little more at twice the width
 }
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._inputs import describe
-from ._results import Cycle, NotConverged, Progress, Restart, Result
+from ._results import Array, Cycle, NotConverged, Progress, Restart, Result
 
 
 def columns(x: ArrayLike | None) -> Any:
@@ -15,9 +15,8 @@ def columns(x: ArrayLike | None) -> Any:
 
 
 def hook(strategy: Callable[[Cycle], Restart]) -> Callable[..., Restart]:
-    def call(*fields: Any) -> Restart:
-        cycle = Cycle(*fields)
-        move = strategy(Cycle(**{**vars(cycle), "values": cycle.values[:, 0], "residuals": cycle.residuals[:, 0]}))
+    def call(values: Array, residuals: Array, **fields: Any) -> Restart:
+        move = strategy(Cycle(values=values[:, 0], residuals=residuals[:, 0], **fields))
         if not isinstance(move, Restart):
             raise TypeError("a restart strategy must return tsvd.keep(Y) or tsvd.start_from(Y)")
         return move

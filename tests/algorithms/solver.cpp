@@ -299,3 +299,15 @@ TEST_CASE("a matrix is scanned once on its way to the kernels") {
     CHECK(loads == 1);
   }
 }
+
+TEST_CASE("a cancelled solve for values only gives its result, although U would not fit") {
+  constexpr Index m = 200'000;
+  constexpr Index n = 2000;
+  const auto entries = [](const auto& visit) {
+    for (Index i = 0; i < m; ++i) visit(i, i % n, static_cast<double>(1 + i % n));
+  };
+  const auto A = make_operator(Cpu(/*threads=*/1, /*memory=*/1e7), detail::assemble<double>(m, n, m, entries));
+  const auto result = svd(A, 10, {.values_only = true, .must_converge = false, .cancel = [] { return true; }});
+  CHECK(result.hint == "the solve was cancelled");
+  CHECK(result.s.size() == 10);
+}

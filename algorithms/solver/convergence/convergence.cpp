@@ -13,78 +13,48 @@ Convergence::Round Convergence::new_round(bool guessed) const {
   return {.guessed = guessed, .locked_before = std::ssize(locked_), .watch = StallWatch(least_gain)};
 }
 
-bool Convergence::step_needs_test(Index active) {
+void Convergence::count_step(Index active) {
   ++round_.depth;
-  return schedule_.due(active, std::ssize(locked_));
+  schedule_.count_step(active, std::ssize(locked_));
 }
 
 void Convergence::assess(const Ritz& ritz, bool exhausted) {
   sigma_1_ = std::max(sigma_1_, ritz.values(0));
-  top_residual_ = ritz.residuals(0);
-  const std::vector<Value> values = merged(ritz);
-  const Index count = count_wanted(values);
-  const double least = bar(values, count);
-  const bool roughly_known = survey(values, count);
-  blurred_ = attempt_.method == Method::gram && (roughly_known || plan_.by_threshold()) &&
-             !plan_.accuracy.gram_resolves(least, sigma_1_);
-
-  // Lanczos's first steps go into the wanted values themselves, and rule nothing out.
-  const Index spent = attempt_.method == Method::randomized ? 0 : ceil_div(wanted_ + locked_in_round(), plan_.tuning.b);
-  const Index depth = round_.depth - spent;
-  const auto is_done = [&](Index i) {
-    const double sigma = ritz.values(i);
-    return has_converged(sigma, ritz.residuals(i), exhausted ? target(sigma) : needed(sigma, depth));
-  };
-  const Index size = ritz.values.rows();
-  distance_ = 0;
-  near_rounding_ = true;
-  converged_ = 0;
-  for (Index i = 0; i < std::min(wanted_, size); ++i)
-    if (is_done(i) && converged_ == i) ++converged_;
-  settled_ = converged_ == wanted_;
-
-  // Where no count from a random start says when to stop, the next value must be known to fall short.
-  const bool open_ended = round_.locked_before > 0 || plan_.by_threshold();
-  if ((open_ended || round_.guessed) && !exhausted) {
-    settled_ = settled_ && wanted_ < size;
-    if (open_ended) settled_ = settled_ && (is_done(wanted_) || rules_out_more(ritz.values(wanted_), least, depth));
-    if (round_.guessed && !round_.may_have_missed) settled_ = settled_ && !may_still_rise(ritz, least);
-    if (!settled_) ++wanted_;
-  }
-  // Unconverged Ritz values hold too little energy, and so ask for too many. The basis grows with those that converge.
-  constexpr Index first_batch = 32;
-  if (plan_.by_energy()) wanted_ = std::min(wanted_, first_batch + 2 * (std::ssize(locked_) + converged_));
-  schedule_.tested(distance_);
+  last_ = {.exhausted = exhausted, .top_residual = ritz.residuals(0)};
+  find_wanted(ritz);
+  count_converged(ritz);
+  if (!exhausted) look_beyond_wanted(ritz);
+  if (plan_.by_energy()) limit_for_energy();
+  schedule_.tested(last_.distance);
 }
 
-bool Convergence::stalls() {
-  if (!round_.watch.stalled(distance_, wanted_ + locked_in_round())) return false;
-  if (!near_rounding_ || accepts_rounding_) return true;
-  accepts_rounding_ = true;
-  return false;
+void Convergence::end_cycle() {
+  if (!round_.watch.end_cycle(last_.distance, last_.wanted + locked_in_round())) return;
+  if (last_.near_rounding && !accepts_rounding_)
+    accepts_rounding_ = true;
+  else
+    last_.stalled = true;
 }
 
 void Convergence::lock(const Ritz& ritz, Index count) {
   for (Index i = 0; i < count; ++i) locked_.push_back({ritz.values(i), ritz.residuals(i), std::ssize(locked_)});
-  wanted_ -= count;
+  last_.wanted -= count;
   if (count > 0) round_.watch.progressed();
 }
 
 void Convergence::start_over() {
   round_.earlier_depth += std::exchange(round_.depth, 0);
-  round_.may_have_missed = round_.may_have_missed || wanted_ + locked_in_round() > plan_.tuning.b;
+  round_.may_have_missed = round_.may_have_missed || last_.wanted + locked_in_round() > plan_.tuning.b;
 }
 
-bool Convergence::search_again() {
+bool Convergence::needs_another_round() const {
+  if (round_.may_have_missed && (round_.guessed || locked_in_round() > 0)) return true;
   const std::vector<Value> values = merged({});
-  const double least = values.empty() ? 0 : bar(values, count_wanted(values));
+  const double bar = values.empty() ? 0 : bar_of(values, count_wanted(values));
   const auto may_have_more_copies = [&](const Value& value) {
-    return value.sigma > least + target(least) && on_plateau(value.sigma);
+    return value.sigma > bar + usual_goal(bar) && on_plateau(value.sigma);
   };
-  const bool again = (round_.may_have_missed && (round_.guessed || locked_in_round() > 0)) ||
-                     std::any_of(locked_.begin() + round_.locked_before, locked_.end(), may_have_more_copies);
-  round_ = new_round(false);
-  return again;
+  return std::any_of(locked_.begin() + round_.locked_before, locked_.end(), may_have_more_copies);
 }
 
 std::vector<Index> Convergence::answer() const {
@@ -92,6 +62,87 @@ std::vector<Index> Convergence::answer() const {
   std::vector<Index> places(values.empty() ? 0 : std::min(count_wanted(values), std::ssize(values)));
   for (std::size_t i = 0; i < places.size(); ++i) places[i] = values[i].place;
   return places;
+}
+
+/// The steps that count towards ruling a value out. Lanczos's first ones only build the wanted vectors, b at a time.
+Index Convergence::searching_depth() const {
+  if (attempt_.method == Method::randomized) return round_.depth;
+  return round_.depth - ceil_div(last_.wanted + locked_in_round(), plan_.tuning.b);
+}
+
+// The steps of an assessment.
+
+/// Finds the bar, how many active values are wanted, their progress, and whether A'A is too blurred at the bar.
+void Convergence::find_wanted(const Ritz& ritz) {
+  const std::vector<Value> values = merged(ritz);
+  round_.values.clear();
+  for (const Value& value : values)
+    if (!value.locked() || value.place >= round_.locked_before) round_.values.push_back(value.sigma);
+  std::ranges::sort(round_.values, std::greater<>());
+
+  const Index count = count_wanted(values);
+  last_.bar = bar_of(values, count);
+  last_.wanted = count;
+  constexpr double rough_tolerance = 1e-2;  // at which a value is known well enough to choose a method by
+  bool roughly_known = count <= std::ssize(values);
+  for (Index i = 0; i < std::min(count, std::ssize(values)); ++i) {
+    const Value& value = values[i];
+    const bool done = value.locked() || value.residual <= usual_goal(value.sigma);
+    roughly_known = roughly_known && (done || value.residual <= rough_tolerance * value.sigma);
+    last_.wanted -= value.locked() ? 1 : 0;
+    last_.progress.converged += done ? 1 : 0;
+    last_.progress.values.push_back(std::ldexp(value.sigma, -plan_.shape.exponent));
+    last_.progress.residuals.push_back(plan_.accuracy.relative(value.residual, value.sigma, sigma_1_));
+  }
+  const bool bar_is_known = roughly_known || plan_.by_threshold();
+  last_.blurred = attempt_.method == Method::gram && bar_is_known && !plan_.accuracy.gram_resolves(last_.bar, sigma_1_);
+}
+
+/// Judges every wanted pair, and counts the leading ones that have converged.
+void Convergence::count_converged(const Ritz& ritz) {
+  for (Index i = 0; i < std::min(last_.wanted, ritz.values.rows()); ++i) {
+    const bool done = judge_pair(ritz, i);
+    if (done && last_.converged == i) ++last_.converged;
+  }
+  last_.settled = last_.converged == last_.wanted;
+}
+
+/// With a threshold, or in a later round, nobody knows how many values there are to find. After a guess, the count may
+/// be met by the wrong ones. In these cases the first unwanted value must be shown to lie below the bar, and is wanted
+/// until it is.
+void Convergence::look_beyond_wanted(const Ritz& ritz) {
+  const bool open_ended = round_.locked_before > 0 || plan_.by_threshold();
+  if (!open_ended && !round_.guessed) return;
+  const Index next = last_.wanted;
+  bool shown = last_.settled && next < ritz.values.rows();
+  if (shown && open_ended) {
+    const bool done = judge_pair(ritz, next);
+    shown = done || depth_rules_out_more(ritz.values(next));
+  }
+  if (shown && round_.guessed && !round_.may_have_missed) shown = !may_still_rise(ritz);
+  last_.settled = shown;
+  if (!shown) ++last_.wanted;
+}
+
+/// Unconverged Ritz values hold too little energy, and so ask for too many. The basis grows with those that converge.
+void Convergence::limit_for_energy() {
+  constexpr Index first_batch = 32;
+  last_.wanted = std::min(last_.wanted, first_batch + 2 * (std::ssize(locked_) + last_.converged));
+}
+
+/// Compares the i-th residual with its goal, adds the outcome to the assessment, and returns whether it has converged.
+bool Convergence::judge_pair(const Ritz& ritz, Index i) {
+  const double sigma = ritz.values(i);
+  const double residual = ritz.residuals(i);
+  const double most = last_.exhausted ? usual_goal(sigma) : goal(sigma);
+  if (residual <= most) {
+    round_.may_have_missed = round_.may_have_missed || (round_.guessed && revealing_residual(sigma) == 0);
+    return true;
+  }
+  constexpr double all_digits = 40;  // for a goal of 0
+  last_.distance += std::min(std::log(residual / most), all_digits);
+  last_.near_rounding = last_.near_rounding && residual <= stall_level(sigma);
+  return false;
 }
 
 // Which values are wanted.
@@ -104,7 +155,7 @@ std::vector<Convergence::Value> Convergence::merged(const Ritz& ritz) const {
   auto next = old.begin();
   for (Index i = 0; i < ritz.values.rows(); ++i) {
     // A locked value gives way only to one that is clearly larger, so that a search among equal values ends.
-    for (; next != old.end() && next->sigma + target(next->sigma) >= ritz.values(i); ++next) all.push_back(*next);
+    for (; next != old.end() && next->sigma + usual_goal(next->sigma) >= ritz.values(i); ++next) all.push_back(*next);
     all.push_back({ritz.values(i), ritz.residuals(i), -1});
   }
   all.insert(all.end(), next, old.end());
@@ -127,34 +178,10 @@ Index Convergence::count_wanted(const std::vector<Value>& values) const {
   return complete ? count : std::min(plan_.shape.n, 2 * count);
 }
 
-/// A value that was missed matters only if it is above this.
-double Convergence::bar(const std::vector<Value>& values, Index count) const {
+/// The bar, if `count` of the values are wanted. A value that was missed matters only if it is above this.
+double Convergence::bar_of(const std::vector<Value>& values, Index count) const {
   if (plan_.by_threshold()) return plan_.accuracy.cutoff(sigma_1_);
   return count > 0 && count <= std::ssize(values) ? values[count - 1].sigma : 0;
-}
-
-/// Notes this round's values, how many active ones are among the first `count`, and the progress. Returns whether those
-/// `count` are all known well enough to choose a method by.
-bool Convergence::survey(const std::vector<Value>& values, Index count) {
-  round_.values.clear();
-  for (const Value& value : values)
-    if (!value.locked() || value.place >= round_.locked_before) round_.values.push_back(value.sigma);
-  std::ranges::sort(round_.values, std::greater<>());
-
-  constexpr double rough_tolerance = 1e-2;
-  bool roughly_known = count <= std::ssize(values);
-  wanted_ = count;
-  progress_ = {};
-  for (Index i = 0; i < std::min(count, std::ssize(values)); ++i) {
-    const Value& value = values[i];
-    const bool done = value.locked() || value.residual <= target(value.sigma);
-    roughly_known = roughly_known && (done || value.residual <= rough_tolerance * value.sigma);
-    wanted_ -= value.locked() ? 1 : 0;
-    progress_.converged += done ? 1 : 0;
-    progress_.values.push_back(std::ldexp(value.sigma, -plan_.shape.exponent));
-    progress_.residuals.push_back(plan_.accuracy.relative(value.residual, value.sigma, sigma_1_));
-  }
-  return roughly_known;
 }
 
 // How small their residuals must be.
@@ -164,11 +191,11 @@ double Convergence::stall_level(double sigma) const {
   constexpr double cluster_width = 16;  // in roundings, of the cluster that rounding makes of equal values
   if (attempt_.method != Method::randomized) return cluster_width * attainable(sigma);
   // These residuals are real, and the top one, which converges first, shows the rounding of the products.
-  return std::min(std::max(4 * attainable(sigma), 2 * top_residual_), plan_.accuracy.floor(sigma_1_) / 2);
+  return std::min(std::max(4 * attainable(sigma), 2 * last_.top_residual), plan_.accuracy.floor(sigma_1_) / 2);
 }
 
 /// The residual norm at which a value that stands alone has converged.
-double Convergence::target(double sigma) const {
+double Convergence::usual_goal(double sigma) const {
   const double reachable = accepts_rounding_ ? stall_level(sigma) : attainable(sigma);
   return std::max(attempt_.aim * plan_.accuracy.allowed(sigma, sigma_1_), reachable);
 }
@@ -176,26 +203,26 @@ double Convergence::target(double sigma) const {
 /// Whether sigma is one of b values that the tolerance cannot tell apart. More of them may be unseen.
 bool Convergence::on_plateau(double sigma) const {
   const Index b = plan_.tuning.b;
-  return b > 1 && spread(round_.values, sigma, b) <= copy_width(b) * target(sigma);
+  return b > 1 && spread(round_.values, sigma, b) <= copy_width(b) * usual_goal(sigma);
 }
 
 /// The residual norm at which a direction that the guess lacks would have shown beside sigma; 0 if that is out of
 /// reach. The block has room for such a direction unless b guessed values crowd around it. Then it is mixed into their
 /// vectors with the weight of the noise, and adds that times its distance to their residuals.
 double Convergence::revealing_residual(double sigma) const {
-  // Only b = 2 and 3 would want more than this. With 100, b = 2 missed a value in 2 of 8000 solves that were built to
+  // This caps copy_width for b = 2 and 3. With 100, b = 2 missed a value in 2 of 8000 solves that were built to
   // hide one, and with 300 a guess saved nothing.
   constexpr double largest_margin = 100;
   constexpr double most_tightening = 1e-3;  // beyond which a fresh round costs less
   const Index b = plan_.tuning.b;
   const double distance = std::min(spread(round_.values, sigma, b), sigma);
   const double residual = plan_.accuracy.guess_noise() * distance / std::min(copy_width(b), largest_margin);
-  return residual >= std::max(most_tightening * target(sigma), attainable(sigma)) ? residual : 0;
+  return residual >= std::max(most_tightening * usual_goal(sigma), attainable(sigma)) ? residual : 0;
 }
 
-/// The same as `target`, but lower where a larger value could hide behind this one and its neighbours.
-double Convergence::needed(double sigma, Index depth) const {
-  const double usual = target(sigma);
+/// `usual_goal`, lowered where a larger value could hide behind this one and its neighbours.
+double Convergence::goal(double sigma) const {
+  const double usual = usual_goal(sigma);
   if (round_.locked_before == 0 && plan_.options.start.cols() > 0)
     return usual;  // the caller answers for a start block
   if (round_.guessed) return revealing_residual(sigma) > 0 ? std::min(usual, revealing_residual(sigma)) : usual;
@@ -206,36 +233,24 @@ double Convergence::needed(double sigma, Index depth) const {
   const Index n = plan_.shape.n;
   const Index b = plan_.tuning.b;
   const double above = sigma + std::max(margin * sigma, usual);
-  if (!on_plateau(sigma) || rules_out(sigma, above, round_.earlier_depth + depth, n, b)) return usual;
+  if (!on_plateau(sigma) || rules_out(sigma, above, round_.earlier_depth + searching_depth(), n, b)) return usual;
   const double parting_residual = spread(round_.values, sigma, b) / copy_width(b);  // at which it is no plateau
   return std::max(usual / std::sqrt(static_cast<double>(n)), parting_residual);
 }
 
-/// Compares one residual with its goal, and adds the outcome to the assessment.
-bool Convergence::has_converged(double sigma, double residual, double goal) {
-  if (residual <= goal) {
-    round_.may_have_missed = round_.may_have_missed || (round_.guessed && revealing_residual(sigma) == 0);
-    return true;
-  }
-  constexpr double all_digits = 40;  // for a goal of 0
-  distance_ += std::min(std::log(residual / goal), all_digits);
-  near_rounding_ = near_rounding_ && residual <= stall_level(sigma);
-  return false;
-}
-
 // Whether more may follow them.
 
-/// Whether that many steps, in which the next value has come to `next`, show that it is not above the bar.
-bool Convergence::rules_out_more(double next, double bar, Index depth) const {
+/// Whether the steps so far, in which the next value has come to `next`, show that it is not above the bar.
+bool Convergence::depth_rules_out_more(double next) const {
   const bool random_start = round_.locked_before > 0 || (!round_.guessed && plan_.options.start.cols() == 0);
   return random_start && attempt_.method != Method::randomized &&
-         rules_out(next, bar, depth, plan_.shape.n, plan_.tuning.b);
+         rules_out(next, last_.bar, searching_depth(), plan_.shape.n, plan_.tuning.b);
 }
 
 /// Whether a direction that the guess lacked may still be on its way up to the bar. It is the last to converge.
-bool Convergence::may_still_rise(const Ritz& ritz, double bar) const {
-  for (Index i = wanted_; i < ritz.values.rows(); ++i)
-    if (ritz.residuals(i) > target(ritz.values(i))) return ritz.values(i) + ritz.residuals(i) > bar;
+bool Convergence::may_still_rise(const Ritz& ritz) const {
+  for (Index i = last_.wanted; i < ritz.values.rows(); ++i)
+    if (ritz.residuals(i) > usual_goal(ritz.values(i))) return ritz.values(i) + ritz.residuals(i) > last_.bar;
   return false;
 }
 

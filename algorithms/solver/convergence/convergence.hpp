@@ -1,6 +1,16 @@
 // Convergence: when to test, what has converged, what is locked, and whether a value may be missing.
-// This class judges an iteration's estimates. measured.hpp judges the finished triplets. A new stopping rule goes
-// into Accuracy::allowed, or into Options::allowed from outside; both of these then follow it.
+// This class judges an iteration's estimates, and measured.hpp the finished triplets. A new stopping rule goes into
+// Accuracy::allowed, or into Options::allowed from outside; both then follow it.
+//
+// The levels of a residual norm, of which the first two and the last two are Accuracy's:
+//
+//   allowed      what the stopping rule asks
+//   attainable   where rounding stops this method
+//   usual_goal   max(aim * allowed, attainable): enough for a value on its own
+//   goal         usual_goal, lowered where a larger value could hide
+//   stall_level  takes the place of attainable once progress has stopped
+//   resolution   30 eps sigma_1: a measured residual below it is never retried
+//   floor        10 eps sqrt(m) sigma_1: one above it is never put down to rounding
 #pragma once
 
 #include <tsvd/algorithms/krylov/projection.hpp>
@@ -15,38 +25,41 @@ class Convergence {
  public:
   Convergence(const Plan& plan, const Attempt& attempt);
 
-  /// Counts a step that left that many active vectors, and says whether a test is worth its cost.
-  bool step_needs_test(Index active);
+  // What the iteration has done.
+
+  /// A step has left `active` vectors in X.
+  void count_step(Index active);
   /// Judges the active Ritz values beside the locked ones. If the space is `exhausted`, they are exact.
   void assess(const Ritz& ritz, bool exhausted);
+  /// A cycle has ended. If progress has stopped near rounding, the residuals reached are accepted from now on.
+  void end_cycle();
+  /// The first `count` values of the last assessment are locked.
+  void lock(const Ritz& ritz, Index count);
+  /// A restart has kept one block only, and so may have filtered out wanted directions.
+  void start_over();
+  /// A new round begins, from a random block.
+  void begin_round() { round_ = new_round(/*guessed=*/false); }
 
-  // What the last assessment found.
+  // What follows from it.
 
+  /// Whether a test inside the cycle is worth its cost.
+  bool test_due() const { return schedule_.due(); }
   /// How many of the active values are wanted, or are likely to be once X has grown.
-  Index wanted() const { return wanted_; }
+  Index wanted() const { return last_.wanted; }
   /// How many of the leading wanted ones have converged.
-  Index converged() const { return converged_; }
+  Index converged() const { return last_.converged; }
   /// Whether this round has found all that it can.
-  bool settled() const { return settled_; }
+  bool settled() const { return last_.settled; }
   /// Whether the answer depends on a value that A'A does not resolve.
-  bool blurred() const { return blurred_; }
+  bool blurred() const { return last_.blurred; }
+  /// Whether the cycles up to the one that has just ended made no progress, and rounding is not the reason.
+  bool stalled() const { return last_.stalled; }
   /// Whether the guess that this round started from may have hidden a value.
   bool doubts_guess() const { return round_.guessed && round_.may_have_missed; }
+  /// Once a settled round is locked: whether another could change the answer.
+  bool needs_another_round() const;
   /// The wanted values and their residuals, in A's own units.
-  const Progress& progress() const { return progress_; }
-
-  // What the driver did about it.
-
-  /// Ends a cycle. True if the last few have made no progress, and rounding is not the reason. Where it is, the
-  /// residuals that have been reached are accepted from now on.
-  bool stalls();
-  /// Records that the first `count` values of the last assessment are locked.
-  void lock(const Ritz& ritz, Index count);
-  /// Records a restart that kept one block only, and so may have filtered out wanted directions.
-  void start_over();
-  /// After a settled round is locked: whether a fresh one could change the answer. If so, that round begins.
-  bool search_again();
-
+  const Progress& progress() const { return last_.progress; }
   /// The places among the locked vectors of those that are the answer so far.
   std::vector<Index> answer() const;
 
@@ -68,45 +81,56 @@ class Convergence {
     std::vector<double> values = {};  ///< locked or not, descending
   };
 
+  struct Assessment {
+    bool exhausted = false;
+    double top_residual = 0;
+    double bar = 0;
+    Index wanted = 0;
+    Index converged = 0;
+    bool settled = false;
+    bool blurred = false;
+    bool stalled = false;
+    bool near_rounding = true;  ///< whether all that has not converged is below its stall level
+    double distance = 0;        ///< the sum of log(residual / goal) over what has not converged
+    Progress progress = {};
+  };
+
   Round new_round(bool guessed) const;
   Index locked_in_round() const { return std::ssize(locked_) - round_.locked_before; }
+  Index searching_depth() const;
+
+  // The steps of an assessment, in order.
+  void find_wanted(const Ritz& ritz);
+  void count_converged(const Ritz& ritz);
+  void look_beyond_wanted(const Ritz& ritz);
+  void limit_for_energy();
+  bool judge_pair(const Ritz& ritz, Index i);
 
   // Which values are wanted.
   std::vector<Value> merged(const Ritz& ritz) const;
   Index count_wanted(const std::vector<Value>& values) const;
-  double bar(const std::vector<Value>& values, Index count) const;
-  bool survey(const std::vector<Value>& values, Index count);
+  double bar_of(const std::vector<Value>& values, Index count) const;
 
   // How small their residuals must be.
   double attainable(double sigma) const { return plan_.accuracy.attainable(sigma, sigma_1_, attempt_.method); }
   double stall_level(double sigma) const;
-  double target(double sigma) const;
+  double usual_goal(double sigma) const;
   bool on_plateau(double sigma) const;
   double revealing_residual(double sigma) const;
-  double needed(double sigma, Index depth) const;
-  bool has_converged(double sigma, double residual, double goal);
+  double goal(double sigma) const;
 
   // Whether more may follow them.
-  bool rules_out_more(double next, double bar, Index depth) const;
-  bool may_still_rise(const Ritz& ritz, double bar) const;
+  bool depth_rules_out_more(double next) const;
+  bool may_still_rise(const Ritz& ritz) const;
 
   const Plan& plan_;
   Attempt attempt_;
   TestSchedule schedule_;
   std::vector<Value> locked_;
   Round round_;
+  Assessment last_;
   double sigma_1_ = 0;
   bool accepts_rounding_ = false;
-
-  // The last assessment.
-  Index wanted_ = 0;
-  Index converged_ = 0;
-  bool settled_ = false;
-  bool blurred_ = false;
-  bool near_rounding_ = false;  // whether all that has not converged is below its stall level
-  double distance_ = 0;         // the sum of log(residual / target) over what has not converged
-  double top_residual_ = 0;
-  Progress progress_;
 };
 
 }  // namespace tsvd::detail

@@ -22,7 +22,7 @@ inline double spread(const std::vector<double>& values, double sigma, Index b) {
 /// Values closer than this many times the residual they converge to are copies. A block misses one that is further off
 /// with a chance of about the width to the power 1 - b.
 inline double copy_width(Index b) {
-  constexpr double at_four = 40;
+  constexpr double at_four = 40;  // for a chance of about 1e-5 at b = 4; narrower blocks need more
   return std::pow(at_four, 4 / static_cast<double>(std::min<Index>(b, 4)));
 }
 

@@ -2,17 +2,24 @@
 
 namespace tsvd::detail {
 
-bool TestSchedule::due(Index active, Index locked) {
-  constexpr double negligible = 20;  // work for each test, at which testing always costs only 5%
-  constexpr double affordable = 3;   // and at which it costs a third
+void TestSchedule::count_step(Index active, Index locked) {
   const backend::Costs& costs = plan_.shape.costs;
   const Index b = plan_.tuning.b;
-  const auto j = static_cast<double>(active);
-  const double test = (costs.small_cubic * j + costs.small_quadratic) * j * j;
   work_since_test_ +=
       costs.matrix_entry * flops(plan_.shape.entries, b) + costs.basis_entry * flops(active + locked, plan_.shape.n, b);
   ++steps_;
-  if (active + locked < plan_.rank.k) return false;
+  active_ = active;
+  locked_ = locked;
+}
+
+bool TestSchedule::due() const {
+  // There is always a test once the steps since the last one have cost 20 tests. A planned one waits until they have
+  // cost 3, if the tuning allows that.
+  constexpr double negligible = 20;
+  constexpr double affordable = 3;
+  const auto j = static_cast<double>(active_);
+  const double test = (plan_.shape.costs.small_cubic * j + plan_.shape.costs.small_quadratic) * j * j;
+  if (active_ + locked_ < plan_.rank.k) return false;
   if (work_since_test_ >= negligible * test) return true;
   return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !plan_.tuning.skips_tests);
 }

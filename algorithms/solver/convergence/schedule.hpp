@@ -9,13 +9,16 @@ class TestSchedule {
  public:
   explicit TestSchedule(const Plan& plan) : plan_(plan) {}
 
-  /// Counts a step that left that many active and locked vectors, and says whether to test now.
-  bool due(Index active, Index locked);
-  /// Plans the next test, from how far this one found the residuals from their targets.
+  /// A step has left `active` vectors in X, beside the `locked` ones.
+  void count_step(Index active, Index locked);
+  bool due() const;
+  /// Plans the next test, from how far this one found the residuals from their goals.
   void tested(double distance);
 
  private:
   const Plan& plan_;
+  Index active_ = 0;
+  Index locked_ = 0;
   Index steps_ = 0;
   Index last_test_ = 0;
   Index next_test_ = 0;

@@ -13,8 +13,8 @@ class StallWatch {
   /// The distance should fall by `least_gain` in a few cycles.
   explicit StallWatch(double least_gain) : least_gain_(least_gain) {}
 
-  /// Ends a cycle in which `goal` values were wanted, locked ones included. A stall is reported once.
-  bool stalled(double distance, Index goal) {
+  /// Ends a cycle in which `goal` values were wanted, locked ones included. True, once, on a stall.
+  bool end_cycle(double distance, Index goal) {
     constexpr Index patience = 8;            // cycles, since single ones go up and down in a cluster
     if (goal > largest_goal_) progressed();  // distances to different goals do not compare
     largest_goal_ = std::max(largest_goal_, goal);
