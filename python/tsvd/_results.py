@@ -27,9 +27,9 @@ class Progress:
 class Result:
     """A is about ``U * s @ Vt``, with s descending. Unpacks as ``U, s, Vt``.
 
-    ``residuals`` are measured: max(|Av - su|, |A'u - sv|) / s. ``hint`` says what held the solve back, and is never empty
-    if it has not ``converged``. ``mean``, ``scale`` and ``explained_variance_ratio`` are set with centring, and U has no columns
-    with ``values_only``.
+    ``residuals`` are measured: max(|Av - su|, |A'u - sv|) / s. ``hint`` says what held the solve back, and is never
+    empty if it has not ``converged``. ``mean``, ``scale`` and ``explained_variance_ratio`` are set with centring, and U
+    has no columns with ``values_only``.
     """
 
     U: Array = field(repr=False)
