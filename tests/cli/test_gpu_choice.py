@@ -73,6 +73,6 @@ def test_bad_input_keeps_its_own_error(cli, large, tmp_path, standin):
 
 
 def test_a_dense_matrix_is_charged_no_indices(cli, tmp_path, standin):
-    np.save(tmp_path / "dense.npy", np.ones((6000, 6000), np.float32))  # 144 MB
-    flags = ["dense.npy", "-k", 5, "--threads", 1, "--precision", "single"]
-    assert cli.json(*flags, env={**standin, "STANDIN_FAULT": "200000000"})["device"] == "cuda"
+    np.save(tmp_path / "dense.npy", np.ones((6800, 6800), np.float32))  # 185 MB
+    flags = ["dense.npy", "-k", 1, "--threads", 1, "--precision", "single"]
+    assert cli.json(*flags, env={**standin, "STANDIN_FAULT": "260000000"})["device"] == "cuda"

@@ -40,14 +40,14 @@ def test_mat_version_7_3(cli, data):
 
 def plain_reading(text):
     """An independent reader for files that are known to be sound."""
-    _, _, layout, field, symmetry = text.lower().split()[:5]
+    _, kind, layout, field, symmetry = text.lower().split()[:5]
     size, *rows = ([float(x) for x in line.split()] for line in text.splitlines() if line.strip()[:1] not in "%")
-    shape = (int(size[0]), 1) if "vector" in text.split()[1] else (int(size[0]), int(size[1]))
+    shape = (int(size[0]), 1) if kind == "vector" else (int(size[0]), int(size[1]))
     sign = {"general": 0, "skew-symmetric": -1}.get(symmetry, 1)
     if layout == "array":
         places = [(i, j) for j in range(shape[1]) for i in range(j + (sign < 0) if sign else 0, shape[0])]
     else:
-        places = [(int(row[0]) - 1, 0 if "vector" in text.split()[1] else int(row[1]) - 1) for row in rows]
+        places = [(int(row[0]) - 1, 0 if kind == "vector" else int(row[1]) - 1) for row in rows]
     values = [1 if field == "pattern" else row[-1] for row in rows]
     a = sp.coo_matrix((values, np.array(places, int).reshape(-1, 2).T), shape=shape).tocsr()
     return a + sign * (a.T - sp.diags(a.diagonal())) if sign else a

@@ -20,4 +20,5 @@ ln -s "$prefix"/bin/* "$old/build"
 ln -s "$build/tests/cuda/libstandin-module.so" "$old/build/tests/cuda"
 mapfile -t excluded < <(sed -E '/^(#|$)/d; s/^/--deselect=/' "$here/excluded.txt")
 cd "$old"
-TSVD_BUILD=$old/build PYTHONPATH=$build/python "$build/venv/bin/pytest" -q tests/cli tests/python "${excluded[@]}"
+export TSVD_BUILD=$old/build PYTHONPATH=$build/python
+printf '%s\n' tests/cli/*.py tests/python | xargs -P "$(nproc)" -n 1 "$build/venv/bin/pytest" -q "${excluded[@]}"

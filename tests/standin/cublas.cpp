@@ -47,12 +47,13 @@ void product(const Handle& handle, std::int64_t m, std::int64_t n, std::int64_t 
   const T a = handle.scalar(alpha);
   const T b = handle.scalar(beta);
   enqueue(handle.stream, {A.memory, B.memory, C.memory}, [=] {
-    for (std::int64_t j = 0; j < n; ++j)
-      for (std::int64_t i = lower ? j : 0; i < m; ++i) {
-        double sum = 0;
-        for (std::int64_t p = 0; p < k; ++p) sum += A(i, p) * B(p, j);
-        C(i, j) = a * static_cast<T>(sum) + (b == 0 ? 0 : b * C(i, j));
-      }
+    for (std::int64_t j = 0; j < n; ++j) {
+      const std::int64_t first = lower ? j : 0;
+      std::vector<double> sums(m);  // a whole column at a time, so that no addition waits for the one before it
+      for (std::int64_t p = 0; p < k; ++p)
+        for (std::int64_t i = first; i < m; ++i) sums[i] += A(i, p) * B(p, j);
+      for (std::int64_t i = first; i < m; ++i) C(i, j) = a * static_cast<T>(sums[i]) + (b == 0 ? 0 : b * C(i, j));
+    }
   });
 }
 

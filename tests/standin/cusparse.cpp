@@ -113,11 +113,14 @@ void multiply(bool turned, T alpha, const Sparse& A, const Dense& B, T beta, con
   const auto at = [](const Dense& X, int64_t i, int64_t j) -> T& {
     return static_cast<T*>(X.values)[X.order == CUSPARSE_ORDER_ROW ? i * X.ld + j : i + j * X.ld];
   };
+  const auto across = [](const Dense& X) { return X.order == CUSPARSE_ORDER_ROW ? 1 : X.ld; };
   for (int64_t i = 0; i < C.rows; ++i)
     for (int64_t c = 0; c < C.cols; ++c) at(C, i, c) *= beta;  // NaN stays, even for beta = 0
   for_each_entry(A, [&](int64_t i, int64_t j, int64_t p) {
-    for (int64_t c = 0; c < C.cols; ++c)
-      at(C, turned ? j : i, c) += alpha * static_cast<const T*>(A.values)[p] * at(B, turned ? i : j, c);
+    const T factor = alpha * static_cast<const T*>(A.values)[p];
+    const T* const from = &at(B, turned ? i : j, 0);
+    T* const to = &at(C, turned ? j : i, 0);
+    for (int64_t c = 0; c < C.cols; ++c) to[c * across(C)] += factor * from[c * across(B)];
   });
 }
 
