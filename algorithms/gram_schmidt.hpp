@@ -50,32 +50,6 @@ bool far_from_identity(const Cholesky<T>& L) {
   return squared_distance > most_squared_distance;
 }
 
-/// Makes q a unit vector orthogonal to P and to Q, adding its components to h and r. Returns the norm that was left,
-/// or 0 if that is at most `negligible`.
-template <Scalar T, Device D>
-T orthonormalize_column(const View<T, D>& P, const View<T, D>& Q, const View<T, D>& q, const HostView<T>& h,
-                        const HostView<T>& r, T negligible) {
-  // A pass that leaves about 1/sqrt(2) of the length has cancelled too little to matter (Daniel, Gragg, Kaufman and
-  // Stewart). Two passes are nearly always enough.
-  constexpr double safe_share = 0.7;
-  constexpr int most_passes = 4;
-  T length = norm(q);
-  for (int pass = 0; pass < most_passes && length > negligible; ++pass) {
-    const Matrix along_P = P.t() * q;
-    const Matrix along_Q = Q.t() * q;
-    q -= P * along_P + Q * along_Q;
-    h += to_host(along_P);
-    r += to_host(along_Q);
-    const T before = length;
-    length = norm(q);
-    if (length > negligible && length > safe_share * before) {
-      q *= 1 / length;
-      return length;
-    }
-  }
-  return 0;
-}
-
 /// Makes q a random unit vector orthogonal to P and to Q.
 template <Scalar T, Device D>
 void replace_by_random(const View<T, D>& P, const View<T, D>& Q, const View<T, D>& q, Rng& rng) {

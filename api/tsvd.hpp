@@ -6,6 +6,7 @@
 #include <tsvd/algorithms/krylov/gram.hpp>
 #include <tsvd/algorithms/lanc_svd.hpp>
 #include <tsvd/algorithms/operators/callback.hpp>
+#include <tsvd/algorithms/operators/chebyshev.hpp>
 #include <tsvd/algorithms/operators/stored.hpp>
 #include <tsvd/algorithms/rand_svd.hpp>
 #include <tsvd/algorithms/restarts/strategies.hpp>

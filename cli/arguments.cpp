@@ -49,6 +49,7 @@ struct RawValues {
   double tol = 0;
   std::string method = "auto";
   std::string restart;
+  std::string expand;
   Index max_restarts = 0;
   std::string memory;
 };
@@ -80,6 +81,7 @@ void add_method_options(CLI::App& app, Arguments& args, RawValues& raw) {
   Options& options = args.job.options;
   group.option("--method", raw.method, "NAME", "auto (default), lanczos, gram or randomized");
   group.option("--restart", raw.restart, "NAME", detail::stock_restart_names().c_str());
+  group.option("--expand", raw.expand, "NAME", "full, or narrow to multiply only the directions that matter most");
   group.option("-b", options.block, "B", "the block width")->check(at_least(1));
   group.option("-r", options.basis, "R", "the size of the basis")->check(at_least(1));
   group.option("-p", options.cycles, "P", "run the paper's lanczos or randomized for exactly P cycles")
@@ -127,6 +129,7 @@ void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
   if (job.scale) job.center = true;
   job.options.method = method_named(raw.method);
   if (!raw.restart.empty()) job.options.restart = restarts::named(raw.restart);
+  if (!raw.expand.empty()) job.options.expand = expansions::named(raw.expand);
   if (is_given(app, "--tol")) job.options.tol = raw.tol;
   if (is_given(app, "--max-restarts")) job.options.max_restarts = raw.max_restarts;
   if (is_given(app, "--memory")) job.memory = job_memory(raw.memory);

@@ -59,6 +59,7 @@ std::string json(const Summary& summary) {
   out["method"] = name(report.method);
   out["products"] = report.products;
   out["passes"] = report.passes;
+  out["search_products"] = report.search_products;
   out["restarts"] = report.restarts;
   out["seconds"] = {{"read", summary.read_seconds}, {"solve", summary.solve_seconds}};
   if (!report.hint.empty()) out["hint"] = report.hint;

@@ -48,12 +48,14 @@ auto operator+(A&& a, B&& b) {
   auto right = node(std::forward<B>(b));
   using L = decltype(left);
   using R = decltype(right);
-  static_assert(!Is<L, Implicit> && !Is<R, Implicit>,
-                "no rule: an operator is no term of a sum; add its products instead, as in A * Q + B * Q");
   if constexpr (std::same_as<L, Fill>) {
     static_assert(!std::same_as<R, Fill>, "no rule: one term of a sum must have a shape");
     return std::move(right) + std::move(left);
+  } else if constexpr (Is<L, Implicit> && std::same_as<R, Fill>) {
+    return shifted(left, right);
   } else {
+    static_assert(!Is<L, Implicit> && !Is<R, Implicit>,
+                  "no rule: an operator is no term of a sum; add its products instead, as in A * Q + B * Q");
     check_types<L, R>();
     if constexpr (!std::same_as<R, Fill>)
       if (left.rows() != right.rows() || left.cols() != right.cols())
@@ -72,13 +74,14 @@ auto operator-(A&& a, B&& b) {
 inline detail::Fill randn(Rng& rng) { return {{}, &rng}; }
 inline detail::Fill zeros() { return {}; }
 inline detail::Fill ones() { return {{}, nullptr, /*value=*/1, /*diagonal=*/1}; }
-inline detail::Fill identity() { return {{}, nullptr, /*value=*/0, /*diagonal=*/1}; }
+inline detail::Identity identity() { return {{{}, nullptr, /*value=*/0, /*diagonal=*/1}}; }
 
 /// The diagonal matrix of a column.
 template <detail::Expression E>
 auto diag(E&& e) {
   auto d = detail::node(std::forward<E>(e));
-  detail::require(d.cols() == 1, "diag takes a column, not a {} x {} matrix", d.rows(), d.cols());
+  detail::require(d.cols() == 1, "diag takes a column, not a {} x {} matrix; for that, see diagonal", d.rows(),
+                  d.cols());
   const double alpha = std::exchange(d.alpha, 1);
   return detail::Diagonal<decltype(d)>{{detail::with_factor(alpha), std::move(d)}};
 }

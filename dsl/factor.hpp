@@ -6,17 +6,6 @@
 #include <tsvd/lib/host/lapack.hpp>
 
 namespace tsvd {
-namespace detail {
-
-/// A copy for LAPACK to overwrite.
-template <Expression E>
-auto host_copy(E&& e) {
-  static_assert(std::same_as<typename std::remove_cvref_t<E>::placement, Host>,
-                "small factorizations run on the host: call to_host");
-  return HostMatrix<typename std::remove_cvref_t<E>::scalar>(std::forward<E>(e));
-}
-
-}  // namespace detail
 
 /// The lower triangular L of W = L L'. It can stand wherever a host matrix can, and in `inv`.
 template <Scalar T>
@@ -98,6 +87,34 @@ auto eigh(E&& e) {
   return SmallEigh<typename decltype(S)::scalar>{std::move(values), std::move(S)};
 }
 
+/// The same for S x = lambda M x, with M positive definite. The vectors have X'M X = I.
+template <detail::Expression E, detail::Expression F>
+auto eigh(E&& e, F&& f) {
+  auto S = detail::host_copy(std::forward<E>(e));
+  const auto L = chol(std::forward<F>(f));
+  detail::require(S.rows() == S.cols() && S.rows() == L.rows(), "eigh takes two square matrices of one size");
+  detail::require(L.ok(), "eigh: the second matrix is not positive definite");
+  for (Index j = 1; j < S.cols(); ++j) S.block(0, j, j, 1) = S.block(j, 0, 1, j).t();
+  auto pairs = eigh(inv(L) * S * inv(L.t()));
+  pairs.vectors = inv(L.t()) * pairs.vectors;
+  return pairs;
+}
+
+/// The X of A X = B for a square A, by LU with pivoting.
+template <detail::Expression E, detail::Expression F>
+auto solve(E&& e, F&& f) {
+  detail::check_types<std::remove_cvref_t<E>, std::remove_cvref_t<F>>();
+  const auto A = detail::host_copy(std::forward<E>(e));
+  auto X = detail::host_copy(std::forward<F>(f));
+  detail::require(A.rows() == A.cols() && A.rows() == X.rows(),
+                  "solve takes a square A and a B of as many rows, not {} x {} and {} x {}", A.rows(), A.cols(),
+                  X.rows(), X.cols());
+  const double flops = 2 * detail::flops(A.rows(), A.rows(), A.rows() / 3 + X.cols());
+  detail::call("gesv", X, flops, A.raw().size(), [&] { detail::gesv(A.raw(), X.raw()); });
+  detail::commit(X);
+  return X;
+}
+
 template <Scalar T>
 struct SmallQr {
   HostMatrix<T> Q;
@@ -114,6 +131,17 @@ auto qr(E&& e) {
   detail::commit(Q);
   detail::commit(R);
   return SmallQr<typename decltype(Q)::scalar>{std::move(Q), std::move(R)};
+}
+
+/// An orthonormal basis of all that is orthogonal to Y, whose columns are independent.
+template <detail::Expression E>
+auto complement(E&& e) {
+  const auto Y = detail::host_copy(std::forward<E>(e));
+  detail::require(Y.rows() >= Y.cols(), "complement takes no more columns than rows, not {} x {}", Y.rows(), Y.cols());
+  const auto padded = detail::like(Y, Y.rows());
+  padded.left_cols(Y.cols()) = Y;
+  padded.right_cols(Y.rows() - Y.cols()) = zeros();
+  return Matrix(qr(padded).Q.right_cols(Y.rows() - Y.cols()));
 }
 
 }  // namespace tsvd

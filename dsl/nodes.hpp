@@ -101,6 +101,9 @@ struct Fill : Node {
   bool reads(const auto& /*memory*/) const { return false; }
 };
 
+/// The one expression that may be kept in a variable, since it has no operand that could change.
+struct Identity : Fill {};
+
 /// Whether operands with these placements may stand in one statement.
 template <class P, class Q>
 inline constexpr bool compatible = std::same_as<P, Q> || std::same_as<P, Anywhere> || std::same_as<Q, Anywhere> ||
@@ -160,7 +163,9 @@ concept OperatorProduct = Is<E, Product> && Is<decltype(E::left), Implicit>;
 template <Expression E>
 auto node(E&& e) {
   using Plain = std::remove_cvref_t<E>;
-  if constexpr (std::derived_from<Plain, Node>) {
+  if constexpr (std::same_as<Plain, Identity>) {
+    return Fill(e);
+  } else if constexpr (std::derived_from<Plain, Node>) {
     static_assert(!std::is_lvalue_reference_v<E>,
                   "an expression kept in a variable would be evaluated late: assign it to a Matrix instead");
     return Plain(std::forward<E>(e));

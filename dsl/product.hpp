@@ -52,7 +52,7 @@ void in_place(const View<T, D>& Y, double beta, double alpha, const E& X, const 
 
 // Q = Q*inv(L.t())
 template <Scalar T, Device D, class E>
-void solve(const View<T, D>& Y, double beta, double alpha, const E& X, const Dense<T, D>& L) {
+void solve_triangular(const View<T, D>& Y, double beta, double alpha, const E& X, const Dense<T, D>& L) {
   in_place(Y, beta, alpha, X, L.view, [&](const View<T, D>& Z) {
     call("trsm", Z, flops(Z.rows(), Z.cols(), Z.cols()), L.view.raw().size(),
          [&] { Z.device().trsm(L.view.raw(), L.transposed, Z.raw()); });
@@ -79,10 +79,10 @@ void lower(const View<T, D>& Y, double beta, const Product<L, R>& e) {
   } else if constexpr (Is<L, Implicit>) {
     apply(Y, beta, e.alpha, left.A, plain(here, right));
   } else if constexpr (Is<R, Inverse>) {
-    solve(Y, beta, e.alpha, left, in_memory(here, right.of));
+    solve_triangular(Y, beta, e.alpha, left, in_memory(here, right.of));
   } else if constexpr (Is<L, Inverse>) {  // inv(L)*X is the adjoint of X.t()*inv(L.t())
     const Matrix<T, D> Z = temporary<T>(here, Y.cols(), Y.rows());
-    solve(Z, 0, 1, in_memory(here, right).t(), in_memory(here, left.of).t());
+    solve_triangular(Z, 0, 1, in_memory(here, right).t(), in_memory(here, left.of).t());
     axpby(e.alpha, Z, true, beta, Y);
   } else if constexpr (Is<R, Diagonal>) {
     scale(Y, beta, e.alpha, left, right, /*rows=*/false);

@@ -24,6 +24,12 @@ D context_to_hold(const E& e, D own) {
   return own;
 }
 
+/// Whether the rows of X and of Y are on the same processes.
+template <Scalar T, Device D>
+bool spread_alike(const View<T, D>& X, const View<T, D>& Y) {
+  return X.device().split() == Y.device().split();
+}
+
 /// Lets `exchange` change Y's entries, as contiguous doubles on the host.
 template <Scalar T, Device D, class Exchange>
 void through_host(const View<T, D>& Y, const Exchange& exchange) {

@@ -17,6 +17,40 @@ auto to_host(E&& e) {
   return copy;
 }
 
+namespace detail {
+
+/// An operand's entries, where they are. It is computed unless it is a matrix already.
+template <Expression E>
+auto value_of(E&& e) {
+  const auto x = node(std::forward<E>(e));
+  return plain(x.context(), x);
+}
+
+/// An uninitialized matrix with X's rows, and where X is.
+template <Scalar T, Device D>
+Matrix<T, D> like(const View<T, D>& X, Index cols) {
+  return Matrix<T, D>(X.device(), X.rows(), cols);
+}
+
+/// X for the host to read, wherever it is.
+template <Scalar T, Device D>
+HostView<T> readable(const View<T, D>& X) {
+  if constexpr (std::same_as<D, Host>)
+    return X;
+  else
+    return to_host(X);
+}
+
+/// A copy of a host operand, to be overwritten.
+template <Expression E>
+auto host_copy(E&& e) {
+  static_assert(std::same_as<typename std::remove_cvref_t<E>::placement, Host>,
+                "small factorizations and entrywise functions run on the host: call to_host");
+  return HostMatrix<typename std::remove_cvref_t<E>::scalar>(std::forward<E>(e));
+}
+
+}  // namespace detail
+
 /// An operand that is copied to the device of the statement in which it stands. A Cholesky factor stays triangular.
 template <detail::Expression E>
 auto to_device(E&& e) {

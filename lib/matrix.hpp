@@ -59,6 +59,7 @@ class View : public detail::Operand {
   View middle_rows(Index i, Index m) const { return block(i, 0, m, cols()); }
   View top_rows(Index m) const { return middle_rows(0, m); }
   View bottom_rows(Index m) const { return middle_rows(rows() - m, m); }
+  View row(Index i) const { return middle_rows(i, 1); }
 
   /// The adjoint, as an expression.
   auto t() const { return adjoint(*this); }
@@ -79,6 +80,7 @@ class View : public detail::Operand {
     return update(1, -1, std::forward<E>(e));
   }
   const View& operator*=(T alpha) const { return update(0, alpha, *this); }
+  const View& operator/=(T alpha) const { return *this *= 1 / alpha; }
 
  private:
   template <Scalar, Device>

@@ -86,7 +86,8 @@ class Operator : public detail::Operand {
   /// The same for a row of A: the shape of V.
   Matrix<T, D> right_vectors(Index count) const { return t().left_vectors(count); }
 
-  /// 2^exponent A, with counts of its own.
+  /// This operator with counts of its own, from 0, which its copies and its transpose share. With an exponent, it is
+  /// also multiplied by 2 to that power.
   Operator counting(int exponent = 0) const {
     Operator scaled = *this;
     scaled.exponent_ += exponent;

@@ -6,7 +6,7 @@ if(NOT nanobind_FOUND)
   message(FATAL_ERROR "tsvd's Python module needs nanobind: ${Python_EXECUTABLE} -m pip install nanobind")
 endif()
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS core.cpp)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS core.cpp comparison.cpp)
 target_link_libraries(_core PRIVATE tsvd::io tsvd_command)
 target_link_options(_core PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:--exclude-libs,ALL>)  # only the module's entry is exported
 target_compile_definitions(_core PRIVATE TSVD_VERSION="${PROJECT_VERSION}")

@@ -8,6 +8,7 @@
 
 #include "../cli/command.hpp"
 #include "arrays.hpp"
+#include "comparison.hpp"
 
 namespace tsvd::python {
 namespace {
@@ -66,18 +67,43 @@ void set_if_given(const nb::dict& args, const char* key, Value& field) {
   if (const std::optional<Value> value = argument<Value>(args, key)) field = *value;
 }
 
-/// A Python function as a restart strategy. It gets the fields of Cycle, and returns those of Restart.
+/// The fields of Python's Cycle.
+nb::dict to_dict(const Cycle& cycle) {
+  nb::dict out;
+  out["wanted"] = cycle.wanted;
+  out["block"] = cycle.block;
+  out["basis"] = cycle.basis;
+  out["number"] = cycle.number;
+  out["locked"] = cycle.locked;
+  out["values"] = to_read_only_numpy(cycle.values);
+  out["ritz"] = to_read_only_numpy(cycle.ritz);
+  out["residuals"] = to_read_only_numpy(cycle.residuals);
+  out["projected"] = to_read_only_numpy(cycle.projected);
+  out["C"] = to_read_only_numpy(cycle.C);
+  out["squared"] = cycle.squared;
+  out["residual_vectors"] = to_read_only_numpy(cycle.residual_vectors);
+  out["goals"] = to_read_only_numpy(cycle.goals);
+  out["newest"] = to_read_only_numpy(cycle.newest);
+  out["dropped"] = cycle.dropped;
+  return out;
+}
+
+/// A Python function as a restart strategy. It returns the fields of Restart.
 Strategy python_strategy(nb::handle function) {
   return [function](const Cycle& cycle) {
     const Gil gil;
-    const nb::object restart =
-        function(nb::arg("wanted") = cycle.wanted, nb::arg("block") = cycle.block, nb::arg("basis") = cycle.basis,
-                 nb::arg("number") = cycle.number, nb::arg("locked") = cycle.locked,
-                 nb::arg("values") = to_read_only_numpy(cycle.values), nb::arg("ritz") = to_read_only_numpy(cycle.ritz),
-                 nb::arg("residuals") = to_read_only_numpy(cycle.residuals),
-                 nb::arg("projected") = to_read_only_numpy(cycle.projected), nb::arg("C") = to_read_only_numpy(cycle.C),
-                 nb::arg("squared") = cycle.squared);
-    return Restart{host_matrix(restart[0]), nb::cast<bool>(restart[1])};
+    const nb::object move = function(to_dict(cycle));
+    return Restart{.Y = host_matrix(move[0]),
+                   .keeps = nb::cast<bool>(move[1]),
+                   .drop = nb::cast<double>(move[2]),
+                   .shifts = nb::cast<std::vector<double>>(move[3])};
+  };
+}
+
+Expansion python_expansion(nb::handle function) {
+  return [function](const Cycle& cycle) {
+    const Gil gil;
+    return host_matrix(function(to_dict(cycle)));
   };
 }
 
@@ -90,6 +116,12 @@ void set_callbacks(const nb::dict& args, Options& options) {
     options.restart = restarts::named(nb::cast<std::string>(restart));
   else if (!restart.is_none())
     options.restart = python_strategy(restart);
+
+  const nb::handle expand = args["expand"];
+  if (nb::isinstance<nb::str>(expand))
+    options.expand = expansions::named(nb::cast<std::string>(expand));
+  else if (!expand.is_none())
+    options.expand = python_expansion(expand);
 
   const nb::handle allowed = args["allowed"];
   if (!allowed.is_none())
@@ -217,6 +249,8 @@ nb::dict to_dict(const detail::Outcome<T>& outcome, bool centred) {
   out["products"] = result.products;
   out["passes"] = result.passes;
   out["restarts"] = result.restarts;
+  out["search_products"] = result.search_products;
+  out["dropped"] = result.dropped;
   out["history"] = history;
   out["trace"] = outcome.trace;
   if (centred) {
@@ -264,6 +298,10 @@ NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
   m.def("solve", solve);
   m.def("load", load_file);
   m.def("command", run_command);
+  nb::list restart_names;
+  for (const detail::StockRestart& stock : detail::stock_restarts) restart_names.append(std::string(stock.name));
+  m.attr("restarts") = restart_names;
+  add_comparison(m);
 }
 
 }  // namespace tsvd::python

@@ -40,6 +40,7 @@ class Basis {
   explicit Basis(Matrix<T, D> none) : vectors_(std::move(none)) {}
 
   Index locked() const { return locked_; }
+  Index capacity() const { return vectors_.cols(); }
   /// Counted from the first locked vector.
   View<T, D> columns(Index first, Index count) const { return vectors_.middle_cols(first, count); }
 

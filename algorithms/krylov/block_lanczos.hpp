@@ -6,7 +6,8 @@
 #include <tsvd/algorithms/krylov/factorization.hpp>
 #include <tsvd/algorithms/krylov/lanczos_projection.hpp>
 
-namespace tsvd::detail {
+namespace tsvd {
+namespace detail {
 
 struct LanczosSettings {
   Index b;
@@ -37,7 +38,7 @@ class BlockLanczos : public Factorization<T, D> {
     const Index w = now.Xnext.cols();
     if (drift_) sketch(now);
     const Steps step(G_.device(), label_);
-    step("product"), now.W = G_ * now.Xnext;
+    step("product"), now.W = G_ * now.Q;
     step("basis");
     const auto [H, R] = this->close_step(now, now.coupled + w, sweep_only_on_drift(now));
     small_.append(cast<double>(H.bottom_rows(w)), cast<double>(R));
@@ -48,17 +49,19 @@ class BlockLanczos : public Factorization<T, D> {
  private:
   const Projection& small() const override { return small_; }
   Projection& small() override { return small_; }
+  Operator<T, D> G() const override { return G_; }
 
-  /// Shows the drift's sketch the columns that are new to it: Xnext, or all of them after a rotation.
+  /// Shows the drift's sketch the columns that are new to it: Q, or all of them after a rotation.
   void sketch(const Step& now) {
     const Steps step(G_.device(), "drift");
     const bool anew = now.rotated || now.old.cols() == 0;
-    drift_->add(anew ? this->columns(0, now.old.cols() + now.Xnext.cols()) : now.Xnext, this->rng(), anew);
+    drift_->add(anew ? this->columns(0, now.old.cols() + now.Q.cols()) : now.Q, this->rng(), anew);
   }
 
-  /// W gets no second pass, unless it has drifted too far.
+  /// W gets no second pass, unless it has drifted too far. The sketch does not show its drift towards vectors that
+  /// wait.
   SecondPass<T> sweep_only_on_drift(const Step& now) const {
-    if (!drift_) return {};
+    if (!drift_ || now.Q.cols() < now.Xnext.cols()) return {};
     return [this, &now](const Cholesky<T>& L) -> Index {
       if (drift_->tolerable(now.W, L)) return 0;
       // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
@@ -74,4 +77,17 @@ class BlockLanczos : public Factorization<T, D> {
   std::optional<Drift<T, D>> drift_;
 };
 
-}  // namespace tsvd::detail
+}  // namespace detail
+
+/// Block Lanczos for the largest eigenvalues of a symmetric operator, such as a filter around A'A. Its Ritz values are
+/// the eigenvalues themselves, and its residuals are |G x - theta x|.
+template <Scalar T, Device D>
+class SymmetricLanczos : public detail::BlockLanczos<T, D> {
+ public:
+  SymmetricLanczos(const Operator<T, D>& G, Index b, Index r, Rng rng = {})
+      : detail::BlockLanczos<T, D>(G, detail::largest_eigenvalues, {.b = b, .r = r, .rng = rng}) {
+    detail::require(G.rows() == G.cols(), "a symmetric operator is square, not {} x {}", G.rows(), G.cols());
+  }
+};
+
+}  // namespace tsvd

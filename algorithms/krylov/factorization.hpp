@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include <tsvd/algorithms/krylov/extend.hpp>
 #include <tsvd/algorithms/krylov/projection.hpp>
 #include <tsvd/algorithms/restarts/restart.hpp>
@@ -19,39 +21,52 @@ const Operator<T, D>& checked_tall(const Operator<T, D>& A) {
 ///
 ///   G X = X T + Xnext C,    [locked X Xnext] orthonormal,
 ///
-/// up to the residuals of the locked vectors. X is n x j. Xnext is n x b, or narrower when the space runs out.
+/// up to the residuals of the locked vectors. X is n x j. Xnext is n x b, unless a restart has widened it or the
+/// space runs out.
 template <Scalar T, Device D>
 class Factorization {
  public:
   virtual ~Factorization() = default;
 
-  /// One step: Xnext joins X, and a new Xnext follows.
+  /// One step: Xnext, or the part that `select` chose, is multiplied and joins X. As many new vectors join Xnext.
   virtual void expand() = 0;
 
   Index size() const { return small().size(); }
   Index block() const { return b_; }
+  /// The number of columns of Xnext.
+  Index width() const { return small().width(); }
+  /// How many of them the next step multiplies: those that are selected, or else the first b.
+  Index step_width() const { return selection_ ? selection_->count : std::min(b_, width()); }
   /// r: the room for the locked vectors and X together.
   Index capacity() const { return r_; }
   Index locked_count() const { return basis_.locked() + small().newly_locked(); }
   /// Whether the locked vectors and X span the whole space. The Ritz triplets are then exact.
   bool exhausted() const { return locked_count() + size() == n_; }
-  bool full() const { return exhausted() || locked_count() + size() + small().width() > r_; }
+  bool full() const { return exhausted() || locked_count() + size() + step_width() > r_; }
 
   View<T, D> locked() { return current_columns(0, locked_count()); }
   View<T, D> X() { return current_columns(locked_count(), size()); }
-  View<T, D> Xnext() { return current_columns(locked_count() + size(), small().width()); }
+  View<T, D> Xnext() { return current_columns(locked_count() + size(), width()); }
   /// T if `squared`, and otherwise the B of T = B B'.
   HostMatrix<> projected() const { return small().projected(); }
   virtual bool squared() const = 0;
   HostMatrix<> C() const { return small().coupling(); }
 
+  /// The sum of the relative sizes that `keep` has dropped from the identity.
+  double dropped() const { return dropped_; }
+
   Ritz ritz() const { return small().ritz(); }
+
+  /// The next step multiplies Xnext Z, and the rest of Xnext waits. A restart undoes the choice.
+  void select(const HostView<>& Z) { selection_ = {.rotation = small().rotation_to(Z), .count = Z.cols()}; }
 
   /// Moves the first `count` Ritz vectors from X to the locked ones. Returns the Ritz pairs of the X that is left.
   Ritz lock(const Ritz& ritz, Index count) {
     require_current(ritz);
     detail::require(0 <= count && count <= size(), "cannot lock {} of {} Ritz vectors", count, size());
-    return count == 0 ? ritz : small().lock(ritz, count);
+    if (count == 0) return ritz;
+    turned_newest_ = ritz.vectors.right_cols(size() - count).t() * newest();
+    return small().lock(ritz, count);
   }
 
   /// What a strategy sees. `wanted` more values must converge, and this cycle has that number.
@@ -67,22 +82,35 @@ class Factorization {
             .residuals = ritz.residuals,
             .projected = projected(),
             .C = C(),
-            .squared = squared()};
+            .squared = squared(),
+            .residual_vectors = small().residual_vectors(ritz),
+            .newest = newest(),
+            .dropped = dropped_};
   }
 
-  /// Applies a strategy's move. Throws, and changes nothing, if the move would break the identity.
+  /// Applies a strategy's move. Throws, and changes nothing, if the move cannot be served.
   void restart(const Restart& move) {
     if (move.keeps) {
-      small().keep(move.Y);
-    } else {
-      detail::require(move.Y.cols() <= b_, "start_from takes at most b = {} columns, not {}", b_, move.Y.cols());
-      small().start_from(move.Y);
-      start(Xnext());
+      dropped_ += small().keep(move, b_);
+      forget_step();
+      return;
     }
+    detail::require(move.Y.cols() <= b_, "start_from takes at most b = {} columns, not {}", b_, move.Y.cols());
+    for (const double shift : move.shifts) detail::require(std::isfinite(shift), "a shift cannot be {}", shift);
+    small().start_from(move.Y);
+    start(Xnext());
+    // Each factor is followed by orthonormalization, or the block would fall towards the locked vectors.
+    for (const double shift : move.shifts) start(Matrix<T, D>(G() * Xnext() - shift * Xnext()));
   }
 
   /// Empties X, and begins from a random block that is orthogonal to the locked vectors.
   void restart_at_random() { restart(start_from(HostMatrix<>())); }
+  /// The same, with a new b that is at most the first.
+  void restart_at_random(Index b) {
+    detail::require(1 <= b && b <= first_b_, "b must be from 1 to {}, not {}", first_b_, b);
+    b_ = b;
+    restart_at_random();
+  }
 
   /// Ends the factorization, and gives the locked vectors without the cost of forming X.
   View<T, D> only_locked() && {
@@ -101,17 +129,18 @@ class Factorization {
     next.right_cols(width - given) = randn(rng_);
     detail::extend(basis_.columns(0, locked_count()), locked_count(), next, rng_);
     small().clear(width);
+    forget_step();
     coupled_ = 0;
     rotated_ = true;
   }
 
   /// Raises the capacity. Within a block of n it becomes n, so that a narrow block is always the last.
   void reserve(Index r) {
-    r = r + b_ > n_ ? n_ : r;
+    r = r + first_b_ > n_ ? n_ : r;
     if (r <= r_) return;
     apply_changes();
     const Index used = locked_count() + size();
-    basis_.reserve(r + b_, used + small().width());
+    basis_.reserve(r + std::max(first_b_, width()), used + width());
     reserve_other_basis(r, used);
     r_ = r;
     if (used > 0) device_.trim();
@@ -122,14 +151,20 @@ class Factorization {
   struct Step {
     View<T, D> old;  ///< [locked X]
     View<T, D> Xnext;
-    View<T, D> W;   ///< as wide as Xnext: where the product goes, which becomes the next Xnext
+    View<T, D> Q;   ///< the first columns of Xnext, which are multiplied
+    View<T, D> W;   ///< as wide as Q: where the product goes, which joins Xnext
     Index coupled;  ///< how many of X's last columns are coupled to Xnext
     bool rotated;   ///< whether `old` has changed since the last step
   };
 
   /// X lies on the right side of the operator. A derived constructor ends with `begin`.
   Factorization(const Operator<T, D>& op, Index b, Rng rng)
-      : device_(op.device()), n_(op.cols()), b_(std::min(b, n_)), rng_(rng), basis_(op.right_vectors(0)) {}
+      : device_(op.device()),
+        n_(op.cols()),
+        first_b_(std::min(b, n_)),
+        b_(first_b_),
+        rng_(rng),
+        basis_(op.right_vectors(0)) {}
   Factorization(const Factorization&) = default;
   Factorization(Factorization&&) noexcept = default;
   Factorization& operator=(const Factorization&) = default;
@@ -137,6 +172,7 @@ class Factorization {
 
   virtual const detail::Projection& small() const = 0;
   virtual detail::Projection& small() = 0;
+  virtual Operator<T, D> G() const = 0;
   // For a factorization with a second basis.
   virtual void reserve_other_basis(Index /*r*/, Index /*used*/) {}
   virtual void change_other_basis() {}
@@ -151,18 +187,30 @@ class Factorization {
     detail::require(!full(), "the factorization is full: restart it, or reserve more room");
     apply_changes();
     const Index s = locked_count() + size();
-    const Index w = small().width();
-    Step step{
-        .old = columns(0, s), .Xnext = columns(s, w), .W = columns(s + w, w), .coupled = coupled_, .rotated = rotated_};
-    coupled_ = w;
+    const Index w = width();
+    const Index c = step_width();
+    if (s + w + c > basis_.capacity()) basis_.reserve(r_ + w, s + w);  // Xnext has widened
+    if (selection_ && c < w) {
+      columns(s, w) = columns(s, w) * to_device(cast<T>(selection_->rotation));
+      small().turn_next(selection_->rotation);
+    }
+    Step step{.old = columns(0, s),
+              .Xnext = columns(s, w),
+              .Q = columns(s, c),
+              .W = columns(s + w, c),
+              .coupled = coupled_,
+              .rotated = rotated_};
+    forget_step();
+    newest_count_ = c;
+    coupled_ = c < w ? coupled_ + c : c;  // the vectors that wait stay coupled to all that they were
     rotated_ = false;
     return step;
   }
 
-  /// W = [old Xnext] H + (the next Xnext) R, in place. In exact arithmetic only H's last `recent` rows are not zero.
+  /// W = [old Xnext] H + (the new vectors) R, in place. In exact arithmetic only H's last `recent` rows are not zero.
   Coefficients<T> close_step(const Step& step, Index recent, const detail::SecondPass<T>& second_pass = {}) {
     const Index w = step.W.cols();
-    const Index s = step.old.cols() + w;  // the columns before W
+    const Index s = step.old.cols() + step.Xnext.cols();  // the columns before W
     const Index room = std::min(w, n_ - s);
     if (room == w) return detail::extend(columns(0, s), recent, step.W, rng_, second_pass);
     // The space runs out: the columns for which there is no room lie in the span of those before.
@@ -190,6 +238,25 @@ class Factorization {
   Rng& rng() { return rng_; }
 
  private:
+  struct Selection {
+    HostMatrix<> rotation;  ///< of Xnext, so that the chosen directions come first
+    Index count;
+  };
+
+  /// What the last step added, in the coordinates of X.
+  HostMatrix<> newest() const {
+    if (turned_newest_) return *turned_newest_;
+    HostMatrix<> E(Host::of(device_), size(), newest_count_);
+    E = zeros();
+    E.bottom_rows(newest_count_) = identity();
+    return E;
+  }
+  void forget_step() {
+    selection_.reset();
+    turned_newest_.reset();
+    newest_count_ = 0;
+  }
+
   View<T, D> current_columns(Index first, Index count) {
     apply_changes();
     return columns(first, count);
@@ -200,12 +267,17 @@ class Factorization {
 
   D device_;
   Index n_;
+  Index first_b_;
   Index b_;
   Index r_ = 0;
   Rng rng_;
   detail::Basis<T, D> basis_;
   Index coupled_ = 0;    // how many of X's last columns are coupled to Xnext: one block, or all after a restart
   bool rotated_ = true;  // whether the basis has changed since the last step
+  std::optional<Selection> selection_;
+  Index newest_count_ = 0;                     // the last step added these last columns of X,
+  std::optional<HostMatrix<>> turned_newest_;  // or these combinations, if locking has turned X since
+  double dropped_ = 0;
 };
 
 }  // namespace tsvd

@@ -2,6 +2,7 @@
 
 #include <tsvd/algorithms/krylov/factorization.hpp>
 #include <tsvd/algorithms/krylov/golub_kahan_projection.hpp>
+#include <tsvd/algorithms/operators/normal.hpp>
 
 namespace tsvd {
 
@@ -27,14 +28,15 @@ class GolubKahan : public Factorization<T, D> {
     const auto now = this->open_step();
     const Steps step(A_.device(), "Golub-Kahan");
     const View<T, D> Yold = Y_.columns(0, now.old.cols());
-    const View<T, D> Ynext = Y_.columns(now.old.cols(), now.Xnext.cols());
+    const View<T, D> Ynext = Y_.columns(now.old.cols(), now.Q.cols());
+    const Index w = now.Xnext.cols();
     HostMatrix<T> Lt;
-    HostMatrix<T> R;
-    step("product"), Ynext = A_ * now.Xnext;
+    Coefficients<T> found;
+    step("product"), Ynext = A_ * now.Q;
     step("long basis"), Lt = detail::extend(Yold, now.coupled, Ynext, this->rng()).R;
     step("product"), now.W = A_.t() * Ynext;
-    step("short basis"), R = this->close_step(now, now.Xnext.cols()).R;
-    small_.append(HostMatrix<>(cast<double>(Lt).t()), cast<double>(R));
+    step("short basis"), found = this->close_step(now, w);
+    small_.append(cast<double>(Lt), cast<double>(found.H.bottom_rows(w)), cast<double>(found.R));
   }
 
   bool squared() const override { return false; }
@@ -42,6 +44,7 @@ class GolubKahan : public Factorization<T, D> {
  private:
   const detail::Projection& small() const override { return small_; }
   detail::Projection& small() override { return small_; }
+  Operator<T, D> G() const override { return normal(A_); }
   void reserve_other_basis(Index r, Index used) override { Y_.reserve(r, used); }
   void change_other_basis() override { Y_.apply(small_.take_long_change()); }
 

@@ -2,6 +2,12 @@
 
 namespace tsvd::detail {
 
+void GolubKahanProjection::append(const HostView<>& Lt, const HostView<>& H, const HostView<>& R) {
+  const HostMatrix<> column = H;
+  column.top_rows(Lt.cols()) = Lt.t();  // equal but for rounding, and A X = Y B' holds with this one
+  add_block(column, R);
+}
+
 Ritz GolubKahanProjection::ritz() const {
   auto [U, s, V] = svd(projected());
   HostMatrix<> residuals = column_norms(next_rows() * V);  // |A'y - sigma x| = |F v|, for y = Y v
@@ -20,11 +26,12 @@ Ritz GolubKahanProjection::lock(const Ritz& ritz, Index count) {
           .residuals = ritz.residuals.bottom_rows(rest)};
 }
 
-void GolubKahanProjection::keep(const HostView<>& Y) {
-  const HostMatrix<> x = part_in_X(Y);
+double GolubKahanProjection::keep(const Restart& move, Index b) {
+  const HostMatrix<> x = part_in_X(move.Y);
   const HostMatrix<> y = qr(projected().t() * x).Q;  // spans A X x, in the coordinates of the long side's basis
-  compress(x, y, Y);
+  const double dropped = compress(x, y, move, b);
   long_change_.then(y);
+  return dropped;
 }
 
 void GolubKahanProjection::start_from(const HostView<>& Y) {

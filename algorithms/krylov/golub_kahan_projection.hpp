@@ -10,13 +10,15 @@ class GolubKahanProjection final : public Projection {
  public:
   explicit GolubKahanProjection(const Host& host) : Projection(host) {}
 
-  /// Xnext joins X, and a block joins Y. L is their block of B, and R couples them to the new Xnext.
-  void append(const HostView<>& L, const HostView<>& R) { add_block(L, R); }
+  /// The first columns Q of Xnext join X, and a block P joins Y. Lt is P'A Q, H is Xnext' A'P, and R couples P to the
+  /// vectors that are new in Xnext.
+  void append(const HostView<>& Lt, const HostView<>& H, const HostView<>& R);
 
   HostMatrix<> coupling() const override { return next_rows() * projected().t(); }
   Ritz ritz() const override;
+  HostMatrix<> residual_vectors(const Ritz& ritz) const override { return next_rows() * ritz.partners; }
   Ritz lock(const Ritz& ritz, Index count) override;
-  void keep(const HostView<>& Y) override;
+  double keep(const Restart& move, Index b) override;
   void start_from(const HostView<>& Y) override;
 
   /// What is to be done to the long side's basis, as `take_change` is for X.

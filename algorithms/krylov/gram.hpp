@@ -13,8 +13,7 @@ class Gram : public detail::BlockLanczos<T, D> {
   /// With a `drift`, the basis is orthonormal only to about that, and most steps need no sweep over it.
   /// A'A is formed if that costs less than `forming_passes` over A.
   Gram(const Operator<T, D>& A, Index b, Index r, Rng rng = {}, double drift = 0, double forming_passes = 0)
-      : detail::BlockLanczos<T, D>(detail::normal(detail::checked_tall(A), forming_passes),
-                                   detail::largest_singular_values,
+      : detail::BlockLanczos<T, D>(normal(detail::checked_tall(A), forming_passes), detail::largest_singular_values,
                                    {.b = b, .r = r, .rng = rng, .drift = drift, .label = "Gram"}) {}
 };
 

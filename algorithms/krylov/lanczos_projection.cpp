@@ -25,9 +25,11 @@ SmallEigh<double> sorted_eigenpairs(const HostView<>& T, const Target& target) {
 
 void LanczosProjection::append(const HostView<>& H, const HostView<>& R) {
   const Index j = size();
-  const Index w = width();
-  add_block(HostMatrix<>(0.5 * (H + H.t())), R);
-  projected().block(0, j, j, w) = projected().block(j, 0, w, j).t();  // T is symmetric
+  const Index c = H.cols();
+  add_block(H, R);
+  // T is symmetric.
+  projected().block(j, j, c, c) = 0.5 * (H.top_rows(c) + H.top_rows(c).t());
+  projected().block(0, j, j, c) = projected().block(j, 0, c, j).t();
 }
 
 Ritz LanczosProjection::ritz() const {
@@ -42,6 +44,12 @@ Ritz LanczosProjection::ritz() const {
   return {.values = std::move(values), .vectors = std::move(vectors), .residuals = std::move(residuals)};
 }
 
+HostMatrix<> LanczosProjection::residual_vectors(const Ritz& ritz) const {
+  const HostMatrix<> R = next_rows() * ritz.vectors;
+  const auto scale = [](double wanted, double length) { return length > 0 ? wanted / length : 0; };
+  return R * diag(entrywise(scale, ritz.residuals, column_norms(R)));
+}
+
 Ritz LanczosProjection::lock(const Ritz& ritz, Index count) {
   const Index rest = size() - count;
   const HostMatrix<> theta(host(), rest, 1);
@@ -53,10 +61,11 @@ Ritz LanczosProjection::lock(const Ritz& ritz, Index count) {
           .residuals = ritz.residuals.bottom_rows(rest)};
 }
 
-void LanczosProjection::keep(const HostView<>& Y) {
-  const HostMatrix<> x = part_in_X(Y);
-  compress(x, x, Y);
+double LanczosProjection::keep(const Restart& move, Index b) {
+  const HostMatrix<> x = part_in_X(move.Y);
+  const double dropped = compress(x, x, move, b);
   projected() = 0.5 * (projected() + projected().t());
+  return dropped;
 }
 
 }  // namespace tsvd::detail

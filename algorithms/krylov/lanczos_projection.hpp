@@ -12,13 +12,14 @@ class LanczosProjection final : public Projection {
   LanczosProjection(const Host& host, const Target& target, double precision)
       : Projection(host), target_(target), precision_(precision) {}
 
-  /// Xnext joins X. H is Xnext' G Xnext, and R couples Xnext to the new Xnext.
+  /// The first columns Q of Xnext join X. H is Xnext' G Q, and R couples Q to the vectors that are new in Xnext.
   void append(const HostView<>& H, const HostView<>& R);
 
   HostMatrix<> coupling() const override { return next_rows(); }
   Ritz ritz() const override;
+  HostMatrix<> residual_vectors(const Ritz& ritz) const override;
   Ritz lock(const Ritz& ritz, Index count) override;
-  void keep(const HostView<>& Y) override;
+  double keep(const Restart& move, Index b) override;
 
  private:
   Target target_;

@@ -5,7 +5,7 @@
 namespace tsvd::detail {
 namespace {
 
-/// What a restart may drop from the identity, relative to M. Rounding in a strategy's own work stays below this.
+/// Rounding in a strategy's own work stays below this, relative to M, so it is no reason to widen Xnext.
 constexpr double slack = 1e-10;
 
 /// The rounding of a few products of small matrices, relative to their size.
@@ -25,17 +25,18 @@ HostMatrix<> bordered(const Host& host, const HostView<>& Y, Index order) {
   return Z;
 }
 
-/// An orthonormal basis of span(Y). Refuses columns that are zero, not finite or dependent.
-HostMatrix<> orthonormal_basis(const Host& host, const HostView<>& Y) {
+/// An orthonormal basis of span(Y). Refuses columns that are zero, not finite or dependent, and calls Y by its `name`.
+HostMatrix<> orthonormal_basis(const Host& host, const HostView<>& Y, std::string_view name) {
   const HostMatrix<> lengths = column_norms(Y);
-  require(Y.cols() <= Y.rows(), "the restart keeps {} vectors of a space of {}", Y.cols(), Y.rows());
+  require(Y.cols() <= Y.rows(), "{} has {} vectors of a space of {}", name, Y.cols(), Y.rows());
   for (Index i = 0; i < Y.cols(); ++i)
-    require(std::isfinite(lengths(i)) && lengths(i) > 0, "column {} of the restart's Y is zero or not finite", i);
+    require(std::isfinite(lengths(i)) && lengths(i) > 0, "column {} of {} is zero or not finite", i, name);
   HostMatrix<> unit(host);
   unit = Y * inv(diag(lengths));
   const auto [Q, R] = qr(unit);
   for (Index i = 0; i < Y.cols(); ++i)
-    require(std::abs(R(i, i)) > rounding / 4, "column {} of the restart's Y depends on those before it", i);
+    require(std::abs(R(i, i)) > rounding / 4,
+            "column {} of {} depends on those before it; orth leaves such columns out", i, name);
   return Q;
 }
 
@@ -50,7 +51,24 @@ void require_kept(const HostView<>& Z, const HostView<>& Y, Index j) {
       Y.rows() - j, j);
 }
 
+/// How many directions the new Xnext has, if `sizes` are those that it should hold, relative to M, and it has w now.
+Index next_width(const HostView<>& sizes, Index w, Index b, double drop) {
+  const bool still_krylov = w <= b && (sizes.rows() <= w || sizes(w) <= slack);
+  if (still_krylov) return w;
+  Index width = std::min(w, b);
+  while (width < sizes.rows() && sizes(width) > std::max(drop, epsilon<double>)) ++width;
+  return width;
+}
+
 }  // namespace
+
+HostMatrix<> Projection::rotation_to(const HostView<>& directions) const {
+  require(directions.rows() == width() && directions.cols() > 0,
+          "an expansion returns a Z of {} rows, one for each column of Xnext, and at least one column; not {} x {}",
+          width(), directions.rows(), directions.cols());
+  const HostMatrix<> Q = orthonormal_basis(host(), directions, "the expansion's Z");
+  return join(Q, complement(Q));
+}
 
 HostMatrix<> Projection::identity_of(Index order) const {
   HostMatrix<> I(host(), order, order);
@@ -58,13 +76,13 @@ HostMatrix<> Projection::identity_of(Index order) const {
   return I;
 }
 
-void Projection::add_block(const HostView<>& diagonal, const HostView<>& R) {
+void Projection::add_block(const HostView<>& H, const HostView<>& R) {
   const Index j = size();
   const Index w = width();
-  HostMatrix<> grown = zero_matrix(host(), j + w + R.rows(), j + w);
+  HostMatrix<> grown = zero_matrix(host(), j + w + R.rows(), j + H.cols());
   grown.block(0, 0, j + w, j) = M_;
-  grown.block(j, j, w, w) = diagonal;
-  grown.block(j + w, j, R.rows(), w) = R;
+  grown.block(j, j, w, H.cols()) = H;
+  grown.block(j + w, j, R.rows(), H.cols()) = R;
   M_ = std::move(grown);
 }
 
@@ -84,7 +102,7 @@ HostMatrix<> Projection::part_in_X(const HostView<>& Y) const {
   const double as_from_lapack = 8 * epsilon<double> * static_cast<double>(j);
   if (Y.rows() == j && norm(Y.t() * Y - identity()) <= as_from_lapack) return Y;  // such as Ritz vectors
 
-  const HostMatrix<> Q = orthonormal_basis(host(), Y);
+  const HostMatrix<> Q = orthonormal_basis(host(), Y, "the restart's Y");
   const Index w = Y.rows() - j;
   if (norm(Q.bottom_rows(w)) <= slack) return Q.top_rows(j);
   // The singular values of Q's last rows are the sines of the angles between span(Y) and X.
@@ -96,32 +114,34 @@ HostMatrix<> Projection::part_in_X(const HostView<>& Y) const {
   return Q.top_rows(j) * V.right_cols(inside);
 }
 
-void Projection::compress(const HostView<>& x, const HostView<>& y, const HostView<>& Y) {
+double Projection::compress(const HostView<>& x, const HostView<>& y, const Restart& move, Index b) {
   const Index j = size();
   const Index w = width();
   const Index kept = x.cols();
   require(kept > 0, "the restart keeps nothing of X: use start_from to begin again");
+  require(move.drop >= 0, "the size below which a restart drops directions must be at least 0, not {}", move.drop);
   const HostMatrix<> image = M_ * y;
   HostMatrix<> outside = image;  // the part of the image that is not in the new X
   outside.top_rows(j) -= x * (x.t() * image.top_rows(j));
 
   HostMatrix<> Z = bordered(host(), x, w);  // the new [X Xnext], in the coordinates of the old
+  double dropped = 0;
   const double size_of_M = norm(M_);
-  if (norm(outside.top_rows(j)) > rounding * size_of_M) {  // these are not Ritz vectors, so Xnext must turn too
+  // Ritz vectors leave Xnext as it is, unless it has grown wide and may now shrink.
+  if (w > b || norm(outside.top_rows(j)) > rounding * size_of_M) {
     const auto [U, s, V] = svd(outside);
-    if (kept > w && s(w) > slack * size_of_M)
-      fail(
-          "the restart would break G X = X T + Xnext C: G takes the {} kept vectors out of their span in more than "
-          "b = {} directions (one more has relative size {:.1e}); keep Ritz vectors or a filtered Krylov space, or use "
-          "start_from",
-          kept, w, s(w) / size_of_M);
-    const Index directions = std::min(kept, w);
-    Z.middle_cols(kept, directions) = U.left_cols(directions);
-    Z.right_cols(w) = qr(Z).Q.right_cols(w);
+    const Index most = std::min(kept, j + w - kept);  // the rank of `outside`
+    const HostMatrix<> sizes = s.top_rows(most) / (size_of_M + std::numeric_limits<double>::min());
+    const Index width = next_width(sizes, w, b, move.drop);
+    const Index directions = std::min(most, width);
+    if (width < most && sizes(width) <= move.drop) dropped = sizes(width);
+    Z = join(Z.left_cols(kept), U.left_cols(directions), Z.right_cols(width - directions));
+    Z.right_cols(width) = qr(Z).Q.right_cols(width);
   }
-  if (kept < Y.cols()) require_kept(Z, Y, j);
+  if (kept < move.Y.cols()) require_kept(Z, move.Y, j);
   M_ = Z.t() * image;
   change_.then(Z);
+  return dropped;
 }
 
 void Projection::start_from(const HostView<>& Y) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <tsvd/algorithms/krylov/basis.hpp>
+#include <tsvd/algorithms/restarts/restart.hpp>
 
 namespace tsvd {
 
@@ -32,14 +33,22 @@ class Projection {
   /// The C of G X = X T + Xnext C.
   virtual HostMatrix<> coupling() const = 0;
   virtual Ritz ritz() const = 0;
+  /// The residuals whose norms `ritz` has, in the coordinates of Xnext.
+  virtual HostMatrix<> residual_vectors(const Ritz& ritz) const = 0;
   /// Takes the first `count` Ritz vectors out of X, for 0 < count <= j. Returns the Ritz pairs that are left.
   virtual Ritz lock(const Ritz& ritz, Index count) = 0;
-  /// The restart of that name. Throws, and changes nothing, if it would break the identity.
-  virtual void keep(const HostView<>& Y) = 0;
+  /// The restart of that name, for steps of b. Returns the relative size of what it dropped. Throws, and changes
+  /// nothing, if it cannot be served.
+  virtual double keep(const Restart& move, Index b) = 0;
   /// Empties X, and makes X Y the new Xnext.
   virtual void start_from(const HostView<>& Y);
   /// Empties X, for an Xnext of that width that has been written in place.
   void clear(Index width) { M_ = HostMatrix<>(host(), width, 0); }
+
+  /// An orthogonal matrix whose first columns span the independent `directions` of Xnext.
+  HostMatrix<> rotation_to(const HostView<>& directions) const;
+  /// Xnext has been multiplied by that matrix, in place.
+  void turn_next(const HostView<>& Z) { next_rows() = Z.t() * next_rows(); }
 
   /// How many vectors have been locked since the change was last taken.
   Index newly_locked() const { return change_.newly_locked(); }
@@ -58,14 +67,15 @@ class Projection {
   HostView<> next_rows() const { return M_.bottom_rows(width()); }
   HostMatrix<> identity_of(Index order) const;
 
-  /// Xnext joins X, with `diagonal` as its block of M, and R couples it to the new Xnext. Above the block are zeros.
-  void add_block(const HostView<>& diagonal, const HostView<>& R);
+  /// The first columns of Xnext join X. Their columns of M are zeros, then H for the rows of all Xnext, and then R for
+  /// the vectors that are new in it.
+  void add_block(const HostView<>& H, const HostView<>& R);
   /// Turns X by `vectors`, and locks the first of them. `diagonal` and `coupling` are M for those that are left.
   void deflate(const HostView<>& vectors, const HostView<>& diagonal, const HostView<>& coupling);
   /// An orthonormal basis, in the coordinates of X, of the part of [X Xnext] Y that lies in X.
   HostMatrix<> part_in_X(const HostView<>& Y) const;
-  /// X becomes X x, and P becomes P y. Y is the restart's, for checking.
-  void compress(const HostView<>& x, const HostView<>& y, const HostView<>& Y);
+  /// For `keep`: X becomes X x, and P becomes P y.
+  double compress(const HostView<>& x, const HostView<>& y, const Restart& move, Index b);
 
  private:
   HostMatrix<> M_;

@@ -18,6 +18,13 @@ struct Target {
   double (*residual_scale)(double value, double largest, double precision);
 };
 
+inline constexpr Target largest_eigenvalues{
+    .priority = [](double theta) { return theta; },
+    .value = [](double theta) { return theta; },
+    .eigenvalue = [](double value) { return value; },
+    .residual_scale = [](double /*value*/, double /*largest*/, double /*precision*/) { return 1.0; },
+};
+
 /// For G = A'A: theta is sigma^2, and |A'u - sigma v| is |G v - theta v| / sigma.
 inline constexpr Target largest_singular_values{
     .priority = [](double theta) { return theta; },

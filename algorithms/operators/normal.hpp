@@ -6,7 +6,8 @@
 #include <tsvd/dsl/dsl.hpp>
 #include <tsvd/lib/shortcuts.hpp>
 
-namespace tsvd::detail {
+namespace tsvd {
+namespace detail {
 
 /// Its work goes into A's counts. A product with it is two with A, even where A'A has been formed.
 template <Scalar T, Device D>
@@ -47,10 +48,12 @@ std::optional<Matrix<T, D>> formed_within(double passes, const Operator<T, D>& A
   return std::nullopt;
 }
 
+}  // namespace detail
+
 /// G = A'A: formed if that takes under `forming_passes`, and otherwise applied by a fused pass or by two products.
 template <Scalar T, Device D>
 Operator<T, D> normal(const Operator<T, D>& A, double forming_passes = 0) {
-  return Operator<T, D>(std::make_shared<NormalMap<T, D>>(A, formed_within(forming_passes, A)));
+  return Operator<T, D>(std::make_shared<detail::NormalMap<T, D>>(A, detail::formed_within(forming_passes, A)));
 }
 
-}  // namespace tsvd::detail
+}  // namespace tsvd

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-namespace tsvd::detail {
+namespace tsvd {
 namespace {
 
 bool same_bits(const HostView<>& A, const HostView<>& B) {
@@ -11,16 +11,37 @@ bool same_bits(const HostView<>& A, const HostView<>& B) {
   return true;
 }
 
-}  // namespace
-
-Restart ask(const Strategy& strategy, const Cycle& cycle) {
-  // A const matrix can be written through, like a span, so the compiler does not catch this.
+/// A const matrix can be written through, like a span, so the compiler does not catch a function that does.
+template <class Answer>
+Answer ask_with_copy(const std::function<Answer(const Cycle&)>& function, const Cycle& cycle) {
   const Cycle shown = cycle;
-  Restart move = strategy(shown);
-  for (const auto matrix : {&Cycle::values, &Cycle::ritz, &Cycle::residuals, &Cycle::projected, &Cycle::C})
-    require(same_bits(shown.*matrix, cycle.*matrix),
-            "a restart strategy cannot modify its Cycle: copy the entries into a HostMatrix first");
-  return move;
+  Answer answer = function(shown);
+  for (const auto matrix : {&Cycle::values, &Cycle::ritz, &Cycle::residuals, &Cycle::projected, &Cycle::C,
+                            &Cycle::residual_vectors, &Cycle::goals, &Cycle::newest})
+    detail::require(same_bits(shown.*matrix, cycle.*matrix),
+                    "a strategy cannot modify its Cycle: copy the entries into a HostMatrix first");
+  return answer;
 }
 
-}  // namespace tsvd::detail
+}  // namespace
+
+HostMatrix<> Cycle::previous() const {
+  if (newest.cols() == 0) return ritz;
+  const HostMatrix<> before = complement(newest.left_cols(std::min(newest.cols(), newest.rows())));
+  return before * (squared ? eigh(before.t() * projected * before).vectors : svd(before.t() * projected).U);
+}
+
+HostMatrix<> Cycle::open_residuals(Index count) const {
+  const double least_scale = detail::epsilon<double> * std::abs(values(0)) + std::numeric_limits<double>::min();
+  HostMatrix<> open(values.device(), residual_vectors.rows(), residual_vectors.cols());
+  open = zeros();
+  for (Index i = 0; i < std::min(count, open.cols()); ++i)
+    if (i >= goals.rows() || residuals(i) > goals(i))
+      open.col(i) = residual_vectors.col(i) / std::max(std::abs(values(i)), least_scale);
+  return open;
+}
+
+Restart detail::ask(const Strategy& strategy, const Cycle& cycle) { return ask_with_copy(strategy, cycle); }
+HostMatrix<> detail::ask(const Expansion& expansion, const Cycle& cycle) { return ask_with_copy(expansion, cycle); }
+
+}  // namespace tsvd

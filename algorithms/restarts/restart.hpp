@@ -1,18 +1,21 @@
-// The hook for restart strategies. Everything here is on the host and in double, whatever the solve runs on.
+// The hook: one function makes room when the basis is full, and another chooses what each step multiplies.
+// Everything here is on the host and in double, whatever the solve runs on.
 #pragma once
 
 #include <functional>
+#include <tuple>
+#include <vector>
 
 #include <tsvd/dsl/dsl.hpp>
 
 namespace tsvd {
 
-/// A full factorization G X = X T + Xnext C, without the vectors that are locked. j is the number of columns of X.
-/// If A is very large or very small, these describe A times a power of two.
+/// A factorization G X = X T + Xnext C, without the vectors that are locked. X has j columns. Xnext has w, which is b
+/// until a restart widens it. If A is very large or very small, these describe A times a power of two.
 /// A strategy that writes to these matrices ends the solve with an error. It may change copies of them.
 struct Cycle {
   Index wanted = 0;        ///< how many leading Ritz pairs must still converge; at least 1
-  Index block = 0;         ///< b, the width of Xnext
+  Index block = 0;         ///< b, the width of a full step
   Index basis = 0;         ///< r less the locked count: keep at most basis - block vectors
   Index number = 0;        ///< of this cycle, from 0
   Index locked = 0;        ///< how many triplets have converged and left X
@@ -20,29 +23,63 @@ struct Cycle {
   HostMatrix<> ritz;       ///< j x j: X * ritz.col(i) is the i-th Ritz vector
   HostMatrix<> residuals;  ///< j x 1: estimates of the triplets' residual norms
   HostMatrix<> projected;  ///< j x j: T itself if `squared`, and otherwise the B of T = B B'
-  HostMatrix<> C;          ///< b x j
+  HostMatrix<> C;          ///< w x j
   bool squared = false;
+  HostMatrix<> residual_vectors = {};  ///< w x j: Xnext * residual_vectors.col(i) is the i-th triplet's residual
+  HostMatrix<> goals = {};             ///< for each wanted triplet, the residual norm at which it has converged
+  HostMatrix<> newest = {};            ///< j rows: X * newest is what the last step added; none after a restart
+  double dropped = 0;                  ///< the sum of the sizes that `keep` has dropped
+
+  /// The Ritz vectors before the last step, in the coordinates of X and in the order of `ritz`.
+  HostMatrix<> previous() const;
+  /// `residual_vectors` over sigma, for those of the first `count` triplets that have not converged. The rest are zero.
+  HostMatrix<> open_residuals(Index count) const;
 };
 
-/// A strategy's answer, made by `keep` or `start_from`.
+/// A strategy's answer, made by `keep` or `start_from`. Unpacks as `auto [Y, keeps]`.
 struct Restart {
   HostMatrix<> Y;
   bool keeps = false;
+  double drop = 0;
+  std::vector<double> shifts = {};
+
+  template <std::size_t i>
+  auto& get() {
+    return std::get<i>(std::tie(Y, keeps));
+  }
+  template <std::size_t i>
+  const auto& get() const {
+    return std::get<i>(std::tie(Y, keeps));
+  }
 };
 
-/// Compress onto [X Xnext] Y. Y has j or j + b rows and independent columns. The part of its span that lies in X
-/// becomes the new X. G must map that part into itself and one more block, which becomes the new Xnext.
-inline Restart keep(HostMatrix<> Y) { return {std::move(Y), true}; }
+/// Compress onto X Y, for any Y of independent columns. Xnext becomes what G adds to that space, and widens if it must.
+/// Beyond its first b directions, it drops those whose size is at most `drop` times the norm of the small matrices.
+/// Y may also have j + w rows, for [X Xnext] Y, if the part of its span that is not in X falls into the new Xnext.
+inline Restart keep(HostMatrix<> Y, double drop = 0) { return {.Y = std::move(Y), .keeps = true, .drop = drop}; }
 
-/// Begin again from orth(X Y). Y has j rows and at most b columns; random ones make up the number.
-inline Restart start_from(HostMatrix<> Y) { return {std::move(Y), false}; }
+/// Begin again from orth(p(G) X Y), where the polynomial p has the shifts, in units of sigma^2, as its roots.
+/// Y has j rows and at most b columns; random ones make up the number.
+inline Restart start_from(HostMatrix<> Y, std::vector<double> shifts = {}) {
+  return {.Y = std::move(Y), .shifts = std::move(shifts)};
+}
 
 /// Any callable, with state if it likes. Each solve works on its own copy.
 using Strategy = std::function<Restart(const Cycle&)>;
 
+/// Likewise, before each step once X has the wanted number of columns. It returns a Z of w rows and independent
+/// columns. The step multiplies Xnext Z, and the rest of Xnext waits.
+using Expansion = std::function<HostMatrix<>(const Cycle&)>;
+
 namespace detail {
-/// The strategy's move. Throws if it wrote to the cycle that it was shown.
+/// The function's answer. Throws if it wrote to the cycle that it was shown.
 Restart ask(const Strategy& strategy, const Cycle& cycle);
+HostMatrix<> ask(const Expansion& expansion, const Cycle& cycle);
 }  // namespace detail
 
 }  // namespace tsvd
+
+template <>
+struct std::tuple_size<tsvd::Restart> : std::integral_constant<std::size_t, 2> {};
+template <std::size_t i>
+struct std::tuple_element<i, tsvd::Restart> : std::tuple_element<i, std::tuple<tsvd::HostMatrix<>, bool>> {};

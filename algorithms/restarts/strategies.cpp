@@ -16,4 +16,10 @@ Strategy restarts::named(std::string_view name) {
   detail::fail("no restart is named '{}': choose {}", name, detail::stock_restart_names());
 }
 
+Expansion expansions::named(std::string_view name) {
+  if (name == "full") return full;
+  if (name == "narrow") return narrow;
+  detail::fail("no expansion is named '{}': choose full or narrow", name);
+}
+
 }  // namespace tsvd

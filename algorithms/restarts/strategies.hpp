@@ -15,11 +15,28 @@ Restart paper(const Cycle& cycle);
 Restart thick(const Cycle& cycle);
 Restart dynamic(const Cycle& cycle);
 Restart harmonic(const Cycle& cycle);
+/// Named "plus-k".
+Restart plus_k(const Cycle& cycle);
+Restart refined(const Cycle& cycle);
 
 /// A stock strategy by its name.
 Strategy named(std::string_view name);
 
 }  // namespace tsvd::restarts
+
+namespace tsvd::expansions {
+
+/// A type of its own, so that the solver can tell that there is seldom anything to choose.
+struct Full {
+  HostMatrix<> operator()(const Cycle& cycle) const;
+};
+inline constexpr Full full;
+HostMatrix<> narrow(const Cycle& cycle);
+
+/// "full" or "narrow".
+Expansion named(std::string_view name);
+
+}  // namespace tsvd::expansions
 
 namespace tsvd::detail {
 
@@ -29,10 +46,9 @@ struct StockRestart {
 };
 
 inline constexpr std::array stock_restarts{
-    StockRestart{"explicit", restarts::paper},
-    StockRestart{"thick", restarts::thick},
-    StockRestart{"dynamic", restarts::dynamic},
-    StockRestart{"harmonic", restarts::harmonic},
+    StockRestart{"explicit", restarts::paper},  StockRestart{"thick", restarts::thick},
+    StockRestart{"dynamic", restarts::dynamic}, StockRestart{"harmonic", restarts::harmonic},
+    StockRestart{"plus-k", restarts::plus_k},   StockRestart{"refined", restarts::refined},
 };
 
 /// Their names as a list in words.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <tsvd/algorithms/krylov/factorization.hpp>
+#include <tsvd/algorithms/restarts/strategies.hpp>
 #include <tsvd/algorithms/solver/convergence/convergence.hpp>
 #include <tsvd/algorithms/solver/memory.hpp>
 #include <tsvd/algorithms/solver/monitor.hpp>
@@ -21,7 +22,7 @@ struct Driver {
   Ending run() {
     while (true) {
       expand();
-      const bool test_now = convergence.test_due() || f.full() || monitor.cancelled();
+      const bool test_now = convergence.test_due() || chooses() || f.full() || monitor.cancelled();
       if (!test_now) continue;
 
       const Ritz ritz = test();
@@ -31,26 +32,54 @@ struct Driver {
         lock(ritz, convergence.converged());
         if (f.exhausted() || !convergence.needs_another_round()) return Ending::settled;
         begin_round();
-      } else if (monitor.cancelled()) {
-        return give_up(ritz, Ending::cancelled);
-      } else if (f.full()) {
-        convergence.end_cycle();
-        if (const Index r = basis_needed(); r > f.capacity())
-          grow(r);
-        else if (monitor.out_of_restarts())
-          return give_up(ritz, Ending::limit);
-        else
-          restart(lock(ritz, convergence.converged()));
+        continue;
       }
+      if (monitor.cancelled()) return give_up(ritz, Ending::cancelled);
+      if (chooses()) select(ritz);
+      if (!f.full()) continue;
+
+      convergence.end_cycle();
+      if (const Index r = basis_needed(); r > f.capacity())
+        grow(r);
+      else if (monitor.out_of_restarts())
+        return give_up(ritz, Ending::limit);
+      else
+        restart(lock(ritz, convergence.converged()));
     }
   }
 
  private:
   /// One Lanczos step.
   void expand() {
+    const Index before = A.counts().products;
+    if (f.step_width() < f.width()) convergence.leave_waiting();
     f.expand();
     convergence.count_step(f.size());
+    if (convergence.searching()) monitor.count_search(A.counts().products - before);
     monitor.poll();
+  }
+
+  /// Whether the next step has a choice of directions, which takes the Ritz pairs.
+  bool chooses() const {
+    if (f.size() == 0 || f.exhausted()) return false;
+    return f.width() > f.block() || (plan.tuning.expand && !convergence.guarding());
+  }
+
+  /// Chooses what the next step multiplies.
+  void select(const Ritz& ritz) {
+    const Steps step(A.device(), "select");
+    const bool asks_caller = plan.tuning.expand && f.size() >= convergence.wanted();
+    if (asks_caller)
+      f.select(ask(plan.tuning.expand, cycle(ritz)));
+    else if (f.width() > f.block())
+      f.select(expansions::full(cycle(ritz)));
+  }
+
+  /// What the hook's functions see.
+  Cycle cycle(const Ritz& ritz) const {
+    Cycle shown = f.cycle(ritz, convergence.wanted(), monitor.restarts());
+    shown.goals = convergence.goals(ritz);
+    return shown;
   }
 
   /// Solves the small problem, and judges its Ritz pairs.
@@ -72,7 +101,7 @@ struct Driver {
   /// Looks for values that the last round may have missed, such as more copies, from a new random block.
   void begin_round() {
     convergence.begin_round();
-    f.restart_at_random();
+    f.restart_at_random(convergence.block());
     f.reserve(plan.tuning.basis(f.locked_count() + 1, method));
   }
 
@@ -90,11 +119,17 @@ struct Driver {
   /// Makes room by the move that the strategy chooses.
   void restart(const Ritz& ritz) {
     const Steps step(A.device(), "restart");
-    const Restart move = ask(plan.tuning.restart, f.cycle(ritz, convergence.wanted(), monitor.restarts()));
-    monitor.count_restart();
+    const Restart move = convergence.guarding() ? restarts::thick(cycle(ritz)) : ask(plan.tuning.restart, cycle(ritz));
+    const double dropped_before = f.dropped();
+    const Index products_before = A.counts().products;
     f.restart(move);
-    require(!f.full(), "the restart keeps {} vectors, which leaves no room for a block of {}", f.size(), f.block());
+    monitor.count_restart();
+    monitor.count_dropped(f.dropped() - dropped_before);
+    if (convergence.searching()) monitor.count_search(A.counts().products - products_before);
     if (!move.keeps) convergence.start_over();
+    if (chooses()) select(f.ritz());
+    require(!f.full(), "the restart keeps {} vectors, which leaves no room for a block of {}", f.size(),
+            f.step_width());
   }
 
   /// Locks the wanted vectors as they are.

@@ -18,6 +18,9 @@ class Monitor {
   void count_restart() { ++report_.restarts; }
   bool out_of_restarts() const { return report_.restarts >= plan_.tuning.max_restarts; }
 
+  void count_search(Index products) { report_.search_products += products; }
+  void count_dropped(double size) { report_.dropped += size; }
+
   /// Adds a convergence test to the history, and shows it to the caller.
   void record(Progress progress, Index products) {
     progress.cycle = report_.restarts;

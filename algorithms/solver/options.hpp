@@ -79,6 +79,9 @@ struct Options {
   std::function<void(const Progress&)> watch = {};
   /// Asked after each step. Once true, the solve ends with the best result so far.
   std::function<bool()> cancel = {};
+
+  /// Chooses the directions that each step multiplies, such as `expansions::narrow`. A named method has `full`.
+  Expansion expand = {};
 };
 
 }  // namespace tsvd

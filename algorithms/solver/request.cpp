@@ -26,8 +26,9 @@ void check_start(Index n, const Options& options) {
 void check_fixed_cycles(const Rank& rank, const Options& options) {
   require(options.method == Method::lanczos || options.method == Method::randomized,
           "p runs the paper's algorithms, so the method must be lanczos or randomized");
-  require(rank.by == Rank::By::count && !options.restart && options.start.cols() + options.guess.cols() == 0,
-          "p runs the paper's algorithms as they are: give k, and no restart or start");
+  require(rank.by == Rank::By::count && !options.restart && !options.expand &&
+              options.start.cols() + options.guess.cols() == 0,
+          "p runs the paper's algorithms as they are: give k, and no restart, expansion or start");
 }
 
 }  // namespace
@@ -40,6 +41,8 @@ void check_options(Index n, const Rank& rank, const Options& options) {
           "b, r, p and the limit on restarts cannot be negative");
   require(!options.restart || options.method != Method::randomized,
           "the randomized method has no restart to choose: use lanczos or gram");
+  require(!options.expand || options.method != Method::randomized,
+          "the randomized method has no expansion to choose: use lanczos or gram");
   check_start(n, options);
   if (options.cycles > 0) check_fixed_cycles(rank, options);
 }

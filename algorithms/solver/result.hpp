@@ -24,6 +24,9 @@ struct Report {
   std::vector<double> mean;   ///< what was subtracted from each column
   std::vector<double> scale;  ///< and what it was divided by
   std::vector<double> explained_variance_ratio;
+
+  Index search_products = 0;  ///< those of `products` that went into searches for copies and other missed values
+  double dropped = 0;         ///< the sum of the relative sizes that the strategy's `keep` dropped
 };
 
 /// A is about U diag(s) V', with s descending. Unpacks as `auto [U, s, V]`.

@@ -133,6 +133,7 @@ Result<T, D> solve(const Operator<T, D>& input, const Rank& rank, const Options&
   }
   result.products = A.counts().products;
   result.passes = A.counts().passes;
+  input.count(result.products, result.passes);
   A.device().trim();
   return result;
 }

@@ -29,6 +29,16 @@ Index choose_spare(const Shape& shape, const Options& options, Index b) {
   return std::max<Index>(16 * b, 24);
 }
 
+/// With room for two steps or more in a cycle, narrowing took up to twice as long as full steps, since it solves the
+/// small problem at each step and ends with a probe. With room for one, full steps are only steepest descent.
+Expansion choose_expansion(const Shape& shape, const Rank& rank, const Options& options, Index b) {
+  if (options.expand) return options.expand.target<expansions::Full>() ? Expansion() : options.expand;
+  const bool is_free = is_auto(options) && !options.restart && options.start.cols() == 0;
+  const Index r = std::max(options.basis, rank.k + 2 * b);
+  const bool restarts = options.basis > 0 && r + b <= shape.n;
+  return is_free && restarts && rank.k > 0 && b > 1 && is_cramped(rank.k, b, r) ? expansions::narrow : Expansion();
+}
+
 double choose_drift(const Shape& shape, const Options& options) {
   constexpr Index long_enough = 2000;     // for the sweeps that are saved to outweigh the watching
   constexpr double loosest = 1e-6;        // since the finish has only one Cholesky to undo the drift
@@ -65,6 +75,7 @@ Tuning::Tuning(const Shape& shape, const Rank& rank, const Options& options)
       may_switch(is_auto(options)),
       b(choose_block(shape, options)),
       restart(options.restart ? options.restart : restarts::thick),
+      expand(choose_expansion(shape, rank, options, b)),
       drift(choose_drift(shape, options)),
       forming_passes(choose_forming_passes(rank, options)),
       skips_tests(is_auto(options)),
@@ -118,6 +129,8 @@ VectorCounts Tuning::vectors(Method method, bool with_u) const {
   return {.long_side = std::max(result, method == Method::gram ? 0 : r),
           .short_side = (method == Method::randomized ? 3 * r : r + b) + k};
 }
+
+bool is_cramped(Index k, Index b, Index r) { return r - thick_count(k, r) < 2 * b; }
 
 Index measuring_width(Index rows) {
   constexpr Index most_entries = 8'000'000;

@@ -27,6 +27,7 @@ class Tuning {
   const bool may_switch;        ///< from Gram to Golub-Kahan
   const Index b;                ///< the block width
   const Strategy restart;       ///< this solve's own copy
+  const Expansion expand;       ///< likewise; empty for full steps
   const double drift;           ///< how far from orthonormal Gram's basis may be; 0 for rounding
   const double forming_passes;  ///< what forming A'A may cost; 0 if it is not to be formed
   const bool skips_tests;       ///< whether a convergence test that is due waits until it is affordable
@@ -53,6 +54,9 @@ class Tuning {
   const bool fixed_cycles_;
   const Index spare_;  // the vectors that a Lanczos basis has beyond one and a half times the wanted ones
 };
+
+/// Whether a thick restart leaves room for only one step of b.
+bool is_cramped(Index k, Index b, Index r);
 
 /// How many columns of that length are held at a time while residuals are measured.
 Index measuring_width(Index rows);

@@ -96,6 +96,15 @@ void syev(Block<T> A, T* values) {
 }
 
 template <class T>
+void gesv(Block<T> A, Block<T> B) {
+  require(finite(A) && finite(B), "solve: a matrix has an entry that is not finite");
+  std::vector<lapack_int> pivots(A.rows);
+  const lapack_int status = call<T>(LAPACKE_sgesv, LAPACKE_dgesv, narrow(A.rows), narrow(B.cols), A.data, narrow(A.ld),
+                                    pivots.data(), B.data, narrow(B.ld));
+  require(status == 0 && finite(B), "solve: the matrix is singular");
+}
+
+template <class T>
 void geqr(Block<T> A, Block<T> R) {
   if (A.size() == 0) return;
   require(finite(A), "qr: the matrix has an entry that is not finite");
@@ -115,6 +124,8 @@ template void gesvd(Block<float>, Block<float>, float*, Block<float>);
 template void gesvd(Block<double>, Block<double>, double*, Block<double>);
 template void syev(Block<float>, float*);
 template void syev(Block<double>, double*);
+template void gesv(Block<float>, Block<float>);
+template void gesv(Block<double>, Block<double>);
 template void geqr(Block<float>, Block<float>);
 template void geqr(Block<double>, Block<double>);
 

@@ -17,6 +17,10 @@ void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt);
 template <class T>
 void syev(Block<T> A, T* values);
 
+/// B = inv(A) B, by LU. Throws if A is singular.
+template <class T>
+void gesv(Block<T> A, Block<T> B);
+
 /// A = Q R by Householder reflections, leaving Q. A has no more columns than rows.
 template <class T>
 void geqr(Block<T> A, Block<T> R);

@@ -33,6 +33,20 @@ constexpr double legend_spacing = 15;
 // Okabe and Ito's colours, which readers with colour blindness can tell apart.
 constexpr std::array colours{"#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"};
 
+// Their numbers have no common factor with each other or with the colours', so that patterns seldom repeat.
+constexpr std::array dashes{"none", "7 3", "1.5 2.5", "8 3 1.5 3"};
+constexpr std::array markers{
+    "m-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",  // a circle
+    "m-3-3h6v6h-6z",                                // a square
+    "m0-4.5l4.5 4.5l-4.5 4.5l-4.5-4.5z",            // a diamond
+    "m0-4.5l4 7.5h-8z",                             // a triangle
+    "m0 4.5l4-7.5h-8z",                             // and one upside down
+    "m-4.5 0h9m-4.5-4.5v9",                         // +
+    "m-3.5-3.5l7 7m0-7l-7 7",                       // x
+    "m-4.5 0l7.5 4v-8z",                            // a triangle that points left
+    "m4.5 0l-7.5 4v-8z",                            // and right
+};
+
 /// Valid XML text, whatever the words: they may come from a file's name.
 std::string escape(std::string_view words) {
   std::string escaped;
@@ -121,6 +135,14 @@ std::vector<Point> visible_points(const Chart& chart, const Series& series) {
   return points;
 }
 
+/// Along the band's lower edge, and back along the upper.
+Series outline_of_band(const Series& series) {
+  Series outline;
+  for (std::size_t i = 0; i < series.low.size(); ++i) outline.add(series.x[i], series.low[i]);
+  for (std::size_t i = series.high.size(); i > 0; --i) outline.add(series.x[i - 1], series.high[i - 1]);
+  return outline;
+}
+
 struct Axes {
   Axis x, y;
 
@@ -137,6 +159,9 @@ Axes fit_axes(const Chart& chart) {
       axes.y.include(point.y);
       if (point.x != std::round(point.x)) whole_x = false;
     }
+  for (const Series& series : chart.series)
+    for (const Point& point : visible_points(chart, outline_of_band(series))) axes.y.include(point.y);
+  for (const double tolerance : chart.tolerances) axes.y.include(std::log10(tolerance));
   axes.x.round(whole_x);
   axes.y.round(chart.log_y);
   return axes;
@@ -166,6 +191,19 @@ std::string draw_grid(const Chart& chart, const Axes& axes) {
   return out;
 }
 
+/// The points as a path, in pixels.
+std::string path_through(const std::vector<Point>& pixels) {
+  std::string path;
+  for (const Point& at : pixels) path += fmt::format("{}{:.1f} {:.1f}", path.empty() ? 'M' : 'L', at.x, at.y);
+  return path;
+}
+
+std::vector<Point> pixels_of(const Chart& chart, const Axes& axes, const Series& series) {
+  std::vector<Point> points = visible_points(chart, series);
+  for (Point& point : points) point = {axes.pixel_x(point.x), axes.pixel_y(point.y)};
+  return points;
+}
+
 /// A long series gets small dots, which hide each other less.
 double dot_diameter(const Series& series) {
   constexpr std::size_t most_large_dots = 200;
@@ -175,19 +213,79 @@ double dot_diameter(const Series& series) {
 }
 
 std::string draw_series(const Chart& chart, const Axes& axes, const Series& series, const char* colour) {
-  std::string line;
+  const std::vector<Point> pixels = pixels_of(chart, axes, series);
+  const std::string line = path_through(pixels);
   std::string dots;  // each is a line of length 0 with round ends
-  for (const Point& point : visible_points(chart, series)) {
-    const std::string at = fmt::format("{:.1f} {:.1f}", axes.pixel_x(point.x), axes.pixel_y(point.y));
-    line += (line.empty() ? "M" : "L") + at;
-    dots += "M" + at + "h0";
-  }
+  for (const Point& at : pixels) dots += path_through({at}) + "h0";
   std::string out;
   if (chart.marks != Chart::Marks::dots)
     out += fmt::format("<path d='{}' fill='none' stroke='{}' stroke-width='1.5' opacity='0.8'/>\n", line, colour);
   if (chart.marks != Chart::Marks::line)
     out += fmt::format("<path d='{}' stroke='{}' stroke-width='{}' stroke-linecap='round' opacity='0.7'/>\n", dots,
                        colour, dot_diameter(series));
+  return out;
+}
+
+/// A line in the pattern of that number, with markers at those points.
+std::string draw_pattern(std::size_t number, const std::vector<Point>& line, const std::vector<Point>& marked) {
+  const char* const colour = colours.at(number % colours.size());
+  std::string marks;
+  for (const Point& at : marked) marks += path_through({at}) + markers.at(number % markers.size());
+  return fmt::format(
+      "<path d='{1}' fill='none' stroke='{0}' stroke-width='1.5' stroke-dasharray='{2}'/>\n"
+      "<path d='{3}' fill='white' stroke='{0}' stroke-width='1.2'/>\n",
+      colour, path_through(line), dashes.at(number % dashes.size()), marks);
+}
+
+/// Points at even distances along a line, and its end. They start further on for each number, so that the markers of
+/// equal lines do not hide each other.
+std::vector<Point> marker_places(std::size_t number, const std::vector<Point>& line) {
+  constexpr double spacing = 90;
+  constexpr double stagger = 13;
+  std::vector<Point> places;
+  double next = std::fmod(stagger * static_cast<double>(number + 1), spacing);  // from the start of this segment
+  for (std::size_t i = 1; i < line.size(); ++i) {
+    const Point from = line[i - 1];
+    const Point step{line[i].x - from.x, line[i].y - from.y};
+    const double length = std::hypot(step.x, step.y);
+    for (; next < length; next += spacing)
+      places.push_back({from.x + step.x * next / length, from.y + step.y * next / length});
+    next -= length;
+  }
+  if (!line.empty()) places.push_back(line.back());
+  return places;
+}
+
+std::string draw_patterns(const Chart& chart, const Axes& axes) {
+  std::string out;
+  for (const double tolerance : chart.tolerances) {
+    const double y = axes.pixel_y(std::log10(tolerance));
+    out += fmt::format("<path d='M{} {:.1f}H{}' stroke='#777'/>", left, y, right);
+    out += text(left + 4, y - 4, "text-anchor='start' fill='#555'", "tol");
+  }
+  for (std::size_t i = 0; i < chart.series.size(); ++i)
+    out += fmt::format("<path d='{}' fill='{}' opacity='0.15'/>\n",
+                       path_through(pixels_of(chart, axes, outline_of_band(chart.series[i]))),
+                       colours.at(i % colours.size()));
+  for (std::size_t i = 0; i < chart.series.size(); ++i) {
+    const std::vector<Point> line = pixels_of(chart, axes, chart.series[i]);
+    out += draw_pattern(i, line, marker_places(i, line));
+  }
+  return out;
+}
+
+/// The legend of the patterns, in that many columns, from `y` down.
+std::string draw_key(const std::vector<Series>& all, std::size_t columns, double y) {
+  constexpr double margin = 24;
+  constexpr double sample = 40;
+  std::string out;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    const std::size_t row = i / columns;
+    const Point at{margin + static_cast<double>(i % columns) * width / 2,
+                   y + static_cast<double>(row) * legend_spacing};
+    out += draw_pattern(i, {at, {at.x + sample, at.y}}, {{at.x + sample / 2, at.y}});
+    out += text(at.x + sample + 6, at.y + half_letter_height, "text-anchor='start'", all[i].name);
+  }
   return out;
 }
 
@@ -200,6 +298,7 @@ std::string draw_legend_entry(std::size_t position, const std::string& name, con
 std::string draw(const Chart& chart) {
   const Axes axes = fit_axes(chart);
   std::string out = draw_titles(chart) + draw_grid(chart, axes);
+  if (chart.marks == Chart::Marks::patterns) return out + draw_patterns(chart, axes);
   std::vector<std::string> legend;
   for (const Series& series : chart.series) {
     const std::size_t position = std::ranges::find(legend, series.name) - legend.begin();
@@ -220,15 +319,19 @@ std::string svg(const std::vector<Chart>& charts) {
   const auto count = static_cast<int>(charts.size());
   const int columns = std::min(count, charts_per_row);
   const auto rows = static_cast<double>(ceil_div(count, charts_per_row));
+  const bool has_key = count > 0 && charts[0].marks == Chart::Marks::patterns;
+  const Index key_columns = 2 * Index{columns};
+  const Index key_rows = has_key ? ceil_div(std::ssize(charts[0].series), key_columns) + 1 : 0;
   std::string out = fmt::format(
       "<svg xmlns='http://www.w3.org/2000/svg' width='{}' height='{}' font-family='sans-serif' font-size='11' "
       "text-anchor='middle'>\n<rect width='100%' height='100%' fill='white'/>\n",
-      columns * width, rows * height);
+      columns * width, rows * height + static_cast<double>(key_rows) * legend_spacing);
   for (int i = 0; i < count; ++i) {
     const int column = i % charts_per_row;
     const int row = i / charts_per_row;
     out += fmt::format("<g transform='translate({} {})'>\n{}</g>\n", column * width, row * height, draw(charts[i]));
   }
+  if (has_key) out += draw_key(charts[0].series, key_columns, rows * height + legend_spacing / 2);
   return out + "</svg>\n";
 }
 

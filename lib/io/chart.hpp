@@ -11,6 +11,8 @@ struct Series {
   std::string name = {};  ///< empty to stay out of the legend
   std::vector<double> x = {};
   std::vector<double> y = {};
+  std::vector<double> low = {};  ///< the edges of a band around y, if there is one
+  std::vector<double> high = {};
 
   void add(double at_x, double at_y) {
     x.push_back(at_x);
@@ -19,11 +21,14 @@ struct Series {
 };
 
 struct Chart {
-  enum class Marks { line, line_and_dots, dots };
+  /// `patterns` are lines with dashes and markers, which can be told apart in grey. Their legend stands below all the
+  /// charts, which must have the same series.
+  enum class Marks { line, line_and_dots, dots, patterns };
   std::string title, x_label, y_label;
   bool log_y = false;
   Marks marks = Marks::line;
   std::vector<Series> series = {};
+  std::vector<double> tolerances = {};  ///< each is marked by a level line
 };
 
 /// The charts, three to a row, as an SVG document. Points that an axis cannot show are left out.

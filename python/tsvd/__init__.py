@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _core
+from ._compare import Comparison, compare
+from ._hook import Cycle, Restart, keep, start_from
 from ._inputs import load
-from ._results import Cycle, NotConverged, Progress, Restart, Result, keep, start_from
+from ._results import NotConverged, Progress, Result
 from ._svd import svd
 from ._svds import svds
 
@@ -13,7 +15,20 @@ if TYPE_CHECKING:
     from ._estimators import TruncatedSVD as TruncatedSVD
 
 __version__ = _core.version
-__all__ = ["Cycle", "NotConverged", "Progress", "Restart", "Result", "keep", "load", "start_from", "svd", "svds"]
+__all__ = [
+    "Comparison",
+    "Cycle",
+    "NotConverged",
+    "Progress",
+    "Restart",
+    "Result",
+    "compare",
+    "keep",
+    "load",
+    "start_from",
+    "svd",
+    "svds",
+]
 
 
 def __getattr__(name: str) -> Any:

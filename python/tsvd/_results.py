@@ -1,11 +1,11 @@
-"""What a solve hands out: its result, its progress, and each cycle to a restart strategy."""
+"""What a solve hands out: its result and its progress."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackNoConvergence
 
 Array = NDArray[Any]
@@ -48,6 +48,8 @@ class Result:
     mean: Array | None = field(default=None, repr=False)
     scale: Array | None = field(default=None, repr=False)
     explained_variance_ratio: Array | None = None
+    search_products: int = 0
+    dropped: float = field(default=0.0, repr=False)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.U, self.s, self.Vt))
@@ -68,40 +70,10 @@ class NotConverged(ArpackNoConvergence, np.linalg.LinAlgError):
         return NotConverged, (self.result,)
 
 
-@dataclass(frozen=True)
-class Cycle:
-    """A full factorization G X = X T + Xnext C, as a restart strategy sees it.
+def __getattr__(name: str) -> Any:
+    """Pickles name these two here."""
+    if name not in ("Cycle", "Restart"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import _hook
 
-    ``wanted`` more triplets must converge; ``block`` is b, and ``basis`` is r less the ``locked`` count. ``values``
-    (sigma, descending), the columns of ``ritz`` and ``residuals`` describe the Ritz pairs. ``projected`` is T if
-    ``squared``, and otherwise the B of T = B B'. The arrays are read-only.
-    """
-
-    wanted: int
-    block: int
-    basis: int
-    number: int
-    locked: int
-    values: Array
-    ritz: Array
-    residuals: Array
-    projected: Array
-    C: Array
-    squared: bool
-
-
-class Restart(NamedTuple):
-    """A strategy's answer, made by `keep` or `start_from`."""
-
-    Y: Array
-    keeps: bool
-
-
-def keep(Y: ArrayLike) -> Restart:
-    """Compress onto ``[X Xnext] @ Y``, for example Ritz vectors."""
-    return Restart(np.column_stack([np.asarray(Y, dtype=float)]), True)
-
-
-def start_from(Y: ArrayLike) -> Restart:
-    """Begin again from ``X @ Y``, of at most b columns."""
-    return Restart(keep(Y).Y, False)
+    return getattr(_hook, name)

@@ -2,26 +2,12 @@ import sys
 from collections.abc import Callable
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._hook import Cycle, Restart, as_expansion, as_strategy, columns
 from ._inputs import describe
-from ._results import Array, Cycle, NotConverged, Progress, Restart, Result
-
-
-def columns(x: ArrayLike | None) -> Any:
-    return None if x is None else np.column_stack([np.asarray(x, dtype=float)])
-
-
-def hook(strategy: Callable[[Cycle], Restart]) -> Callable[..., Restart]:
-    def call(values: Array, residuals: Array, **fields: Any) -> Restart:
-        move = strategy(Cycle(values=values[:, 0], residuals=residuals[:, 0], **fields))
-        if not isinstance(move, Restart):
-            raise TypeError("a restart strategy must return tsvd.keep(Y) or tsvd.start_from(Y)")
-        return move
-
-    return call
+from ._results import NotConverged, Progress, Result
 
 
 def svd(
@@ -36,6 +22,7 @@ def svd(
     values_only: bool = False,
     method: Literal["auto", "lanczos", "gram", "randomized"] = "auto",
     restart: str | Callable[[Cycle], Restart] | None = None,
+    expand: str | Callable[[Cycle], ArrayLike] | None = None,
     block: int | None = None,
     basis: int | None = None,
     cycles: int | None = None,
@@ -69,8 +56,12 @@ def svd(
         Centre the columns, as PCA does; or also divide them by their sample deviations. Sparse A stays sparse.
     values_only
         Do not store U.
-    method, restart, block, basis, max_restarts, seed
-        The factorization; "explicit", "thick", "dynamic", "harmonic" or a function of a `Cycle`; b; r; the work limit.
+    method, block, basis, max_restarts, seed
+        The factorization; b; r; the work limit; the random start.
+    restart
+        "explicit", "thick", "dynamic", "harmonic", "plus-k", "refined", or a function from a `Cycle` to a move.
+    expand
+        "full", "narrow", or a function from a `Cycle` to the directions of Xnext that the next step multiplies.
     cycles
         Run the paper's LancSVD or RandSVD for exactly p cycles, whatever the residuals.
     start, guess
@@ -99,10 +90,11 @@ def svd(
     if isinstance(guess, Result):
         guess = guess.U if len(guess.U) < guess.Vt.shape[1] else guess.Vt.T
     args.update(
-        start=columns(start),
-        guess=columns(guess),
+        start=None if start is None else columns(start),
+        guess=None if guess is None else columns(guess),
         memory=None if memory is None else str(memory),
-        restart=hook(restart) if callable(restart) else restart,
+        restart=as_strategy(restart) if callable(restart) else restart,
+        expand=as_expansion(expand) if callable(expand) else expand,
         watch=None if watch is None else lambda fields: watch(Progress(**fields)),
         **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace")},
     )

@@ -5,12 +5,15 @@
 namespace tsvd::detail {
 
 Convergence::Convergence(const Plan& plan, const Attempt& attempt)
-    : plan_(plan), attempt_(attempt), schedule_(plan), round_(new_round(attempt.from != Attempt::From::scratch)) {}
+    : plan_(plan),
+      attempt_(attempt),
+      schedule_(plan),
+      round_(new_round(attempt.from != Attempt::From::scratch, plan.tuning.b)) {}
 
-Convergence::Round Convergence::new_round(bool guessed) const {
+Convergence::Round Convergence::new_round(bool guessed, Index b) const {
   // Lanczos should gain a digit in a few cycles. Subspace iteration is slow by nature, and stalls only if it stands.
   const double least_gain = attempt_.method == Method::randomized ? 0.01 : std::log(10);
-  return {.guessed = guessed, .locked_before = std::ssize(locked_), .watch = StallWatch(least_gain)};
+  return {.guessed = guessed, .locked_before = std::ssize(locked_), .b = b, .watch = StallWatch(least_gain)};
 }
 
 void Convergence::count_step(Index active) {
@@ -44,10 +47,29 @@ void Convergence::lock(const Ritz& ritz, Index count) {
 
 void Convergence::start_over() {
   round_.earlier_depth += std::exchange(round_.depth, 0);
-  round_.may_have_missed = round_.may_have_missed || last_.wanted + locked_in_round() > plan_.tuning.b;
+  round_.may_have_missed = round_.may_have_missed || last_.wanted + locked_in_round() > round_.b;
+}
+
+void Convergence::begin_round() {
+  searching_ = true;
+  if (round_.uneven) {
+    guarding_ = true;
+    round_ = new_round(/*guessed=*/false, 1);
+    round_.probe.emplace(plan_.shape.n);
+    return;
+  }
+  constexpr Index usual_block = 4;  // a wider one costs more products, and a narrower one more rounds
+  round_ = new_round(/*guessed=*/false, guarding_ ? std::min(usual_block, plan_.tuning.b) : plan_.tuning.b);
+}
+
+HostMatrix<> Convergence::goals(const Ritz& ritz) const {
+  const HostView<> wanted = ritz.values.top_rows(std::min(last_.wanted, ritz.values.rows()));
+  return entrywise([this](double sigma) { return goal(sigma); }, wanted);
 }
 
 bool Convergence::needs_another_round() const {
+  if (round_.uneven) return true;
+  if (probing()) return round_.may_have_missed;
   if (round_.may_have_missed && (round_.guessed || locked_in_round() > 0)) return true;
   const std::vector<Value> values = merged({});
   const double bar = values.empty() ? 0 : bar_of(values, count_wanted(values));
@@ -67,7 +89,7 @@ std::vector<Index> Convergence::answer() const {
 /// The steps that count towards ruling a value out. Lanczos's first ones only build the wanted vectors, b at a time.
 Index Convergence::searching_depth() const {
   if (attempt_.method == Method::randomized) return round_.depth;
-  return round_.depth - ceil_div(last_.wanted + locked_in_round(), plan_.tuning.b);
+  return round_.depth - ceil_div(last_.wanted + locked_in_round(), round_.b);
 }
 
 // The steps of an assessment.
@@ -115,7 +137,9 @@ void Convergence::look_beyond_wanted(const Ritz& ritz) {
   if (!open_ended && !round_.guessed) return;
   const Index next = last_.wanted;
   bool shown = last_.settled && next < ritz.values.rows();
-  if (shown && open_ended) {
+  if (probing()) {
+    shown = probe_ends(ritz) && last_.settled;
+  } else if (shown && open_ended) {
     const bool done = judge_pair(ritz, next);
     shown = done || depth_rules_out_more(ritz.values(next));
   }
@@ -202,7 +226,7 @@ double Convergence::usual_goal(double sigma) const {
 
 /// Whether sigma is one of b values that the tolerance cannot tell apart. More of them may be unseen.
 bool Convergence::on_plateau(double sigma) const {
-  const Index b = plan_.tuning.b;
+  const Index b = round_.b;
   return b > 1 && spread(round_.values, sigma, b) <= copy_width(b) * usual_goal(sigma);
 }
 
@@ -214,7 +238,7 @@ double Convergence::revealing_residual(double sigma) const {
   // hide one, and with 300 a guess saved nothing.
   constexpr double largest_margin = 100;
   constexpr double most_tightening = 1e-3;  // beyond which a fresh round costs less
-  const Index b = plan_.tuning.b;
+  const Index b = round_.b;
   const double distance = std::min(spread(round_.values, sigma, b), sigma);
   const double residual = plan_.accuracy.guess_noise() * distance / std::min(copy_width(b), largest_margin);
   return residual >= std::max(most_tightening * usual_goal(sigma), attainable(sigma)) ? residual : 0;
@@ -231,7 +255,7 @@ double Convergence::goal(double sigma) const {
   // a residual that much smaller, or after enough steps.
   constexpr double margin = 1e-2;  // above the plateau, which takes about 45 steps to rule out at b = 4
   const Index n = plan_.shape.n;
-  const Index b = plan_.tuning.b;
+  const Index b = round_.b;
   const double above = sigma + std::max(margin * sigma, usual);
   if (!on_plateau(sigma) || rules_out(sigma, above, round_.earlier_depth + searching_depth(), n, b)) return usual;
   const double parting_residual = spread(round_.values, sigma, b) / copy_width(b);  // at which it is no plateau
@@ -244,7 +268,28 @@ double Convergence::goal(double sigma) const {
 bool Convergence::depth_rules_out_more(double next) const {
   const bool random_start = round_.locked_before > 0 || (!round_.guessed && plan_.options.start.cols() == 0);
   return random_start && attempt_.method != Method::randomized &&
-         rules_out(next, last_.bar, searching_depth(), plan_.shape.n, plan_.tuning.b);
+         rules_out(next, last_.bar, searching_depth(), plan_.shape.n, round_.b);
+}
+
+/// Whether the probe has shown that no value is above the bar, or leaves that to a block.
+bool Convergence::probe_ends(const Ritz& ritz) {
+  const double level = last_.bar + usual_goal(last_.bar);
+  const bool has_found_one = last_.wanted > 0 || ritz.values(0) >= level;
+  round_.may_have_missed = round_.may_have_missed || has_found_one;
+  if (round_.may_have_missed) return true;
+
+  const double blurred = attempt_.method == Method::gram ? std::sqrt(plan_.shape.epsilon) * sigma_1_ : 0;
+  const auto residual_in_G = [&](double sigma, double residual) {
+    return residual / level * (std::max(sigma, blurred) / level);
+  };
+  SingleVectorProbe& probe = *round_.probe;
+  probe.step(HostMatrix<>(ritz.values / level), entrywise(residual_in_G, ritz.values, ritz.residuals),
+             ritz.residuals(0) <= usual_goal(ritz.values(0)));
+  if (probe.rules_out()) return true;
+  round_.may_have_missed = probe.gives_up();
+  last_.distance = probe.distance();
+  last_.near_rounding = false;
+  return round_.may_have_missed;
 }
 
 /// Whether a direction that the guess lacked may still be on its way up to the bar. It is the last to converge.

@@ -14,6 +14,7 @@
 #pragma once
 
 #include <tsvd/algorithms/krylov/projection.hpp>
+#include <tsvd/algorithms/solver/convergence/probe.hpp>
 #include <tsvd/algorithms/solver/convergence/schedule.hpp>
 #include <tsvd/algorithms/solver/convergence/stall.hpp>
 
@@ -21,6 +22,9 @@ namespace tsvd::detail {
 
 /// One attempt is one or more rounds. A round is all that grows from one start block, and sees at most b copies of a
 /// value. The *bar* is the least value that is in the answer: the k-th, or the threshold.
+///
+/// An *uneven* round has left directions waiting, so a *probe* follows it: a round from one random vector, which nearly
+/// always shows that nothing above the bar was missed. Where it cannot, rounds of plain block Lanczos follow.
 class Convergence {
  public:
   Convergence(const Plan& plan, const Attempt& attempt);
@@ -37,19 +41,30 @@ class Convergence {
   void lock(const Ritz& ritz, Index count);
   /// A restart has kept one block only, and so may have filtered out wanted directions.
   void start_over();
+  /// A step has left directions of Xnext waiting. The round may then see fewer than b copies, even only one.
+  /// A block of one never promised more.
+  void leave_waiting() { round_.uneven = round_.b > 1; }
   /// A new round begins, from a random block.
-  void begin_round() { round_ = new_round(/*guessed=*/false); }
+  void begin_round();
 
   // What follows from it.
 
   /// Whether a test inside the cycle is worth its cost.
-  bool test_due() const { return schedule_.due(); }
+  bool test_due() const { return probing() || schedule_.due(); }
   /// How many of the active values are wanted, or are likely to be once X has grown.
   Index wanted() const { return last_.wanted; }
   /// How many of the leading wanted ones have converged.
   Index converged() const { return last_.converged; }
   /// Whether this round has found all that it can.
   bool settled() const { return last_.settled; }
+  /// For each wanted value, the residual norm at which it has converged.
+  HostMatrix<> goals(const Ritz& ritz) const;
+  /// The width of this round's block.
+  Index block() const { return round_.b; }
+  /// Whether this round looks for what earlier ones missed.
+  bool searching() const { return searching_; }
+  /// Whether it does so after an uneven one. It must then be plain block Lanczos, with full steps and thick restarts.
+  bool guarding() const { return guarding_; }
   /// Whether the answer depends on a value that A'A does not resolve.
   bool blurred() const { return last_.blurred; }
   /// Whether the cycles up to the one that has just ended made no progress, and rounding is not the reason.
@@ -74,11 +89,14 @@ class Convergence {
   struct Round {
     bool guessed;         ///< whether it started from a guess
     Index locked_before;  ///< how many values earlier rounds locked
+    Index b;              ///< the width of its block
     StallWatch watch;
+    bool uneven = false;              ///< whether a step has left directions waiting
     Index depth = 0;                  ///< steps since its last start
     Index earlier_depth = 0;          ///< and before that
-    bool may_have_missed = false;     ///< a value, by the guess or by a restart
+    bool may_have_missed = false;     ///< a value, by the guess, by a restart, or as a probe that cannot tell
     std::vector<double> values = {};  ///< locked or not, descending
+    std::optional<SingleVectorProbe> probe = {};
   };
 
   struct Assessment {
@@ -95,8 +113,9 @@ class Convergence {
     Progress progress = {};
   };
 
-  Round new_round(bool guessed) const;
+  Round new_round(bool guessed, Index b) const;
   Index locked_in_round() const { return std::ssize(locked_) - round_.locked_before; }
+  bool probing() const { return round_.probe.has_value(); }
   Index searching_depth() const;
 
   // The steps of an assessment, in order.
@@ -121,6 +140,7 @@ class Convergence {
 
   // Whether more may follow them.
   bool depth_rules_out_more(double next) const;
+  bool probe_ends(const Ritz& ritz);
   bool may_still_rise(const Ritz& ritz) const;
 
   const Plan& plan_;
@@ -131,6 +151,8 @@ class Convergence {
   Assessment last_;
   double sigma_1_ = 0;
   bool accepts_rounding_ = false;
+  bool searching_ = false;
+  bool guarding_ = false;
 };
 
 }  // namespace tsvd::detail

@@ -1,7 +1,5 @@
 #include <tsvd/algorithms/solver/convergence/measured.hpp>
 
-#include <tsvd/algorithms/restarts/strategies.hpp>
-
 namespace tsvd::detail {
 
 bool MeasuredConvergence::holds_without_u() const {
@@ -55,7 +53,7 @@ std::string MeasuredConvergence::advice(Index restarts) const {
   const Index k = s_.rows();
   const Index b = plan_.tuning.b;
   const Index r = plan_.tuning.basis(k, attempt_.method);
-  const bool cramped = attempt_.method != Method::randomized && r - thick_count(k, r) < 2 * b;
+  const bool cramped = attempt_.method != Method::randomized && !plan_.tuning.expand && is_cramped(k, b, r);
   if (!cramped || plan_.options.basis == 0 || restarts < many_restarts) return "";
   return fmt::format("r = {} is too small for b = {}, and took {} restarts; raise r to {} or more, or lower b", r, b,
                      restarts, k + 4 * b);

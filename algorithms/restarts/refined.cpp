@@ -1,0 +1,28 @@
+// The refined restart (Jia, 1997; for the SVD, Jia and Niu, 2003) keeps for each wanted Ritz value theta the unit
+// vector x in X with the least |G x - theta x|, and Ritz vectors for the rest. All is in the Ritz basis, where T is
+// diagonal.
+#include <tsvd/algorithms/restarts/strategies.hpp>
+
+namespace tsvd::restarts {
+
+Restart refined(const Cycle& cycle) {
+  constexpr double worst_condition = 1e3;  // beyond which the squares blur the last wanted value
+  const Index j = cycle.values.rows();
+  const Index count = detail::usual_to_keep(cycle);
+  const Index wanted = std::min(cycle.wanted, count);
+  if (worst_condition * cycle.values(wanted - 1) <= cycle.values(0)) return thick(cycle);
+
+  const HostMatrix<> theta = pow(cycle.values, 2);
+  HostMatrix<> residual(theta.device(), j + cycle.C.rows(), j);  // takes x to G x - theta x, in the basis [X Xnext]
+  residual.bottom_rows(cycle.C.rows()) = cycle.C * cycle.ritz;
+  HostMatrix<> Y(theta.device(), j, count);
+  Y = identity();
+  for (Index i = 0; i < wanted; ++i) {
+    residual.top_rows(j) = diag(theta) - theta(i) * identity();
+    const HostMatrix<> rest = complement(Y.left_cols(i));  // or the copies of a value would all get one vector
+    Y.col(i) = rest * svd(residual * rest).V.right_cols(1);
+  }
+  return keep(cycle.ritz * qr(Y).Q);
+}
+
+}  // namespace tsvd::restarts

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cmath>
+#include <optional>
+
+#include <tsvd/dsl/dsl.hpp>
+
+namespace tsvd::detail {
+
+/// What Lanczos from one random vector v shows about values above a level that its Ritz values stay below.
+///
+/// Its next vector is p(G) v, for a polynomial whose roots are Ritz values: the present ones, and those that thick
+/// restarts have dropped. That vector has length 1, so v holds at most 1 / p(level^2) of an eigenvector above the level
+/// (van Dorsselaer, Hochstenbach and van der Vorst, 2000). A random v seldom holds much less than 1 / sqrt(n).
+class SingleVectorProbe {
+ public:
+  explicit SingleVectorProbe(Index n) : log_chance_(std::log(static_cast<double>(n)) / 2) {}
+
+  /// Follows one step. For each Ritz pair, `sigma` is its value and `c` is |G x - sigma^2 x|, in units of the level.
+  void step(const HostView<>& sigma, const HostView<>& c, bool top_has_converged) {
+    double sum = 0;
+    for (Index i = 0; i < c.rows(); ++i) sum += c(i) * c(i) / (1 - sigma(i) * sigma(i));
+    const double growth_of_p = norm(c) / sum;
+    log_chance_ -= sum == 0 ? INFINITY : std::log(growth_of_p);  // 0 if v lies in an invariant subspace
+    ++steps_;
+    if (top_has_converged && !steps_to_converge_) steps_to_converge_ = steps_;
+  }
+
+  /// By what logarithm the chance that it has missed a value must still fall.
+  double distance() const {
+    constexpr double most_chance =
+        1e-6;  // a tenth of what `copy_width` grants a block; a digit more costs 8% more steps
+    return log_chance_ - std::log(most_chance);
+  }
+  bool rules_out() const { return distance() <= 0; }
+  /// Whether values crowd so close below the level that a block, which need not tell them apart, is the faster way.
+  bool gives_up() const {
+    constexpr Index patience = 3;  // an exact copy of the level's own value takes about two times as long
+    return steps_to_converge_ && steps_ >= patience * *steps_to_converge_;
+  }
+
+ private:
+  double log_chance_;
+  Index steps_ = 0;
+  std::optional<Index> steps_to_converge_;
+};
+
+}  // namespace tsvd::detail
