@@ -1,27 +1,50 @@
-"""Products to reach 1e-8 for k = 10 by each restart strategy: the median of three seeds, on six real matrices."""
+"""Products to reach 1e-8 for k = 10 by each strategy, on eight real matrices. Every run's values are checked.
 
+Usage: restarts.py [STEM], which also writes the runs and the plots.
+"""
+
+import sys
 from statistics import geometric_mean, median
+from typing import Any
 
-from common import table, tsvd
+import tsvd
+from common import table
 from workloads import REAL
 
-MATRICES = ["illc1850", "Maragal_4", "abtaha2", "lp_osa_60", "connectus", "lp_pds_20"]
-STRATEGIES = ["explicit", "thick", "dynamic", "harmonic"]
-SETTINGS = [
-    "--restart explicit -b 16 -r 256",
-    *(f"--restart {name} -b 16 -r 64" for name in STRATEGIES),
-    *(f"--restart {name}" for name in STRATEGIES),
-]
+FILES = ["illc1850", "Maragal_4", "abtaha2", "lp_osa_60", "lp_ken_18", "classic3", "lp_pds_20"]
+MATRICES = {name: REAL / f"{name}.mat" for name in FILES} | {"nyt": REAL / "nyt_train_bow.npz"}
+STRATEGIES: dict[str, dict[str, Any]] = {
+    **{name: {"restart": name} for name in ("thick", "dynamic", "harmonic", "refined", "plus-k")},
+    "narrow": {"expand": "narrow"},
+}
+SIZES = [(16, 64), (16, 48), (4, 24), (2, 256)]
+PAPER = {"restart": "explicit", "block": 16, "basis": 256}
+SEEDS = 3
+SEEDS_FOR_COPIES = 20  # on lp_pds_20, whose tenth value is one of seven equal ones
 
 
-def products(matrix: str, flags: str) -> int:
-    runs = [tsvd(REAL / f"{matrix}.mat", "--method", "gram", "--seed", seed, *flags.split()) for seed in range(3)]
-    if not all(run["converged"] for run in runs):
-        raise RuntimeError(f"{flags} did not converge on {matrix}")
-    return int(median(run["products"] for run in runs))
+def mean_of(runs: list[dict[str, Any]], entrant: str, count: str) -> str:
+    """The geometric mean over the matrices of the median over the seeds."""
+    own = [run for run in runs if run["entrant"] == entrant]
+    if any(run["failure"] for run in own):
+        return "failed"
+    return f"{geometric_mean(median(run[count] for run in own if run['matrix'] == name) for name in MATRICES):.0f}"
+
+
+def main() -> None:
+    entrants = {
+        f"{name} {b}/{r}": {**options, "block": b, "basis": r} for b, r in SIZES for name, options in STRATEGIES.items()
+    }
+    found = tsvd.compare(MATRICES, {"paper": PAPER, **entrants}, seeds=SEEDS, output=(sys.argv[1:] or [None])[0])
+    print(found)
+    runs = [{**run, "before": run["products"] - run["search_products"]} for run in found.runs]
+    rows = [[name, *(mean_of(runs, f"{name} {b}/{r}", "products") for b, r in SIZES)] for name in STRATEGIES]
+    rows.append(["narrow, without its search", *(mean_of(runs, f"narrow {b}/{r}", "before") for b, r in SIZES)])
+    rows.append(["never restarted", *(mean_of(runs, f"thick {b}/{r}", "unrestarted") for b, r in SIZES)])
+    print(table(["", *(f"b = {b}, r = {r}" for b, r in SIZES)], rows))
+    print("The paper's setting:", mean_of(runs, "paper", "products"), end="\n\n")
+    print(tsvd.compare({"lp_pds_20": MATRICES["lp_pds_20"]}, entrants, seeds=SEEDS_FOR_COPIES, unrestarted=False))
 
 
 if __name__ == "__main__":
-    counts = {flags: [products(matrix, flags) for matrix in MATRICES] for flags in SETTINGS}
-    rows = [[f"`{flags}`", *row, geometric_mean(row)] for flags, row in counts.items()]
-    print(table(["`--method gram`", *MATRICES, "geometric mean"], rows))
+    main()

@@ -22,7 +22,7 @@ Restart compress(const Cycle& cycle) {
 }
 
 int main(int argc, char** argv) {
-  const std::string file = argc > 1 ? argv[1] : "builtin:dense-600x400";
+  const std::string file = argc > 1 ? argv[1] : "builtin:dense-2000x1500";
   const auto A = make_operator(Cpu(), load(file).matrix());
   const Options options{.method = Method::gram, .block = 2, .basis = 24};
   const std::vector<Entrant<>> entrants{{"thick", restarts::thick}, {"compression", compress}};

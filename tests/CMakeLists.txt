@@ -47,6 +47,13 @@ foreach(message "call to_host or to_device" "call to_host or to_device" "call to
   set_tests_properties(dsl/must_not_compile/${case} PROPERTIES PASS_REGULAR_EXPRESSION "${message}")
 endforeach()
 
+if(TARGET tsvd::io)
+  add_executable(test-compare api/compare.cpp)
+  target_link_libraries(test-compare PRIVATE tsvd::io tsvd::doctest)
+  target_compile_options(test-compare PRIVATE -O0)
+  add_test(NAME api/compare COMMAND test-compare)
+endif()
+
 if(TARGET tsvd-demo)
   add_test(NAME cli/demo COMMAND tsvd-demo)
   set_tests_properties(cli/demo PROPERTIES PASS_REGULAR_EXPRESSION " 10  5.91607978309")

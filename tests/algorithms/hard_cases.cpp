@@ -1,6 +1,8 @@
 // Small inputs that break truncated-SVD solvers: dense and sparse, tall and wide, by every method on every device.
 #include <numbers>
 
+#include <tsvd/algorithms/restarts/strategies.hpp>
+
 #include "support/solvers.hpp"
 
 using namespace test;
@@ -156,6 +158,20 @@ TEST_CASE("every method finds the values of each hard case") {
       for (const Method method : all_methods)
         for (const Layout layout : {Layout::by_rows, Layout::csr})
           for (const bool transposed : {false, true}) check_case(c, solve, method, layout, transposed);
+    }
+}
+
+TEST_CASE("narrowing, plus-k and the refined restart find them too") {
+  for (Case c : cases())
+    for (const Solver& solve : {solvers()[0], solvers().back()}) {
+      if (!applies_to(c, solve)) continue;
+      for (const std::string name : {"thick", "plus-k", "refined"}) {
+        INFO(name);
+        c.options.restart = restarts::named(name);
+        c.options.expand = expansions::named(name == "thick" ? "narrow" : "full");
+        c.options.basis = std::ssize(c.values) + 24;
+        check_case(c, solve, name == "refined" ? Method::automatic : Method::lanczos, Layout::csr, false);
+      }
     }
 }
 

@@ -13,10 +13,13 @@ namespace {
 constexpr Index most_products = 60'000;
 
 template <class T>
-Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method) {
+Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method, const Strategy& restart = {},
+                               const Expansion& expand = {}) {
   INFO(problem.description, ", by ", std::string(name(method)));
   Options options = problem.options;
   options.method = method;
+  options.restart = restart;
+  options.expand = expand;
   options.must_converge = false;
   Index products = 0;
   options.watch = [&](const Progress& progress) { products = progress.products; };
@@ -54,4 +57,17 @@ TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or say
   // Both of auto's routes are taken.
   CHECK(by_gram > cases / 3);
   CHECK(by_gram < cases * 5 / 6);
+}
+
+TEST_CASE_TEMPLATE("narrowing and the restarts that widen Xnext keep the same promises", T, double, float) {
+  const int cases = repeats(45);
+  int searched = 0;
+  for (int i = 0; i < cases; ++i) {
+    const KnownProblem<T> problem = known_problem<T>(1'000'000 + (std::is_same_v<T, float> ? 2 * i + 1 : 2 * i));
+    const Strategy restart = i % 3 == 0 ? restarts::plus_k : i % 3 == 1 ? restarts::refined : restarts::thick;
+    const Expansion expand = i % 3 == 2 || i % 2 == 0 ? expansions::narrow : Expansion();
+    CAPTURE(i);
+    if (solve_and_check(problem, Method::automatic, restart, expand).search_products > 0) ++searched;
+  }
+  CHECK(searched > cases / 3);
 }

@@ -151,3 +151,45 @@ TEST_CASE("a basis with room for one block only gets a hint") {
   CHECK(advised.hint.empty());
   CHECK(advised.products < cramped.products / 2);
 }
+
+TEST_CASE("auto narrows in a basis with room for one block only, unless it is told what to do") {
+  const Input<double> A = sparse_diagonal(evenly(1, 0, 300));
+  const auto products = [&](Index basis, const Expansion& expand) {
+    return svd(A, 10, {.block = 16, .basis = basis, .expand = expand}).products;
+  };
+  CHECK(products(48, {}) == products(48, expansions::narrow));
+  CHECK(products(48, {}) < products(48, expansions::full) / 2);
+  CHECK(products(96, {}) == products(96, expansions::full));
+}
+
+TEST_CASE_TEMPLATE("copies are found even if each step follows a single vector", T, double, float) {
+  // This comes close to Lanczos with b = 1, which sees one copy of each value.
+  const auto single = [](const Cycle& cycle) { return HostMatrix<>(svd(cycle.open_residuals(cycle.wanted)).U.col(0)); };
+  const double tol = std::is_same_v<T, float> ? 1e-4 : 1e-8;
+  const Values tail = evenly(0.7, 0, 500);
+  for (const Values& top :
+       {Values{1, 1, 0.9}, Values{1, 0.9, 0.9, 0.8}, Values{1, 1, 1, 1, 1, 1, 0.9}, Values{1, 0.9 + 20 * tol, 0.9}})
+    for (const Method method : {Method::gram, Method::lanczos})
+      for (std::uint64_t seed = 0; seed < 3; ++seed) {
+        const Index k = std::ssize(top) - 1;
+        const Options options{.method = method, .block = 4, .basis = 24, .seed = seed, .expand = single};
+        const auto found = svd(sparse_diagonal<T>(top + tail), k, options);
+        for (Index i = 0; i < k; ++i) CHECK(std::abs(found.s[i] - top[i]) <= tol);
+        CHECK(found.search_products > 0);
+        CHECK(found.search_products < found.products);
+      }
+}
+
+TEST_CASE("a probe settles a spectrum without copies, and one whose last value has them, by itself") {
+  for (const Values& top : {Values{1, 0.9, 0.8}, Values{1, 0.9, 0.9, 0.9}}) {
+    std::vector<Index> products;
+    const auto watch = [&](const Progress& progress) { products.push_back(progress.products); };
+    const Options options{.method = Method::gram, .block = 4, .watch = watch, .expand = expansions::narrow};
+    const auto found = svd(sparse_diagonal(top + evenly(0.7, 0, 500)), 2, options);
+    // Each of the last tests followed a step with one vector.
+    const Index steps = found.search_products / 2;
+    REQUIRE(steps > 5);
+    REQUIRE(steps < std::ssize(products));
+    CHECK(products.back() - products.rbegin()[steps] == found.search_products);
+  }
+}
