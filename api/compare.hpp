@@ -155,9 +155,10 @@ class Contest {
   /// The products of these options if their basis is doubled until it does not fill; 0 if it would be too large.
   Index unrestarted(const Options& given) {
     if (given.method == Method::randomized) return 0;
-    const auto [known, is_new] = unrestarted_.try_emplace({given.method, given.block, *given.tol, given.seed}, 0);
-    Options options{
-        .tol = given.tol, .method = given.method, .block = given.block, .max_restarts = 0, .seed = given.seed};
+    const Method method = given.method == Method::automatic ? Method::gram : given.method;  // auto skips tests
+    const Index b = std::max(given.block, given.start.cols());
+    const auto [known, is_new] = unrestarted_.try_emplace({method, b, *given.tol, given.seed}, 0);
+    Options options{.tol = given.tol, .method = method, .block = b, .max_restarts = 0, .seed = given.seed};
     constexpr Index first_basis = 512;
     constexpr Index last_basis = 2048;  // beyond which each convergence test takes seconds
     for (options.basis = first_basis; is_new && known->second == 0 && options.basis <= last_basis; options.basis *= 2) {

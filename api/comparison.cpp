@@ -15,6 +15,15 @@ Accuracy accuracy_of(const Run& run, const Yardstick& yardstick) {
   return {shape, k, {.tol = run.tol}};
 }
 
+bool meets_tolerance(const Run& run, const Accuracy& accuracy) {
+  const double sigma_1 = std::ranges::max(run.values);
+  for (std::size_t i = 0; i < run.values.size(); ++i) {
+    const double at_floor = accuracy.relative(accuracy.floor(sigma_1), run.values[i], sigma_1);
+    if (!(run.report.residuals[i] <= std::max(run.tol, at_floor))) return false;
+  }
+  return true;
+}
+
 std::string first_cells(const Run& run) {
   return fmt::format("{},{},{}", csv_text(run.matrix), csv_text(run.strategy), run.seed);
 }
@@ -61,14 +70,10 @@ std::string histories_as_csv(const std::vector<Run>& runs) {
 void report_residuals(Run& run, const std::vector<double>& norms, const Yardstick& yardstick) {
   const Accuracy accuracy = accuracy_of(run, yardstick);
   const double sigma_1 = std::ranges::max(run.values);
-  run.report.converged = true;
-  for (std::size_t i = 0; i < norms.size(); ++i) {
+  for (std::size_t i = 0; i < norms.size(); ++i)
     run.report.residuals.push_back(accuracy.relative(norms[i], run.values[i], sigma_1));
-    if (!(norms[i] <= std::max(accuracy.allowed(run.values[i], sigma_1), accuracy.floor(sigma_1)))) {
-      run.report.converged = false;
-      run.report.hint = "a residual is above the tolerance";
-    }
-  }
+  run.report.converged = meets_tolerance(run, accuracy);
+  run.report.hint = run.report.converged ? "" : "a residual is above the tolerance";
 }
 
 void judge(Run& run, const Yardstick& yardstick) {
@@ -80,9 +85,7 @@ void judge(Run& run, const Yardstick& yardstick) {
   for (std::size_t i = 0; i < reference.size(); ++i) {
     const double error = std::abs(values[i] - reference[i]);
     run.error = std::fmax(run.error, accuracy.relative(error, reference[i], reference[0]));
-    // A stopping rule of the user's own may allow larger residuals than tol does.
-    const double share = std::max(run.tol, worst(run.report.residuals));
-    if (wrong.empty() && error > share * reference[i] + accuracy.floor(reference[0]))
+    if (wrong.empty() && error > run.tol * reference[i] + accuracy.floor(reference[0]))
       wrong = fmt::format("value {} is {:.9g}, not {:.9g}", i + 1, values[i], reference[i]);
   }
 
@@ -90,6 +93,8 @@ void judge(Run& run, const Yardstick& yardstick) {
   const double most_skew = std::max(10 * run.tol, 1000 * yardstick.epsilon);
   if (!run.report.converged)
     run.failure = "not converged: " + run.report.hint;
+  else if (!meets_tolerance(run, accuracy))
+    run.failure = "its stopping rule left a residual above the tolerance";
   else if (!wrong.empty())
     run.failure = wrong;
   else if (!(run.skew <= most_skew))
@@ -103,6 +108,10 @@ Seeds runs_of(const std::vector<Run>& runs, const std::string& matrix, const std
   for (const Run& run : runs)
     if (run.matrix == matrix && run.strategy == entrant) seeds.push_back(&run);
   return seeds;
+}
+
+Index failures_of(const std::vector<Run>& runs, const std::string& entrant) {
+  return std::ranges::count_if(runs, [&](const Run& run) { return run.strategy == entrant && !run.failure.empty(); });
 }
 
 std::vector<std::string> names_in(const std::vector<Run>& runs, std::string Run::*field) {

@@ -69,6 +69,7 @@ Chart performance_profile(const std::vector<Run>& runs);
 /// The runs of one entrant on one matrix, which differ only in their seeds.
 using Seeds = std::vector<const Run*>;
 Seeds runs_of(const std::vector<Run>& runs, const std::string& matrix, const std::string& entrant);
+Index failures_of(const std::vector<Run>& runs, const std::string& entrant);
 /// The matrices' or the entrants' names, in the order in which they first appear.
 std::vector<std::string> names_in(const std::vector<Run>& runs, std::string Run::*field);
 

@@ -52,6 +52,12 @@ Series median_with_band(const std::string& name, const Seeds& seeds, double most
   return curve;
 }
 
+/// A wrong answer can make the best curve, so the legend warns of it.
+std::string label_of(const std::vector<Run>& runs, const std::string& entrant) {
+  const Index failures = failures_of(runs, entrant);
+  return failures == 0 ? entrant : fmt::format("{} ({} FAILED)", entrant, failures);
+}
+
 /// Of the runs that passed and that `counts` picks; infinite if there is none.
 double fewest_products(const std::vector<Run>& runs, const std::function<bool(const Run&)>& counts) {
   double fewest = INFINITY;
@@ -74,7 +80,7 @@ std::vector<Chart> residual_charts(const std::vector<Run>& runs) {
     const double fewest = fewest_products(runs, [&](const Run& run) { return run.matrix == matrix; });
     for (const std::string& entrant : names_in(runs, &Run::strategy)) {
       const Seeds seeds = runs_of(runs, matrix, entrant);
-      chart.series.push_back(median_with_band(entrant, seeds, widest * fewest));
+      chart.series.push_back(median_with_band(label_of(runs, entrant), seeds, widest * fewest));
       if (!seeds.empty() && seeds[0]->tol > 0 && std::ranges::count(chart.tolerances, seeds[0]->tol) == 0)
         chart.tolerances.push_back(seeds[0]->tol);
     }
@@ -85,7 +91,7 @@ std::vector<Chart> residual_charts(const std::vector<Run>& runs) {
 
 Chart performance_profile(const std::vector<Run>& runs) {
   Chart chart{.title = "Performance profile",
-              .x_label = "products, as doublings of the fewest",
+              .x_label = "log2 of products over the fewest",
               .y_label = "share of runs that pass within that",
               .marks = Chart::Marks::patterns};
   double widest = 0;
@@ -101,7 +107,7 @@ Chart performance_profile(const std::vector<Run>& runs) {
         doublings.push_back(std::log2(std::max(1.0, static_cast<double>(run.report.products) / fewest)));
     }
     std::ranges::sort(doublings);
-    Series steps{.name = entrant};
+    Series steps{.name = label_of(runs, entrant)};
     steps.add(0, 0);
     for (std::size_t i = 0; i < doublings.size(); ++i) {
       steps.add(doublings[i], static_cast<double>(i) / problems);

@@ -50,6 +50,7 @@ Cells row_of(const Seeds& seeds) {
           shown(spread_of(seeds, unrestarted_of).median, "{:.0f}"),
           shown(spread_of(seeds, passes_of).median, "{:.0f}"),
           shown(spread_of(seeds, seconds_of).median, "{:.4f}"),
+          shown(seeds.front()->tol, "{:.0e}"),
           shown(spread_of(seeds, residual_of).most, "{:.0e}"),
           shown(spread_of(seeds, error_of).most, "{:.0e}"),
           passed(seeds)};
@@ -58,8 +59,7 @@ Cells row_of(const Seeds& seeds) {
 /// The geometric means of an entrant's medians. It has none if a run failed, since the rest would flatter it.
 Cells means_of(const std::vector<Run>& runs, const std::string& entrant) {
   const std::vector<std::string> matrices = names_in(runs, &Run::matrix);
-  const auto failures =
-      std::ranges::count_if(runs, [&](const Run& run) { return run.strategy == entrant && !run.failure.empty(); });
+  const Index failures = failures_of(runs, entrant);
   const auto mean = [&](Measure measure, std::string_view format) {
     double logs = failures > 0 ? NAN : 0;
     for (const std::string& matrix : matrices)
@@ -96,7 +96,7 @@ std::string aligned(const std::vector<Cells>& rows, std::size_t names) {
 
 std::string Comparison::table() const {
   std::vector<detail::Cells> rows{{"matrix", "entrant", "products", "range", "in search", "unrestarted", "passes",
-                                   "seconds", "residual", "error", "passed"}};
+                                   "seconds", "tol", "residual", "error", "passed"}};
   std::vector<detail::Cells> means{
       {"geometric mean", "products", "without search", "unrestarted", "passes", "seconds", ""}};
   const std::vector<std::string> entrants = detail::names_in(runs, &Run::strategy);

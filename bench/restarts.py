@@ -18,6 +18,7 @@ STRATEGIES: dict[str, dict[str, Any]] = {
     "narrow": {"expand": "narrow"},
 }
 SIZES = [(16, 64), (16, 48), (4, 24), (2, 256)]
+TOO_SLOW = {"dynamic 16/48", "harmonic 16/48", "refined 16/48"}  # thousands of restarts on lp_ken_18, like thick's
 PAPER = {"restart": "explicit", "block": 16, "basis": 256}
 SEEDS = 3
 SEEDS_FOR_COPIES = 20  # on lp_pds_20, whose tenth value is one of seven equal ones
@@ -26,6 +27,8 @@ SEEDS_FOR_COPIES = 20  # on lp_pds_20, whose tenth value is one of seven equal o
 def mean_of(runs: list[dict[str, Any]], entrant: str, count: str) -> str:
     """The geometric mean over the matrices of the median over the seeds."""
     own = [run for run in runs if run["entrant"] == entrant]
+    if not own:
+        return ""
     if any(run["failure"] for run in own):
         return "failed"
     return f"{geometric_mean(median(run[count] for run in own if run['matrix'] == name) for name in MATRICES):.0f}"
@@ -35,8 +38,10 @@ def main() -> None:
     entrants = {
         f"{name} {b}/{r}": {**options, "block": b, "basis": r} for b, r in SIZES for name, options in STRATEGIES.items()
     }
-    found = tsvd.compare(MATRICES, {"paper": PAPER, **entrants}, seeds=SEEDS, output=(sys.argv[1:] or [None])[0])
-    print(found)
+    entrants = {name: options for name, options in entrants.items() if name not in TOO_SLOW}
+    stem = sys.argv[1] if len(sys.argv) > 1 else None
+    found = tsvd.compare(MATRICES, {"paper": PAPER, **entrants}, seeds=SEEDS, output=stem)
+    print(found, flush=True)
     runs = [{**run, "before": run["products"] - run["search_products"]} for run in found.runs]
     rows = [[name, *(mean_of(runs, f"{name} {b}/{r}", "products") for b, r in SIZES)] for name in STRATEGIES]
     rows.append(["narrow, without its search", *(mean_of(runs, f"narrow {b}/{r}", "before") for b, r in SIZES)])

@@ -32,7 +32,9 @@ auto operator*(A&& a, B&& b) {
   using L = decltype(left);
   using R = decltype(right);
   check_types<L, R>();
-  static_assert(!Is<R, Implicit>, "no rule: an operator multiplies from the left only, as in A.t() * (A * Q)");
+  static_assert(!Is<R, Implicit>,
+                "no rule: an operator multiplies from the left only, as in A.t() * (A * Q); "
+                "A'A as an operator is normal(A)");
   static_assert(!std::same_as<L, Fill> && !std::same_as<R, Fill>,
                 "no rule: assign randn or identity to a Matrix first");
   if (left.cols() != right.rows())

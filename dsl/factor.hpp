@@ -100,9 +100,15 @@ auto eigh(E&& e, F&& f) {
   return pairs;
 }
 
+/// The X of W X = B, for the factor of W.
+template <Scalar T, detail::Expression F>
+HostMatrix<T> solve(const Cholesky<T>& L, F&& B) {
+  return inv(L.t()) * (inv(L) * std::forward<F>(B));
+}
+
 /// The X of A X = B for a square A, by LU with pivoting.
 template <detail::Expression E, detail::Expression F>
-auto solve(E&& e, F&& f) {
+requires(!detail::Is<std::remove_cvref_t<E>, Cholesky>) auto solve(E&& e, F&& f) {
   detail::check_types<std::remove_cvref_t<E>, std::remove_cvref_t<F>>();
   const auto A = detail::host_copy(std::forward<E>(e));
   auto X = detail::host_copy(std::forward<F>(f));

@@ -1,4 +1,4 @@
-// A Chebyshev-filtered cycle (Zhou and Saad, 2007): Lanczos on p(G), where p damps all that is below the wanted values.
+// A Chebyshev-filtered cycle (Fang and Saad, 2012): Lanczos on p(G), where p damps all that is below the wanted values.
 // It trades products for steps, so the basis stays small and is seldom swept.
 #include <tsvd/io.hpp>
 

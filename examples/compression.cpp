@@ -8,7 +8,7 @@ using namespace tsvd;
 
 Restart compress(const Cycle& cycle) {
   const auto I = identity();
-  const HostMatrix<> theta = pow(cycle.values, 2);
+  const HostMatrix<> theta = cycle.theta();
   const HostMatrix<> T = cycle.ritz * diag(theta) * cycle.ritz.t();
   const HostMatrix<> coupled = svd(cycle.C).V.left_cols(cycle.block);
   const Index room = (cycle.basis + cycle.wanted) / 2;

@@ -35,7 +35,7 @@ class Factorization {
   Index block() const { return b_; }
   /// The number of columns of Xnext.
   Index width() const { return small().width(); }
-  /// How many of them the next step multiplies: those that are selected, or else the first b.
+  /// How many of them the next step multiplies: those that are selected, or else b.
   Index step_width() const { return selection_ ? selection_->count : std::min(b_, width()); }
   /// r: the room for the locked vectors and X together.
   Index capacity() const { return r_; }
@@ -58,6 +58,7 @@ class Factorization {
   Ritz ritz() const { return small().ritz(); }
 
   /// The next step multiplies Xnext Z, and the rest of Xnext waits. A restart undoes the choice.
+  /// Each step needs one while Xnext is wider than b.
   void select(const HostView<>& Z) { selection_ = {.rotation = small().rotation_to(Z), .count = Z.cols()}; }
 
   /// Moves the first `count` Ritz vectors from X to the locked ones. Returns the Ritz pairs of the X that is left.
@@ -85,7 +86,8 @@ class Factorization {
             .squared = squared(),
             .residual_vectors = small().residual_vectors(ritz),
             .newest = newest(),
-            .dropped = dropped_};
+            .dropped = dropped_,
+            .singular = singular()};
   }
 
   /// Applies a strategy's move. Throws, and changes nothing, if the move cannot be served.
@@ -173,6 +175,8 @@ class Factorization {
   virtual const detail::Projection& small() const = 0;
   virtual detail::Projection& small() = 0;
   virtual Operator<T, D> G() const = 0;
+  /// Whether the Ritz values are singular values, and not eigenvalues of G.
+  virtual bool singular() const { return true; }
   // For a factorization with a second basis.
   virtual void reserve_other_basis(Index /*r*/, Index /*used*/) {}
   virtual void change_other_basis() {}
@@ -185,6 +189,9 @@ class Factorization {
 
   Step open_step() {
     detail::require(!full(), "the factorization is full: restart it, or reserve more room");
+    detail::require(selection_ || width() <= b_,
+                    "a restart has widened Xnext, so a step needs a choice of directions: first call "
+                    "f.select(expansions::full(f.cycle(f.ritz(), wanted)))");
     apply_changes();
     const Index s = locked_count() + size();
     const Index w = width();

@@ -7,7 +7,7 @@ namespace tsvd::restarts {
 Restart harmonic(const Cycle& cycle) {
   constexpr double worst_condition = 1e3;  // beyond which inv(B') magnifies rounding, and Ritz vectors are safer
   const Index j = cycle.values.rows();
-  if (worst_condition * cycle.values(j - 1) <= cycle.values(0)) return thick(cycle);
+  if (!cycle.singular || worst_condition * cycle.values(j - 1) <= cycle.values(0)) return thick(cycle);
   HostMatrix<> extended(cycle.ritz.device(), j + cycle.C.rows(), j);
   extended.top_rows(j) = diag(cycle.values);
   extended.bottom_rows(cycle.C.rows()) = cycle.C * cycle.ritz * inv(diag(cycle.values));

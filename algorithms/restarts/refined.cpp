@@ -12,7 +12,7 @@ Restart refined(const Cycle& cycle) {
   const Index wanted = std::min(cycle.wanted, count);
   if (worst_condition * cycle.values(wanted - 1) <= cycle.values(0)) return thick(cycle);
 
-  const HostMatrix<> theta = pow(cycle.values, 2);
+  const HostMatrix<> theta = cycle.theta();
   HostMatrix<> residual(theta.device(), j + cycle.C.rows(), j);  // takes x to G x - theta x, in the basis [X Xnext]
   residual.bottom_rows(cycle.C.rows()) = cycle.C * cycle.ritz;
   HostMatrix<> Y(theta.device(), j, count);

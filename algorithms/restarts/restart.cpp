@@ -41,6 +41,20 @@ HostMatrix<> Cycle::open_residuals(Index count) const {
   return open;
 }
 
+bool detail::lets_go(const Restart& move, const Cycle& cycle) {
+  const Index j = cycle.ritz.cols();
+  const Index count = std::min({cycle.wanted, j, move.keeps ? j : cycle.block});
+  const double last_wanted = cycle.theta()(count - 1);
+  if (std::ranges::any_of(move.shifts, [&](double shift) { return shift >= last_wanted; })) return true;
+  if (move.Y.cols() == 0) return false;  // a random block holds everything
+  if (move.Y.cols() >= count && move.Y.rows() == j && same_bits(move.Y.left_cols(count), cycle.ritz.left_cols(count)))
+    return false;
+
+  constexpr double least_cosine = 0.5;  // harmonic and refined vectors stay much closer than this
+  const HostMatrix<> cosines = column_norms(orth(move.Y.top_rows(j)).t() * cycle.ritz.left_cols(count));
+  return *std::min_element(cosines.data(), cosines.data() + count) < least_cosine;
+}
+
 Restart detail::ask(const Strategy& strategy, const Cycle& cycle) { return ask_with_copy(strategy, cycle); }
 HostMatrix<> detail::ask(const Expansion& expansion, const Cycle& cycle) { return ask_with_copy(expansion, cycle); }
 

@@ -29,8 +29,11 @@ struct Cycle {
   HostMatrix<> goals = {};             ///< for each wanted triplet, the residual norm at which it has converged
   HostMatrix<> newest = {};            ///< j rows: X * newest is what the last step added; none after a restart
   double dropped = 0;                  ///< the sum of the sizes that `keep` has dropped
+  bool singular = true;  ///< false in a loop on SymmetricLanczos, where `values` are the eigenvalues themselves
 
-  /// The Ritz vectors before the last step, in the coordinates of X and in the order of `ritz`.
+  /// j x 1: the eigenvalues of T.
+  HostMatrix<> theta() const { return singular ? pow(values, 2) : values; }
+  /// The Ritz vectors of X as it was before the last step, in the coordinates of X and in the order of `ritz`.
   HostMatrix<> previous() const;
   /// `residual_vectors` over sigma, for those of the first `count` triplets that have not converged. The rest are zero.
   HostMatrix<> open_residuals(Index count) const;
@@ -75,6 +78,10 @@ namespace detail {
 /// The function's answer. Throws if it wrote to the cycle that it was shown.
 Restart ask(const Strategy& strategy, const Cycle& cycle);
 HostMatrix<> ask(const Expansion& expansion, const Cycle& cycle);
+
+/// Whether a move that was accepted may have lost a wanted value: it drops most of a wanted Ritz vector that it had
+/// room for, or has a shift among the wanted values.
+bool lets_go(const Restart& move, const Cycle& cycle);
 }  // namespace detail
 
 }  // namespace tsvd

@@ -119,15 +119,22 @@ struct Driver {
   /// Makes room by the move that the strategy chooses.
   void restart(const Ritz& ritz) {
     const Steps step(A.device(), "restart");
-    const Restart move = convergence.guarding() ? restarts::thick(cycle(ritz)) : ask(plan.tuning.restart, cycle(ritz));
-    const double dropped_before = f.dropped();
+    const Cycle before = cycle(ritz);
     const Index products_before = A.counts().products;
+    const Restart move = convergence.trusts_strategy() ? ask(plan.tuning.restart, before) : restarts::thick(before);
     f.restart(move);
+
     monitor.count_restart();
-    monitor.count_dropped(f.dropped() - dropped_before);
+    monitor.count_dropped(f.dropped() - before.dropped);
     if (convergence.searching()) monitor.count_search(A.counts().products - products_before);
     if (!move.keeps) convergence.start_over();
+    if (convergence.trusts_strategy() && (f.dropped() > before.dropped || lets_go(move, before))) convergence.let_go();
+
     if (chooses()) select(f.ritz());
+    require(!f.full() || f.step_width() <= f.block(),
+            "the expansion chose {} directions, but after the restart there is room for {}: choose at most b = {}, or "
+            "keep fewer vectors",
+            f.step_width(), f.capacity() - f.locked_count() - f.size(), f.block());
     require(!f.full(), "the restart keeps {} vectors, which leaves no room for a block of {}", f.size(),
             f.step_width());
   }

@@ -29,8 +29,9 @@ Index choose_spare(const Shape& shape, const Options& options, Index b) {
   return std::max<Index>(16 * b, 24);
 }
 
-/// With room for two steps or more in a cycle, narrowing took up to twice as long as full steps, since it solves the
-/// small problem at each step and ends with a probe. With room for one, full steps are only steepest descent.
+/// In a roomy basis narrowing took about twice as long as full steps, since it solves the small problem at each step
+/// and ends with a probe. With room for one step in a cycle, where full steps are only steepest descent, it took 0.7
+/// times.
 Expansion choose_expansion(const Shape& shape, const Rank& rank, const Options& options, Index b) {
   if (options.expand) return options.expand.target<expansions::Full>() ? Expansion() : options.expand;
   const bool is_free = is_auto(options) && !options.restart && options.start.cols() == 0;

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 
+#include <tsvd/lib/io/axis.hpp>
 #include <tsvd/lib/io/encoding.hpp>
 
 namespace tsvd::detail {
@@ -29,6 +30,8 @@ constexpr double half_letter_height = 4;
 constexpr double legend_x = right - 6;
 constexpr double legend_y = top + 16;
 constexpr double legend_spacing = 15;
+constexpr double key_margin = 24;
+constexpr double key_sample = 40;  // the length of the line that shows a pattern
 
 // Okabe and Ito's colours, which readers with colour blindness can tell apart.
 constexpr std::array colours{"#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"};
@@ -64,62 +67,6 @@ std::string escape(std::string_view words) {
 std::string text(double x, double y, std::string_view attributes, std::string_view words) {
   return fmt::format("<text x='{:.1f}' y='{:.1f}' {}>{}</text>\n", x, y, attributes, escape(words));
 }
-
-/// The smallest of 1, 2 and 5 times a power of ten that is at least `rough`.
-double round_step(double rough) {
-  const double unit = std::pow(10, std::floor(std::log10(rough)));
-  for (const double factor : {1.0, 2.0, 5.0})
-    if (rough <= factor * unit) return factor * unit;
-  return 10 * unit;
-}
-
-/// The range of values that an axis shows, with a tick at each step.
-class Axis {
- public:
-  void include(double value) {
-    low_ = std::min(low_, value);
-    high_ = std::max(high_, value);
-  }
-
-  /// Widens the range to a few round steps, which are whole numbers if asked.
-  void round(bool whole_steps) {
-    constexpr double most_steps = 6;          // before the ends are rounded outwards
-    constexpr double smallest_step = 1e-300;  // keeps its logarithm finite
-    widen_if_narrow();
-    const double rough = high_ / most_steps - low_ / most_steps;  // high - low could overflow
-    step_ = round_step(std::max(rough, whole_steps ? 1 : smallest_step));
-    low_ = std::floor(low_ / step_) * step_;
-    high_ = std::ceil(high_ / step_) * step_;
-  }
-
-  /// The pixel of a value, on an axis that runs from the pixel `from` to the pixel `to`.
-  double pixel(double value, double from, double to) const {
-    return from + (value - low_) / (high_ - low_) * (to - from);
-  }
-
-  std::vector<double> ticks() const {
-    constexpr int most_ticks = 12;  // ends the loop even if the range has overflowed
-    std::vector<double> all;
-    for (int i = 0; i < most_ticks && low_ + i * step_ < high_ + step_ / 2; ++i)
-      all.push_back(std::round(low_ / step_ + i) * step_ + 0.0);  // adding 0 turns -0 into 0
-    return all;
-  }
-
- private:
-  void widen_if_narrow() {
-    constexpr double narrowest = 1e-4;  // relative: labels of six digits must tell the ticks apart
-    if (low_ > high_) include(0);       // there were no values
-    const double size = std::abs(high_);
-    if (high_ - low_ > narrowest * size) return;
-    const double padding = size > 0 ? size / 10 : 1;
-    low_ -= padding;
-    high_ += padding;
-  }
-
-  double low_ = INFINITY;
-  double high_ = -INFINITY;
-  double step_ = 1;
-};
 
 struct Point {
   double x, y;
@@ -274,17 +221,23 @@ std::string draw_patterns(const Chart& chart, const Axes& axes) {
   return out;
 }
 
+/// The room that one entry of the patterns' legend needs.
+double key_width(const std::vector<Series>& all) {
+  constexpr double letter_width = 6.5;  // on average, and generously
+  std::size_t longest = 0;
+  for (const Series& series : all) longest = std::max(longest, series.name.size());
+  return key_margin + key_sample + letter_width * static_cast<double>(longest + 1);
+}
+
 /// The legend of the patterns, in that many columns, from `y` down.
 std::string draw_key(const std::vector<Series>& all, std::size_t columns, double y) {
-  constexpr double margin = 24;
-  constexpr double sample = 40;
   std::string out;
   for (std::size_t i = 0; i < all.size(); ++i) {
     const std::size_t row = i / columns;
-    const Point at{margin + static_cast<double>(i % columns) * width / 2,
+    const Point at{key_margin + static_cast<double>(i % columns) * key_width(all),
                    y + static_cast<double>(row) * legend_spacing};
-    out += draw_pattern(i, {at, {at.x + sample, at.y}}, {{at.x + sample / 2, at.y}});
-    out += text(at.x + sample + 6, at.y + half_letter_height, "text-anchor='start'", all[i].name);
+    out += draw_pattern(i, {at, {at.x + key_sample, at.y}}, {{at.x + key_sample / 2, at.y}});
+    out += text(at.x + key_sample + 6, at.y + half_letter_height, "text-anchor='start'", all[i].name);
   }
   return out;
 }
@@ -320,12 +273,14 @@ std::string svg(const std::vector<Chart>& charts) {
   const int columns = std::min(count, charts_per_row);
   const auto rows = static_cast<double>(ceil_div(count, charts_per_row));
   const bool has_key = count > 0 && charts[0].marks == Chart::Marks::patterns;
-  const Index key_columns = 2 * Index{columns};
+  const double entry_width = has_key ? key_width(charts[0].series) : 1;
+  const double whole_width = std::max(columns * width, entry_width);
+  const auto key_columns = static_cast<Index>(whole_width / entry_width);
   const Index key_rows = has_key ? ceil_div(std::ssize(charts[0].series), key_columns) + 1 : 0;
   std::string out = fmt::format(
       "<svg xmlns='http://www.w3.org/2000/svg' width='{}' height='{}' font-family='sans-serif' font-size='11' "
       "text-anchor='middle'>\n<rect width='100%' height='100%' fill='white'/>\n",
-      columns * width, rows * height + static_cast<double>(key_rows) * legend_spacing);
+      whole_width, rows * height + static_cast<double>(key_rows) * legend_spacing);
   for (int i = 0; i < count; ++i) {
     const int column = i % charts_per_row;
     const int row = i / charts_per_row;

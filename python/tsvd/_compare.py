@@ -1,5 +1,6 @@
 """Runs entrants over matrices and seeds, and checks what they return."""
 
+import inspect
 import math
 import os
 import time
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from . import _core
+from ._hook import Cycle, Restart, columns
 from ._inputs import Path, is_operator, load, working_type
 from ._results import Array, NotConverged
 from ._svd import svd
@@ -65,6 +67,16 @@ def as_text(setting: Any) -> str:
     if setting is None:
         return "default"
     return str(setting) if np.isscalar(setting) else f"own {getattr(setting, '__name__', type(setting).__name__)}"
+
+
+def as_entrant(given: Any) -> Any:
+    """A function that cannot take a solver's four arguments is a restart strategy."""
+    if callable(given):
+        try:
+            inspect.signature(given).bind("A", "k", "tol", "seed")
+        except TypeError:
+            return {"restart": given}
+    return given
 
 
 class Contest:
@@ -155,8 +167,8 @@ class Contest:
         shapes = (a.shape[0], self.k), (self.k,), (self.k, a.shape[1])
         if (u.shape, s.shape, vt.shape) != shapes:
             raise ValueError(f"U, s and Vt must have the shapes {shapes}, not {(u.shape, s.shape, vt.shape)}")
-        left = np.linalg.norm(a.matmat(vt.T) - u * s, axis=0)
-        right = np.linalg.norm(a.rmatmat(u) - vt.T * s, axis=0)
+        left = np.hypot.reduce(a.matmat(vt.T) - u * s, initial=0)  # unlike a sum of squares, this cannot underflow
+        right = np.hypot.reduce(a.rmatmat(u) - vt.T * s, initial=0)
         run["values"] = s.astype(float).tolist()
         run["skew"] = skew_of(u, vt.T)
         return [float(x) for x in np.maximum(left, right)]
@@ -164,6 +176,10 @@ class Contest:
     def unrestarted(self, given: Options) -> int:
         """The products of these options if their basis is doubled until it does not fill; 0 if it gets too large."""
         options = {name: given[name] for name in ("method", "block", "tol", "precision", "seed") if name in given}
+        if options["method"] == "auto":  # which skips tests
+            options["method"] = "gram"
+        if given.get("start") is not None:
+            options["block"] = columns(given["start"]).shape[1]
         key = repr(options)
         if key not in self.known_unrestarted:
             self.known_unrestarted[key] = 0
@@ -178,7 +194,7 @@ class Contest:
 
 def compare(
     matrices: Mapping[str, Any],
-    entrants: Mapping[str, Options | Solver] | None = None,
+    entrants: Mapping[str, Options | Solver | Callable[[Cycle], Restart]] | None = None,
     k: int = 10,
     *,
     seeds: int = 5,
@@ -194,7 +210,7 @@ def compare(
     matrices
         By name: anything that `svd` takes.
     entrants
-        By name: keyword arguments of `svd`, as in ``{"restart": mine, "block": 4}``; or a function
+        By name: keyword arguments of `svd`, as in ``{"restart": mine, "block": 4}``; a restart; or a function
         ``(A, k, tol, seed)`` that returns ``U, s, Vt``, where A is a LinearOperator that counts its products.
         The default is the stock restarts. One that fails is marked, and the others go on.
     reference
@@ -210,7 +226,8 @@ def compare(
         entrants = {name: {"restart": name} for name in _core.restarts}
     if not isinstance(matrices, Mapping) or not isinstance(entrants, Mapping):
         raise TypeError("give the matrices and the entrants by name, as in compare({'mine': A}, {'b=4': {'block': 4}})")
-    for name, entrant in {"compare": options, **entrants}.items():
+    field = {str(name): as_entrant(entrant) for name, entrant in entrants.items()}
+    for name, entrant in [("compare", options), *field.items()]:
         if not callable(entrant) and not isinstance(entrant, Mapping):
             raise TypeError(f"the entrant {name!r} must be a dictionary of svd's arguments, or a function")
         if not callable(entrant) and (reserved := RESERVED & set(entrant)):
@@ -224,9 +241,9 @@ def compare(
 
     comparison = Comparison(
         [
-            contest.run(str(name), entrant, seed, unrestarted)
+            contest.run(name, entrant, seed, unrestarted)
             for contest in contests
-            for name, entrant in entrants.items()
+            for name, entrant in field.items()
             for seed in range(seeds)
         ]
     )

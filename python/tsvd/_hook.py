@@ -23,6 +23,7 @@ class Cycle:
     ``squared``, and otherwise the B of T = B B'. The columns of ``residual_vectors`` are the triplets' residuals in
     the coordinates of Xnext, and a wanted one has converged once its norm is within ``goals``. ``X @ newest`` is what
     the last step added. ``dropped`` sums the sizes that `keep` has dropped. The arrays are read-only.
+    If A's entries are far from 1, all this describes A times a power of two.
     """
 
     wanted: int
@@ -41,8 +42,12 @@ class Cycle:
     newest: Array = field(default_factory=no_columns)
     dropped: float = 0.0
 
+    def theta(self) -> Array:
+        """The eigenvalues of T."""
+        return self.values**2
+
     def previous(self) -> Array:
-        """The Ritz vectors before the last step, in the coordinates of X and in the order of ``ritz``."""
+        """The Ritz vectors of X as it was before the last step, descending, in the coordinates of X."""
         if self.newest.shape[1] == 0:
             return self.ritz
         before = np.linalg.qr(self.newest, mode="complete")[0][:, self.newest.shape[1] :]

@@ -41,9 +41,11 @@ def figure(charts: list[dict[str, Any]]) -> Figure:
     columns = min(len(charts), CHARTS_PER_ROW)
     rows = math.ceil(len(charts) / columns)
     names = [plain(series[0]) for series in charts[0]["series"]]
-    legend_columns = 2 * columns
-    legend_inches = 0.25 * math.ceil(len(names) / legend_columns)
-    whole = Figure(figsize=(4.4 * columns, 3.3 * rows + legend_inches), layout="constrained")
+    width = 4.4 * columns
+    entry_width = 0.9 + 0.085 * max(map(len, names))  # in inches: the sample line, and then the letters
+    legend_columns = max(1, int(width / entry_width))
+    legend_height = 0.25 * math.ceil(len(names) / legend_columns)
+    whole = Figure(figsize=(max(width, entry_width), 3.3 * rows + legend_height), layout="constrained")
     lines = [draw(whole.add_subplot(rows, columns, i + 1), chart) for i, chart in enumerate(charts)]
     whole.legend(lines[0], names, loc="outside lower center", ncols=legend_columns, frameon=False, handlelength=3.5)
     return whole

@@ -158,6 +158,7 @@ TEST_CASE("keep drops the directions below a bound, and reports by how much the 
   Gram exact = full;
   exact.restart(keep(Y));
   CHECK(exact.width() == 6);
+  CHECK_THROWS_WITH(exact.expand(), doctest::Contains("first call f.select"));
   Gram cut = full;
   cut.restart(keep(Y, /*drop=*/1e-4));
   CHECK(cut.width() == 2);
@@ -232,6 +233,22 @@ TEST_CASE_TEMPLATE("block Lanczos takes any symmetric operator, and finds the en
   f.lock(ritz, 1);
   f.expand();
   CHECK(f.ritz().values(0) == doctest::Approx(-7));
+}
+
+TEST_CASE("every stock strategy serves a loop on a symmetric operator") {
+  const MatrixXd g = VectorXd::LinSpaced(80, 3, -1).asDiagonal();
+  const auto G = CpuDouble().as_operator(g, Layout::csr);
+  for (const std::string name : {"thick", "dynamic", "harmonic", "plus-k", "refined"}) {
+    INFO(name);
+    SymmetricLanczos f(G, 2, 16);
+    for (int step = 0; step < 70; ++step) {
+      if (f.full()) f.restart(restarts::named(name)(f.cycle(f.ritz(), /*wanted=*/2)));
+      if (f.width() > f.block()) f.select(expansions::full(f.cycle(f.ritz(), /*wanted=*/2)));
+      f.expand();
+    }
+    CHECK(f.ritz().values(1) == doctest::Approx(g(1, 1)));
+    CHECK(f.ritz().residuals(1) < 1e-8);
+  }
 }
 
 TEST_CASE("a strategy cannot modify its cycle, but may change a copy") {

@@ -70,4 +70,6 @@ TEST_CASE_TEMPLATE("narrowing and the restarts that widen Xnext keep the same pr
     if (solve_and_check(problem, Method::automatic, restart, expand).search_products > 0) ++searched;
   }
   CHECK(searched > cases / 3);
+  // Here the refined vectors differ from Ritz vectors by less than `keep` takes for rounding, but more than tol allows.
+  solve_and_check(known_problem<double>(1'000'944), Method::automatic, restarts::refined, expansions::narrow);
 }

@@ -193,3 +193,20 @@ TEST_CASE("a probe settles a spectrum without copies, and one whose last value h
     CHECK(products.back() - products.rbegin()[steps] == found.search_products);
   }
 }
+
+TEST_CASE("a value is found even if the strategy throws it away") {
+  const Input<double> A = sparse_diagonal(Values{1.02, 1} + evenly(0.6, 0, 100));
+  const auto without_it = [](const Cycle& cycle, Index count) {
+    return HostMatrix<>(cycle.ritz.middle_cols(cycle.values(0) > 1.01 ? 1 : 0, count));
+  };
+  const Strategy by_keep = [&](const Cycle& cycle) { return keep(without_it(cycle, 6)); };
+  const Strategy by_start = [&](const Cycle& cycle) { return start_from(without_it(cycle, cycle.block)); };
+  const Strategy by_shift = [](const Cycle& cycle) {
+    return start_from(cycle.ritz.left_cols(cycle.block), {1.02 * 1.02});
+  };
+  for (const Strategy& restart : {by_keep, by_start, by_shift})
+    for (const Index b : {1, 2}) {
+      const Options options{.method = Method::gram, .restart = restart, .block = b, .basis = 10};
+      CHECK(svd(A, 1, options).s[0] == doctest::Approx(1.02));
+    }
+}

@@ -97,6 +97,7 @@ def test_ranks_agree_with_one_process(command, cli, build, mpirun, tmp_path, ran
         "csr.npz -k 5",
         "csr.npz --energy 0.6 --center --method lanczos",
         "csr.npz -k 3 --transpose --scale --method randomized",
+        "csr.npz -k 3 -b 4 -r 16 --restart plus-k --expand narrow",
         "wide.npy -k 2",
         "wide.npy -k 1 --center",
     ]:

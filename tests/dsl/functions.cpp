@@ -75,6 +75,7 @@ TEST_CASE("small solves, generalized eigenproblems, complements and entrywise fu
 
   const MatrixXd s = a + a.transpose();
   const MatrixXd m = times(a.transpose(), a) + MatrixXd::Identity(6, 6);
+  CHECK(distance(times(m, get(solve(chol(on_host(m)), B))), b) < 1e-12);
   const auto [values, vectors] = eigh(on_host(s.triangularView<Eigen::Lower>()), on_host(m));
   const MatrixXd x = get(vectors);
   CHECK(distance(times(s, x), times(m, x) * get(values).col(0).asDiagonal()) < 1e-12);

@@ -52,6 +52,13 @@ def test_what_keep_drops_is_reported():
     assert keeps and Y.shape == (2, 1)
 
 
+def test_thick_restart_mends_what_too_much_dropping_spoils():
+    def careless(cycle):
+        return tsvd.keep(np.linalg.qr(np.hstack([cycle.ritz[:, :10], cycle.previous()[:, :2]]))[0], drop=1e-6)
+
+    assert solve(restart=careless).dropped > 1e-7
+
+
 def test_a_filter_is_counted_and_saves_restarts():
     def filtered(degree):
         def strategy(cycle):
@@ -70,6 +77,7 @@ def test_a_filter_is_counted_and_saves_restarts():
     [
         ({"expand": lambda cycle: np.ones((3, 1))}, "a Z of 4 rows"),
         ({"expand": lambda cycle: np.ones((4, 0))}, "at least one column"),
+        ({"expand": lambda cycle: np.eye(len(cycle.C)), "restart": "plus-k"}, "the expansion chose"),
         ({"expand": lambda cycle: None}, "must return an array"),
         ({"expand": "wide"}, "full or narrow"),
         ({"expand": "narrow", "method": "randomized"}, "no expansion"),
@@ -98,9 +106,10 @@ def comparison():
     entrants = {
         "thick": {},
         "=narrow, $b$ <8>": {"expand": "narrow", "block": 8},
-        "raises": {"restart": lambda cycle: 1 / 0},
+        "raises": lambda cycle: 1 / 0,
         "cut short": {"max_restarts": 1},
         "ARPACK": arpack,
+        "lax": {"allowed": lambda sigma, sigma_1, tol: sigma / 10},
         "skips one": spoiled(lambda u, s, vt, k: (u[:, 1:], s[1:], vt[1:])),
         "inexact": spoiled(lambda u, s, vt, k: (u[:, :k] + 1e-6, s[:k], vt[:k])),
         "too long": spoiled(lambda u, s, vt, k: (2 * u[:, :k], s[:k], 2 * vt[:k])),
@@ -112,11 +121,12 @@ def test_each_failure_is_marked_and_loses_no_run(comparison):
     expected = {
         "raises": "ZeroDivisionError",
         "cut short": "not converged: the limit",
+        "lax": "its stopping rule",
         "skips one": "value 1 is 0.995025126, not 1",
         "inexact": "not converged: a residual",
         "too long": "the vectors are off orthonormal",
     }
-    assert len(json.loads(json.dumps(comparison.runs))) == 2 * 8 * 2
+    assert len(json.loads(json.dumps(comparison.runs))) == 2 * 9 * 2
     for run in comparison.runs:
         assert run["failure"].startswith(expected.get(run["entrant"], ""))
         assert bool(run["failure"]) == (run["entrant"] in expected)
@@ -139,6 +149,18 @@ def test_a_functions_products_are_counted():
 
     (run,) = tsvd.compare({"A": A}, {"mine": entrant}, k=2, seeds=1).runs
     assert (run["products"], run["passes"], run["failure"]) == (4, 2, "")
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_checks_hold_at_any_scale(scale):
+    def right(a, k, tol, seed):
+        return np.eye(200, k), scale * VALUES[:k], np.eye(k, 200)
+
+    def wrong(a, k, tol, seed):
+        return np.eye(200, k, -5), scale * VALUES[:k], np.eye(k, 200, 5)
+
+    runs = tsvd.compare({"A": scale * A}, {"right": right, "wrong": wrong}, k=3, seeds=1).runs
+    assert [run["converged"] for run in runs] == [True, False]
 
 
 def test_a_row_of_the_csv_repeats_its_run(comparison, tmp_path):
@@ -165,7 +187,8 @@ def test_the_plots_show_the_runs(comparison):
     curve = residuals.axes[0].lines[0]
     assert curve.get_xdata()[-1] == np.mean([test["products"] for test in thick])
     assert residuals.axes[0].lines[-1].get_ydata()[0] == 1e-8
-    assert [line.get_ydata()[-1] for line in profile.axes[0].lines] == [1, 1, 0, 0, 1, 0, 0, 0]
+    assert [line.get_ydata()[-1] for line in profile.axes[0].lines] == [1, 1, 0, 0, 1, 0, 0, 0, 0]
+    assert "skips one (4 FAILED)" in [text.get_text() for text in residuals.legends[0].texts]
 
 
 def test_a_bad_request_is_refused_before_any_run(tmp_path):

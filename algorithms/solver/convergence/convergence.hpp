@@ -23,8 +23,9 @@ namespace tsvd::detail {
 /// One attempt is one or more rounds. A round is all that grows from one start block, and sees at most b copies of a
 /// value. The *bar* is the least value that is in the answer: the k-th, or the threshold.
 ///
-/// An *uneven* round has left directions waiting, so a *probe* follows it: a round from one random vector, which nearly
-/// always shows that nothing above the bar was missed. Where it cannot, rounds of plain block Lanczos follow.
+/// An *uneven* round has left directions waiting or let some go, so a *probe* follows it: a round from one random
+/// vector, which nearly always shows that nothing above the bar was missed. Where it cannot, rounds of plain block
+/// Lanczos follow.
 class Convergence {
  public:
   Convergence(const Plan& plan, const Attempt& attempt);
@@ -43,7 +44,9 @@ class Convergence {
   void start_over();
   /// A step has left directions of Xnext waiting. The round may then see fewer than b copies, even only one.
   /// A block of one never promised more.
-  void leave_waiting() { round_.uneven = round_.b > 1; }
+  void leave_waiting() { round_.uneven = round_.uneven || round_.b > 1; }
+  /// A restart has thrown away a wanted direction, or a part of the identity.
+  void let_go() { round_.uneven = true; }
   /// A new round begins, from a random block.
   void begin_round();
 
@@ -65,6 +68,8 @@ class Convergence {
   bool searching() const { return searching_; }
   /// Whether it does so after an uneven one. It must then be plain block Lanczos, with full steps and thick restarts.
   bool guarding() const { return guarding_; }
+  /// Whether the caller's strategy restarts. It does not in an attempt that mends what an earlier one left inexact.
+  bool trusts_strategy() const { return !guarding_ && attempt_.from != Attempt::From::last_result; }
   /// Whether the answer depends on a value that A'A does not resolve.
   bool blurred() const { return last_.blurred; }
   /// Whether the cycles up to the one that has just ended made no progress, and rounding is not the reason.
@@ -91,7 +96,7 @@ class Convergence {
     Index locked_before;  ///< how many values earlier rounds locked
     Index b;              ///< the width of its block
     StallWatch watch;
-    bool uneven = false;              ///< whether a step has left directions waiting
+    bool uneven = false;              ///< whether it has left directions waiting, or let some go
     Index depth = 0;                  ///< steps since its last start
     Index earlier_depth = 0;          ///< and before that
     bool may_have_missed = false;     ///< a value, by the guess, by a restart, or as a probe that cannot tell
