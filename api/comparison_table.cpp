@@ -45,7 +45,7 @@ Cells row_of(const Seeds& seeds) {
   return {seeds.front()->matrix,
           seeds.front()->strategy,
           shown(products.median, "{:.0f}"),
-          shown(products.least, "{:.0f} to ") + shown(products.most, "{:.0f}"),
+          std::isnan(products.median) ? "-" : fmt::format("{:.0f} to {:.0f}", products.least, products.most),
           shown(spread_of(seeds, search_of).median, "{:.0f}"),
           shown(spread_of(seeds, unrestarted_of).median, "{:.0f}"),
           shown(spread_of(seeds, passes_of).median, "{:.0f}"),
