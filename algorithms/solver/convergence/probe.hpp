@@ -28,8 +28,8 @@ class SingleVectorProbe {
 
   /// By what logarithm the chance that it has missed a value must still fall.
   double distance() const {
-    constexpr double most_chance =
-        1e-6;  // a tenth of what `copy_width` grants a block; a digit more costs 8% more steps
+    // A tenth of the chance that `copy_width` grants a block. Each further digit costs about 8% more steps.
+    constexpr double most_chance = 1e-6;
     return log_chance_ - std::log(most_chance);
   }
   bool rules_out() const { return distance() <= 0; }
