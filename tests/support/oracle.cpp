@@ -108,7 +108,7 @@ template tsvd::Input<double> stored(const MatrixXd&, Layout);
 
 int repeats(int quick) {
   const char* const factor = std::getenv("TSVD_REPEAT");
-  return quick * (factor ? std::stoi(factor) : 1);
+  return static_cast<int>(quick * (factor ? std::stod(factor) : 1));
 }
 
 }  // namespace test
