@@ -152,25 +152,28 @@ class Contest {
     run.skew = std::max(skew_of(U), skew_of(V));
   }
 
-  /// The products of these options if their basis is doubled until it does not fill; 0 if it would be too large.
+  /// The products of full steps with the same b, tolerance and seed, in a basis that never fills. Entrants share them.
   Index unrestarted(const Options& given) {
     if (given.method == Method::randomized) return 0;
     const Method method = given.method == Method::automatic ? Method::gram : given.method;  // auto skips tests
     const Index b = std::max(given.block, given.start.cols());
-    const auto [known, is_new] = unrestarted_.try_emplace({method, b, *given.tol, given.seed}, 0);
-    Options options{.tol = given.tol, .method = method, .block = b, .max_restarts = 0, .seed = given.seed};
-    constexpr Index first_basis = 512;
-    constexpr Index last_basis = 2048;  // beyond which each convergence test takes seconds
-    for (options.basis = first_basis; is_new && known->second == 0 && options.basis <= last_basis; options.basis *= 2) {
-      try {
-        known->second = svd(A_, k_, options).products;
-      } catch (const ConvergenceError&) {
-        continue;
-      } catch (const TooLarge&) {
-        break;
-      }
+    const std::tuple key{method, b, *given.tol, given.seed};
+    if (!unrestarted_.contains(key))
+      unrestarted_[key] = without_restart({.tol = given.tol, .method = method, .block = b, .seed = given.seed});
+    return unrestarted_[key];
+  }
+
+  /// The products of these options if their basis is doubled until it does not fill; 0 if it would be too large.
+  Index without_restart(Options options) const try {
+    options.max_restarts = 0;
+    options.must_converge = false;
+    for (const Index r : {512, 1024, 2048}) {  // beyond which each convergence test takes seconds
+      options.basis = r;
+      if (const Report report = svd(A_, k_, options); report.converged) return report.products;
     }
-    return known->second;
+    return 0;
+  } catch (const TooLarge&) {
+    return 0;
   }
 
   std::string name_;

@@ -12,12 +12,6 @@ HostMatrix<> projection(const Cycle& cycle) {
   return cycle.projected * cycle.projected.t();
 }
 
-// An orthonormal basis of all that is orthogonal to the columns of M.
-HostMatrix<> orthogonal_complement(const HostMatrix<>& M) {
-  const auto [values, vectors] = eigh(M * M.t());
-  return vectors.right_cols(M.rows() - M.cols());
-}
-
 // The b combinations of the columns of X Y that G takes out of their span.
 HostMatrix<> leaving_directions(const HostMatrix<>& T, const HostMatrix<>& C, const HostMatrix<>& Y) {
   const Index j = T.rows();
@@ -40,7 +34,7 @@ Restart shifted(const Cycle& cycle) {
   HostMatrix<> leaving = cycle.C.t();
   for (Index i = 0; i < shifts; ++i) {
     const double mu = std::pow(cycle.values(j - 1 - i * b), 2);
-    const HostMatrix<> staying = orthogonal_complement(leaving);
+    const HostMatrix<> staying = complement(leaving);
     Y = qr((T * Y - mu * Y) * staying).Q;
     leaving = leaving_directions(T, cycle.C, Y);
   }

@@ -59,6 +59,10 @@ class Comparison:
                 figure.savefig(stem + ending)
 
 
+def default_tolerance(dtype: type) -> float:
+    return 1e-4 if dtype is np.float32 else 1e-8
+
+
 def skew_of(*bases: Array) -> float:
     return max(float(np.abs(q.T @ q - np.eye(q.shape[1])).max(initial=0)) for q in bases)
 
@@ -89,7 +93,7 @@ class Contest:
             a = np.asarray(a)
         self.name, self.a, self.k, self.common = name, a, k, common
         self.dtype = working_type(a.dtype, common.get("precision"))
-        usual = 1e-4 if self.dtype is np.float32 else 1e-8
+        usual = default_tolerance(self.dtype)
         self.tol = usual if common.get("tol") is None else common["tol"]
         self.known_unrestarted: dict[str, int] = {}
         if reference is None:
@@ -130,7 +134,7 @@ class Contest:
         if options.get("tol") is not None:
             run["tol"] = float(options["tol"])
         elif dtype is not self.dtype:
-            run["tol"] = 1e-4 if dtype is np.float32 else 1e-8
+            run["tol"] = default_tolerance(dtype)
         started = time.perf_counter()
         result = svd(self.a, self.k, must_converge=False, **options)
         run["seconds"] = time.perf_counter() - started
