@@ -154,7 +154,7 @@ def test_a_functions_products_are_counted():
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_checks_hold_at_any_scale(scale):
     def right(a, k, tol, seed):
-        return np.eye(200, k), scale * VALUES[:k], np.eye(k, 200)
+        return np.eye(200, k), scale * VALUES[:k] * (1 + 1e-12), np.eye(k, 200)  # so that the residuals are not 0
 
     def wrong(a, k, tol, seed):
         return np.eye(200, k, -5), scale * VALUES[:k], np.eye(k, 200, 5)
