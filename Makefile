@@ -1,6 +1,7 @@
 # A thin front for CMake.
 BUILD ?= build
 CMAKE_FLAGS ?=
+GPU_PYTHON ?= python3.12
 VENV := $(BUILD)/venv
 export TSVD_BUILD := $(abspath $(BUILD))
 export PYTHONDONTWRITEBYTECODE := 1
@@ -51,11 +52,12 @@ paper: all $(VENV)
 
 gpu-pack: test-packages
 	$(configure) -DTSVD_TESTS=ON
-	@cmake --build $(BUILD) --target gpu-timings tsvd-gpu-tests || { echo "this needs the CUDA toolkit"; false; }
-	bench/gpu/pack.sh $(BUILD) $(BUILD)/gpu-check
+	@cmake --build $(BUILD) --target tsvd-gpu-tests || { echo "this needs the CUDA toolkit"; false; }
+	bench/gpu/pack.sh $(BUILD) $(BUILD)/gpu-check $(GPU_PYTHON)
 
+gpu-check: GPU_PYTHON = python3
 gpu-check: gpu-pack
-	$(BUILD)/gpu-check/check.sh
+	$(BUILD)/gpu-check/check.py
 
 packages:
 	@cmake/packages.sh $(BUILD_PACKAGES)
@@ -66,4 +68,4 @@ test-packages:
 $(VENV):
 	@cmake/packages.sh python3-venv python3-dev
 	/usr/bin/python3 -m venv $@
-	$@/bin/pip install --quiet numpy scipy scikit-learn matplotlib pytest nanobind ruff mypy build auditwheel patchelf || { rm -r $@; false; }
+	$@/bin/pip install --quiet numpy scipy scikit-learn matplotlib pytest nanobind ruff mypy build auditwheel wheel patchelf || { rm -r $@; false; }

@@ -20,13 +20,16 @@ namespace backend {
 /// Memory of a device. It is freed when the last copy goes.
 using Buffer = std::shared_ptr<void>;
 
-/// What the parts of a solve cost on a device, in flops of its dense kernels. They decide how often to test for
-/// convergence. The defaults are a CPU's, where a sparse entry and LAPACK on a small matrix run several times slower.
+/// What the parts of a solve cost on a device, in flops of a CPU's dense kernels. They decide how long a cycle is, and
+/// how often to test for convergence. The defaults are a CPU's, where a sparse entry and LAPACK on a small matrix run
+/// several times slower.
 struct Costs {
   double matrix_entry = 8;        ///< for each vector of a Lanczos step
   double basis_entry = 4;         ///< likewise
   double small_cubic = 25;        ///< an eigenproblem of order j takes this times j^3,
   double small_quadratic = 2000;  ///< and this times j^2
+  double step = 0;                ///< what a Lanczos step takes whatever its size
+  double spare_bytes = 0;         ///< memory that the finish may fill to save passes over A
 };
 
 /// The base of every device: a trace and a place among the ranks, which copies of a context share, and defaults for
@@ -45,6 +48,13 @@ class Context {
   /// The number of vectors that makes good use of one pass over a dense matrix.
   static Index dense_block() { return 4; }
   static Costs costs() { return {}; }
+  /// What forming A'A takes, in passes over a dense A with n columns.
+  static double forming_cost(Index n, std::size_t /*scalar_bytes*/) {
+    constexpr double flops_per_load = 24;  // what a core does while an entry comes from memory
+    return 1 + static_cast<double>(n) / flops_per_load;
+  }
+  /// Whether idle scratch stays for the next solve. Otherwise each phase of a solve frees its own, for a lower peak.
+  static constexpr bool keeps_scratch = false;
 
   const detail::Ranks* ranks() const { return shared_ ? shared_->ranks.get() : nullptr; }
   /// Whether this context's matrices hold only this rank's rows. Otherwise every rank holds them whole.
@@ -90,7 +100,7 @@ concept Device = std::derived_from<D, backend::Context> &&
   { device.allocate(bytes) } -> std::same_as<backend::Buffer>;
   device.require_memory(static_cast<double>(bytes), what);  // Context has a default
   device.trim();                                            // frees what was kept for reuse
-  device.upload(A, C);                                      // C = A, with A on the host
+  device.upload(A, C);                                      // C = A, with A on the host and free to change at once
   device.download(A, C);                                    // C = A, with C on the host
   device.synchronize();                                     // waits for the kernels
 
@@ -117,6 +127,12 @@ namespace detail {
 
 using backend::Buffer;
 using backend::Context;
+
+/// Ends a phase of a solve.
+template <Device D>
+void release_scratch(const D& device) {
+  if constexpr (!D::keeps_scratch) device.trim();
+}
 
 /// Runs `call` and, if the trace is on, records it with the time it took on the device.
 template <class D, class Call>

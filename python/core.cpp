@@ -9,6 +9,7 @@
 #include "../cli/command.hpp"
 #include "arrays.hpp"
 #include "comparison.hpp"
+#include "lent.hpp"
 
 namespace tsvd::python {
 namespace {
@@ -230,29 +231,21 @@ detail::Outcome<T> solve_any(nb::handle A, const detail::Job& job) {
   return solve_in_memory(borrow_sparse<T>(A), job);
 }
 
-template <Scalar T>
-nb::dict to_dict(const detail::Outcome<T>& outcome, bool centred) {
-  const Result<T, Cpu>& result = outcome.result;
+nb::dict to_dict(const Report& result, bool centred) {
   nb::list history;
   for (const Progress& progress : result.history) history.append(to_dict(progress));
 
   nb::dict out;
-  out["note"] = outcome.note;
-  out["U"] = to_numpy(result.U);
-  out["s"] = to_numpy(result.s);
-  out["Vt"] = to_numpy(result.V).attr("T");
   out["residuals"] = to_numpy(result.residuals);
   out["converged"] = result.converged;
   out["hint"] = result.hint;
   out["method"] = std::string(name(result.method));
-  out["device"] = outcome.device;
   out["products"] = result.products;
   out["passes"] = result.passes;
   out["restarts"] = result.restarts;
   out["search_products"] = result.search_products;
   out["dropped"] = result.dropped;
   out["history"] = history;
-  out["trace"] = outcome.trace;
   if (centred) {
     out["mean"] = to_numpy(result.mean);
     out["scale"] = to_numpy(result.scale);
@@ -261,11 +254,39 @@ nb::dict to_dict(const detail::Outcome<T>& outcome, bool centred) {
   return out;
 }
 
+/// The fields of Python's Result, and a note.
+template <Scalar T>
+nb::dict solve_on_host(nb::handle A, const detail::Job& job) {
+  const detail::Outcome<T> outcome = solve_any<T>(A, job);
+  nb::dict out = to_dict(outcome.result, job.centres());
+  out["U"] = to_numpy(outcome.result.U);
+  out["s"] = to_numpy(outcome.result.s);
+  out["Vt"] = to_numpy(outcome.result.V).attr("T");
+  out["device"] = outcome.device;
+  out["trace"] = outcome.trace;
+  out["note"] = outcome.note;
+  return out;
+}
+
+/// The same without U and Vt, which are written to the caller's own arrays.
+template <Scalar T>
+nb::dict solve_on_gpu(const nb::dict& A, const detail::Job& job) {
+  const detail::Lent<T> lent = borrow_lent<T>(A);
+  const detail::LentOutcome<T> outcome = without_gil([&] { return detail::run_lent(lent, job); });
+  nb::dict out = to_dict(outcome.report, job.centres());
+  out["s"] = to_numpy(outcome.s);
+  out["device"] = "cuda";
+  out["trace"] = outcome.trace;
+  out["note"] = outcome.note;
+  return out;
+}
+
 nb::dict solve(nb::handle A, bool single, const nb::dict& args) {
-  const detail::Job job = make_job(args);
-  const bool centred = job.center || job.scale;
-  if (single) return to_dict(solve_any<float>(A, job), centred);
-  return to_dict(solve_any<double>(A, job), centred);
+  return single ? solve_on_host<float>(A, make_job(args)) : solve_on_host<double>(A, make_job(args));
+}
+
+nb::dict solve_lent(const nb::dict& A, bool single, const nb::dict& args) {
+  return single ? solve_on_gpu<float>(A, make_job(args)) : solve_on_gpu<double>(A, make_job(args));
 }
 
 /// Returns (matrix, row names, column names, note).
@@ -296,6 +317,7 @@ NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
   nb::register_exception_translator(translate_too_large);
   m.attr("version") = TSVD_VERSION;
   m.def("solve", solve);
+  m.def("solve_lent", solve_lent);
   m.def("load", load_file);
   m.def("command", run_command);
   nb::list restart_names;

@@ -1,10 +1,18 @@
 #!/bin/sh
-# wheel.sh PYTHON FOLDER: an sdist, and from it a wheel that carries its shared libraries. PYTHON needs build, auditwheel
-# and patchelf, whose Debian 12 version is too old.
-# NVIDIA's libraries are too large to carry, so this wheel is for the CPU; `pip install .` also builds CUDA.
+# wheel.sh PYTHON FOLDER [PROGRAM]: an sdist, and from it a wheel that carries its shared libraries. PYTHON needs build,
+# auditwheel, wheel and patchelf, whose Debian 12 version is too old. A PROGRAM rides along in the package.
+# With a CUDA toolkit the wheel has the CUDA module, but not NVIDIA's libraries: those come with tsvd[cuda].
 set -eu
+python=$1 folder=$2 program=${3:-}
 raw=$(mktemp -d)
 trap 'rm -rf "$raw"' EXIT
-SKBUILD_CMAKE_DEFINE="TSVD_CUDA=OFF" "$1" -m build --outdir "$raw" "$(dirname "$0")/.."
-PATH="$(dirname "$1"):$PATH" "$1" -m auditwheel repair --wheel-dir "$2" "$raw"/*.whl
-cp "$raw"/*.tar.gz "$2"
+"$python" -m build --outdir "$raw" "$(dirname "$0")/.."
+if [ -n "$program" ]; then
+  "$python" -m wheel unpack --dest "$raw/open" "$raw"/*.whl
+  install --strip "$program" "$raw"/open/*/tsvd
+  "$python" -m wheel pack --dest-dir "$raw" "$raw"/open/*
+fi
+PATH="$(dirname "$python"):$PATH" "$python" -m auditwheel repair --wheel-dir "$folder" "$raw"/*.whl \
+  --exclude 'libcudart.so.*' --exclude 'libcublas*.so.*' --exclude 'libcurand.so.*' --exclude 'libcusparse.so.*' \
+  --exclude 'libnvJitLink.so.*'
+cp "$raw"/*.tar.gz "$folder"

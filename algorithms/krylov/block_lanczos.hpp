@@ -60,15 +60,16 @@ class BlockLanczos : public Factorization<T, D> {
 
   /// W gets no second pass, unless it has drifted too far. The sketch does not show its drift towards vectors that
   /// wait.
-  SecondPass<T> sweep_only_on_drift(const Step& now) const {
+  std::optional<SecondPass<T, D>> sweep_only_on_drift(const Step& now) const {
     if (!drift_ || now.Q.cols() < now.Xnext.cols()) return {};
-    return [this, &now](const Cholesky<T>& L) -> Index {
-      if (drift_->tolerable(now.W, L)) return 0;
+    const auto columns = [this, &now](const Cholesky<T>& L, const HostView<T>& StW) -> Index {
+      if (drift_->tolerable(L, StW)) return 0;
       // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
       const View<T, D> Xnext_and_W = this->columns(now.old.cols(), 2 * now.W.cols());
       Xnext_and_W -= now.old * (now.old.t() * Xnext_and_W);
       return now.Xnext.cols();
     };
+    return SecondPass<T, D>{.S = drift_->S(), .columns = columns};
   }
 
   Operator<T, D> G_;

@@ -15,6 +15,8 @@ class Drift {
   /// `sketch` is room for `sketch_width` vectors.
   Drift(Matrix<T, D> sketch, double limit) : S_(std::move(sketch)), limit_(limit) {}
 
+  const View<T, D>& S() const { return S_; }
+
   /// Takes in columns that have joined P, or with `anew` all of P.
   void add(const View<T, D>& columns, Rng& rng, bool anew) {
     Matrix<T, D> Omega(S_.device(), columns.cols(), S_.cols());
@@ -23,12 +25,12 @@ class Drift {
   }
 
   /// Whether Q, which one Cholesky pass with L has left, is orthonormal and orthogonal to P within the limit.
-  bool tolerable(const View<T, D>& Q, const Cholesky<T>& L) const {
+  bool tolerable(const Cholesky<T>& L, const HostView<T>& StQ) const {
     HostMatrix<T> inverse(L.device(), L.rows(), L.rows());
     inverse = identity();
     inverse = inverse * inv(L.t());
     const double condition = norm(L) * norm(inverse);
-    return epsilon<T> * std::pow(condition, 2) <= limit_ && norm(S_.t() * Q) <= limit_;
+    return epsilon<T> * std::pow(condition, 2) <= limit_ && norm(StQ) <= limit_;
   }
 
  private:

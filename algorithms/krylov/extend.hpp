@@ -1,21 +1,39 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include <tsvd/algorithms/gram_schmidt.hpp>
 
 namespace tsvd::detail {
 
-/// Given the first pass's factor, how many of P's last columns the second pass takes. 0 means that there is none.
-/// It may first orthogonalize Q against the other columns itself.
-template <Scalar T>
-using SecondPass = std::function<Index(const Cholesky<T>& L)>;
+/// Decides what follows the first pass.
+template <Scalar T, Device D>
+struct SecondPass {
+  View<T, D> S;  ///< a few vectors to judge Q by
+  /// Given the first pass's factor L and S'Q, how many of P's last columns the second pass takes. 0 means that there
+  /// is none. It may first orthogonalize Q against the other columns itself.
+  std::function<Index(const Cholesky<T>& L, const HostView<T>& StQ)> columns;
+};
+
+/// Q -= P H, with H = P'Q. Returns H, and below it Q'Q and S'Q for the new Q. They come to the host together, so that
+/// it waits for the device only once.
+template <Scalar T, Device D>
+HostMatrix<T> project_out(const View<T, D>& P, const View<T, D>& Q, const View<T, D>& S) {
+  const Matrix<T, D> products(small_context(Q.device()), P.cols() + Q.cols() + S.cols(), Q.cols());
+  const View<T, D> H = products.top_rows(P.cols());
+  H = P.t() * Q;
+  Q -= P * H;
+  products.middle_rows(P.cols(), Q.cols()) = Q.t() * Q;
+  if (S.cols() > 0) products.bottom_rows(S.cols()) = S.t() * Q;
+  return to_host(products);
+}
 
 /// Algorithm 5 for a Lanczos block: Q_in = P H + Q R. In exact arithmetic such a block has components only along the
 /// last `recent` columns of P. The first pass removes those, so the second is the only one to sweep all of P.
 template <Scalar T, Device D>
 Coefficients<T> extend(const View<T, D>& P, Index recent, const View<T, D>& Q, Rng& rng,
-                       const std::type_identity_t<SecondPass<T>>& second_pass = {}) {
+                       const std::optional<SecondPass<T, D>>& second_pass = {}) {
   const Steps step(Q.device(), "orthogonalize");
   const Host host = Host::of(Q.device());
   HostMatrix<T> H(host, P.cols(), Q.cols());
@@ -27,11 +45,12 @@ Coefficients<T> extend(const View<T, D>& P, Index recent, const View<T, D>& Q, R
   Index swept = recent;
   for (const bool first : {true, false}) {  // Q_in = P H + Q R holds before and after each pass
     step(first ? "recent" : "all");
-    const Matrix components = P.right_cols(swept).t() * Q;
-    Q -= P.right_cols(swept) * components;
+    const bool decides = first && second_pass;
+    const View<T, D> S = decides ? second_pass->S : Q.left_cols(0);
+    const HostMatrix<T> products = project_out(P.right_cols(swept), Q, S);
     H_of_pass = zeros();
-    H_of_pass.bottom_rows(swept) = to_host(components);
-    const Cholesky<T> L = chol(to_host(Q.t() * Q));
+    H_of_pass.bottom_rows(swept) = products.top_rows(swept);
+    const Cholesky<T> L = chol(products.middle_rows(swept, Q.cols()));
     if (broke_down(L, H_of_pass) || (!first && far_from_identity(L))) {
       const Coefficients<T> again = gram_schmidt(P, Q, H_of_pass, rng);
       return {H + again.H * R, again.R * R};
@@ -39,8 +58,8 @@ Coefficients<T> extend(const View<T, D>& P, Index recent, const View<T, D>& Q, R
     Q = Q * inv(to_device(L).t());
     H += H_of_pass * R;
     R = L.t() * R;
-    swept = first && second_pass ? second_pass(L) : P.cols();
-    if (second_pass && swept == 0) break;
+    swept = decides ? second_pass->columns(L, HostMatrix<T>(products.bottom_rows(S.cols()) * inv(L.t()))) : P.cols();
+    if (decides && swept == 0) break;
   }
   return {std::move(H), std::move(R)};
 }

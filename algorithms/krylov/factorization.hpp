@@ -145,7 +145,7 @@ class Factorization {
     basis_.reserve(r + std::max(first_b_, width()), used + width());
     reserve_other_basis(r, used);
     r_ = r;
-    if (used > 0) device_.trim();
+    if (used > 0) detail::release_scratch(device_);
   }
 
  protected:
@@ -215,7 +215,8 @@ class Factorization {
   }
 
   /// W = [old Xnext] H + (the new vectors) R, in place. In exact arithmetic only H's last `recent` rows are not zero.
-  Coefficients<T> close_step(const Step& step, Index recent, const detail::SecondPass<T>& second_pass = {}) {
+  Coefficients<T> close_step(const Step& step, Index recent,
+                             const std::optional<detail::SecondPass<T, D>>& second_pass = {}) {
     const Index w = step.W.cols();
     const Index s = step.old.cols() + step.Xnext.cols();  // the columns before W
     const Index room = std::min(w, n_ - s);

@@ -83,11 +83,17 @@ class CentredMap : public LinearMap<T, D>, public FormsGram<T, D> {
   bool wide_ = false;
 };
 
+/// rest - 1 shift'
+template <Scalar T, Device D>
+Operator<T, D> centred(const Operator<T, D>& rest, const Centring& centring) {
+  const auto map = std::make_shared<CentredMap<T, D>>(rest, centring.shift);
+  map->frobenius = [length = centring.frobenius] { return length; };
+  return Operator<T, D>(map);
+}
+
 template <Scalar T, Device D>
 Operator<T, D> centred_operator(const D& device, const Standardized<T>& parts, Use use) {
-  const auto map = std::make_shared<CentredMap<T, D>>(tiled_operator(device, parts.rest, use), parts.shift);
-  map->frobenius = [length = parts.frobenius] { return length; };
-  return Operator<T, D>(map);
+  return centred(tiled_operator(device, parts.rest, use), parts.centring);
 }
 
 }  // namespace tsvd::detail

@@ -10,10 +10,15 @@
 namespace tsvd {
 namespace detail {
 
-/// A device with two more kernels, which `Cpu` has: A'A X in one pass over A, and A'A itself.
+/// A device with a kernel for A'A X in one pass over A.
 template <class D>
 concept FusingDevice = requires(const D device, Block<double> X, double a, bool transposed) {
   device.gemm_twice(a, X, transposed, X, a, X);
+};
+
+/// A device with a kernel for A'A itself.
+template <class D>
+concept FormingDevice = requires(const D device, Block<double> X, double a, bool transposed) {
   device.gram(a, X, transposed, X);
 };
 
@@ -44,12 +49,11 @@ class DenseMap : public LinearMap<T, D>, public FormsGram<T, D> {
   }
 
   double forming_cost(bool adjoint) const override {
-    constexpr double flops_per_load = 24;  // what a core does while an entry comes from memory
     const Index n = adjoint ? this->rows : this->cols;
-    return FusingDevice<D> ? 1 + static_cast<double>(n) / flops_per_load : impossible;
+    return FormingDevice<D> && S_.raw().size() > 0 ? S_.device().forming_cost(n, sizeof(T)) : impossible;
   }
   void form(bool adjoint, const View<T, D>& G) const override {
-    if constexpr (FusingDevice<D>) G.device().gram(T{1}, S_.raw(), adjoint != transposed_, G.raw());
+    if constexpr (FormingDevice<D>) G.device().gram(T{1}, S_.raw(), adjoint != transposed_, G.raw());
   }
 
  private:
@@ -57,23 +61,30 @@ class DenseMap : public LinearMap<T, D>, public FormsGram<T, D> {
   bool transposed_;
 };
 
+/// S or its transpose, in place. Refuses entries that are not finite.
+template <Scalar T, Device D>
+Operator<T, D> dense_operator(const View<T, D>& S, bool transposed) {
+  const auto map = std::make_shared<DenseMap<T, D>>(S, transposed);
+  const HostMatrix<T> maxima = to_host(column_maxima(S));
+  map->largest = 0;
+  for (Index j = 0; j < S.cols(); ++j) {
+    if (std::isinf(maxima(j))) {  // the scan of this column names the entry, and throws
+      const HostMatrix<T> column = to_host(S.col(j));
+      const Input<T> row = dense(1, S.rows(), column.data(), S.rows(), Index{1});
+      scan(transposed ? row : row.t(), 1, j);
+    }
+    map->largest = std::max<double>(map->largest, maxima(j));
+  }
+  map->frobenius = [S] { return norm(S); };
+  return Operator<T, D>(map);
+}
+
 }  // namespace detail
 
 /// A dense matrix that is on the device already. It is not copied.
 template <Scalar T, Device D>
 Operator<T, D> make_operator(const View<T, D>& A) {
-  const auto map = std::make_shared<detail::DenseMap<T, D>>(A, false);
-  const HostMatrix<T> maxima = to_host(column_maxima(A));
-  map->largest = 0;
-  for (Index j = 0; j < A.cols(); ++j) {
-    if (std::isinf(maxima(j))) {  // the scan of this column names the entry, and throws
-      const HostMatrix<T> column = to_host(A.col(j));
-      detail::scan(dense(1, A.rows(), column.data(), A.rows(), Index{1}).t(), 1, j);
-    }
-    map->largest = std::max<double>(map->largest, maxima(j));
-  }
-  map->frobenius = [A] { return norm(A); };
-  return Operator<T, D>(map);
+  return detail::dense_operator(A, /*transposed=*/false);
 }
 
 }  // namespace tsvd

@@ -51,11 +51,11 @@ struct Driver {
  private:
   /// One Lanczos step.
   void expand() {
-    const Index before = A.counts().products;
+    const auto before = A.counts();
     if (f.step_width() < f.width()) convergence.leave_waiting();
     f.expand();
-    convergence.count_step(f.size());
-    if (convergence.searching()) monitor.count_search(A.counts().products - before);
+    convergence.count_step(f.size(), /*read_A=*/A.counts().passes > before.passes);
+    if (convergence.searching()) monitor.count_search(A.counts().products - before.products);
     monitor.poll();
   }
 

@@ -74,10 +74,10 @@ void keep_above_cutoff(Triplets<T, D>& x, const Plan& plan) {
   x = {std::move(x.U).shrink(left_count), x.s.top_rows(count), std::move(x.V).shrink(count)};
 }
 
-/// norms = column_norms(A*V - U*diag(s)), by a kernel that stores none of those columns, or else a few at a time.
+/// norms = column_norms(A*V - U*diag(s)), by a kernel that stores none of those columns, or else `most` at a time.
 template <Scalar T, Device D>
 void residual_norms(const View<T, D>& norms, const Operator<T, D>& A, const View<T, D>& V, const View<T, D>& U,
-                    const View<T, D>& s) {
+                    const View<T, D>& s, Index most) {
   const auto* const kernel = dynamic_cast<const MeasuresResiduals<T, D>*>(&A.map());
   if (kernel && kernel->measures(A.transposed()) && A.exponent() == 0) {  // unscaled, its squares are in range
     const Index entries = A.map().entries;
@@ -85,7 +85,6 @@ void residual_norms(const View<T, D>& norms, const Operator<T, D>& A, const View
          [&] { kernel->residual_norms(A.transposed(), V, U, s, norms); });
     return;
   }
-  const Index most = measuring_width(A.rows());
   for (Index j = 0; j < V.cols(); j += most) {
     const Index w = std::min(most, V.cols() - j);
     const Matrix<T, D> S = diag(s.middle_rows(j, w));  // formed, so that U*S is one gemm into the product
@@ -95,14 +94,14 @@ void residual_norms(const View<T, D>& norms, const Operator<T, D>& A, const View
 
 /// Measures both residuals by real products, which are not counted.
 template <Scalar T, Device D>
-MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x) {
+MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x, const Plan& plan) {
   const Operator<T, D> A = counted.counting();
   const Steps step(A.device(), "check");
   Matrix<T, D> s(A.device());
   const Matrix<T, D> sides(A.device(), x.s.rows(), 2);
   s = to_device(x.s);
-  residual_norms(sides.col(0), A, x.V, x.U, s);
-  residual_norms(sides.col(1), A.t(), x.U, x.V, s);
+  residual_norms(sides.col(0), A, x.V, x.U, s, plan.tuning.measuring_width(A.rows(), s.rows(), sizeof(T)));
+  residual_norms(sides.col(1), A.t(), x.U, x.V, s, plan.tuning.measuring_width(A.cols(), s.rows(), sizeof(T)));
   HostMatrix<> residuals = cast<double>(to_host(column_maxima(sides.t())));
   return {std::move(x), std::move(residuals)};
 }
@@ -112,7 +111,7 @@ template <Scalar T, Device D>
 MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
   Triplets<T, D> x = rayleigh_ritz(A, std::move(V), rng);
   keep_above_cutoff(x, plan);
-  return measured(A, std::move(x));
+  return measured(A, std::move(x), plan);
 }
 
 /// The same through A'A, so that U is never stored. With u = A v / sigma, one residual is zero and the other is

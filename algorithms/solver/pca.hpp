@@ -12,16 +12,23 @@ enum class Scaling {
 
 namespace detail {
 
+/// Solves an operator that has been centred, and adds to the report how.
+template <Scalar T, Device D>
+Result<T, D> solve_components(const Operator<T, D>& A, Centring centring, const Rank& rank, const Options& options) {
+  Result<T, D> result = solve(A, rank, options);
+  result.mean = std::move(centring.mean);
+  result.scale = std::move(centring.scale);
+  for (const double sigma : result.s)
+    result.explained_variance_ratio.push_back(centring.frobenius > 0 ? std::pow(sigma / centring.frobenius, 2) : 0);
+  return result;
+}
+
 template <Scalar T, Device D>
 Result<T, D> solve_centred(const D& device, const RowTiles<T>& A, const Rank& rank, const Options& options,
                            Scaling scaling) {
-  Standardized<T> parts = standardize(scan_once(device, A), scaling == Scaling::unit_variance);
-  Result<T, D> result = solve(centred_operator(device, parts, Use::often), rank, options);
-  result.mean = std::move(parts.mean);
-  result.scale = std::move(parts.scale);
-  for (const double sigma : result.s)
-    result.explained_variance_ratio.push_back(parts.frobenius > 0 ? std::pow(sigma / parts.frobenius, 2) : 0);
-  return result;
+  Standardized<T> parts = standardize(scan_once(device, A), scaling == Scaling::unit_variance, device.threads());
+  const Operator<T, D> centred_A = centred_operator(device, parts, Use::often);
+  return solve_components(centred_A, std::move(parts.centring), rank, options);
 }
 
 }  // namespace detail

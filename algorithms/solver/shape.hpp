@@ -18,6 +18,14 @@ int scaling_exponent(double magnitude) {
   return std::abs(exponent) > std::numeric_limits<T>::max_exponent / 12 ? -exponent : 0;
 }
 
+/// Ranks may have different devices, and must still decide alike. Collective.
+inline backend::Costs agreed(backend::Costs costs, const Ranks* ranks) {
+  for (double* const cost : {&costs.matrix_entry, &costs.basis_entry, &costs.small_cubic, &costs.small_quadratic,
+                             &costs.step, &costs.spare_bytes})
+    *cost = combine_over_ranks(ranks, Combine::min, *cost);
+  return costs;
+}
+
 /// All that the solver's choices know of the matrix and its device.
 struct Shape {
   Index m;        ///< the long side
@@ -36,7 +44,7 @@ struct Shape {
             .n = std::min(A.rows, A.cols),
             .entries = A.entries,
             .block = A.block,
-            .costs = A.left.costs(),
+            .costs = agreed(A.left.costs(), A.left.ranks()),
             .tolerance = default_tolerance<T>,
             .epsilon = detail::epsilon<T>,
             .precision = A.precision,

@@ -56,7 +56,7 @@ MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, b
     require_room(A, plan.tuning.vectors(attempt.method, wants_u));
     const Rng at_start = rng;
     const Ending ending = iterate(A, plan, attempt, V, monitor, rng);
-    A.device().trim();
+    release_scratch(A.device());
 
     if (ending == Ending::blurred) {  // keep nothing, and draw the same numbers again: start as `lanczos` would
       attempt.method = Method::lanczos;
@@ -100,7 +100,7 @@ MeasuredTriplets<T, D> as_in_paper(const Operator<T, D>& A, const Plan& plan, bo
   const Index p = plan.options.cycles;
   require_room(A, plan.tuning.vectors(method, with_u));
   const Triplets<T, D> all = method == Method::lanczos ? lanc_svd(A, r, p, b, rng) : rand_svd(A, r, p, b, rng);
-  MeasuredTriplets<T, D> x = measured<T, D>(A, {all.U.left_cols(k), all.s.top_rows(k), all.V.left_cols(k)});
+  MeasuredTriplets<T, D> x = measured<T, D>(A, {all.U.left_cols(k), all.s.top_rows(k), all.V.left_cols(k)}, plan);
   const Attempt only{method, Attempt::From::scratch};
   report.method = method;
   report.restarts = p - 1;
@@ -134,7 +134,7 @@ Result<T, D> solve(const Operator<T, D>& input, const Rank& rank, const Options&
   result.products = A.counts().products;
   result.passes = A.counts().passes;
   input.count(result.products, result.passes);
-  A.device().trim();
+  release_scratch(A.device());
   return result;
 }
 

@@ -33,7 +33,7 @@ Ending subspace_iteration(const Operator<T, D>& A, Matrix<T, D>& Q, const Plan& 
   while (true) {
     const Ritz ritz = subspace_round(A, Q, Y, rng);
     const bool whole_space = Q.cols() == A.cols();
-    convergence.count_step(Q.cols());
+    convergence.count_step(Q.cols(), /*read_A=*/true);
     convergence.assess(ritz, whole_space);
     monitor.record(convergence.progress(), A.counts().products);
     if (convergence.settled() && convergence.doubts_guess() && !whole_space) return Ending::misled;

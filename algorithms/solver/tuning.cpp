@@ -23,9 +23,10 @@ Index choose_block(const Shape& shape, const Options& options) {
 
 Index choose_spare(const Shape& shape, const Options& options, Index b) {
   // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
-  constexpr Index small_step = 300'000;  // entries of A and of a short basis
+  constexpr double small_step = 2.4e6;  // for one vector: 300 000 entries of A and of a short basis, on a CPU
   constexpr Index short_basis = 16;
-  if (is_auto(options) && shape.entries + short_basis * shape.n < small_step) return std::max(6 * b, short_basis);
+  const double step = shape.costs.matrix_entry * static_cast<double>(shape.entries + short_basis * shape.n);
+  if (is_auto(options) && step < small_step) return std::max(6 * b, short_basis);
   return std::max<Index>(16 * b, 24);
 }
 
@@ -58,6 +59,14 @@ Index choose_max_restarts(const Options& options) {
   constexpr Index lanczos_cycles = 10'000;
   constexpr Index subspace_rounds = 1000;
   return options.max_restarts.value_or(options.method == Method::randomized ? subspace_rounds : lanczos_cycles);
+}
+
+/// The measuring width where no memory is spare.
+Index least_measuring_width(Index rows) {
+  constexpr Index most_entries = 8'000'000;
+  constexpr Index panel = 4;    // columns that the kernels take together
+  constexpr Index widest = 24;  // for which a dense product needs no packing
+  return std::clamp(most_entries / (rows + 1) / panel * panel, panel, widest);
 }
 
 }  // namespace
@@ -126,18 +135,18 @@ VectorCounts Tuning::vectors(Method method, bool with_u) const {
     return {.long_side = width + r + k + paper_block, .short_side = r + k + paper_block};
   }
   const Index r = basis(k, method);
-  const Index result = with_u ? k + std::min(k, measuring_width(shape_.m)) : 0;
+  const Index result = with_u ? k + std::min(k, least_measuring_width(shape_.m)) : 0;
   return {.long_side = std::max(result, method == Method::gram ? 0 : r),
           .short_side = (method == Method::randomized ? 3 * r : r + b) + k};
 }
 
-bool is_cramped(Index k, Index b, Index r) { return r - thick_count(k, r) < 2 * b; }
-
-Index measuring_width(Index rows) {
-  constexpr Index most_entries = 8'000'000;
-  constexpr Index panel = 4;    // columns that the kernels take together
-  constexpr Index widest = 24;  // for which a dense product needs no packing
-  return std::clamp(most_entries / (rows + 1) / panel * panel, panel, widest);
+Index Tuning::measuring_width(Index rows, Index k, std::size_t scalar_bytes) const {
+  constexpr double copies = 3;  // of each column: the residual, the kernel's panel, and a margin
+  const double triplet = bytes_of<char>(shape_.m + shape_.n) * static_cast<double>(scalar_bytes);
+  const double affordable = (shape_.costs.spare_bytes / triplet - static_cast<double>(k)) / copies;
+  return std::max(least_measuring_width(rows), static_cast<Index>(std::min(affordable, static_cast<double>(k))));
 }
+
+bool is_cramped(Index k, Index b, Index r) { return r - thick_count(k, r) < 2 * b; }
 
 }  // namespace tsvd::detail

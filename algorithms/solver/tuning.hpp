@@ -38,6 +38,8 @@ class Tuning {
   /// What r becomes when a basis of that size makes no progress: no more, if the caller fixed it or it is large.
   Index grown_basis(Index r, Method method) const;
   VectorCounts vectors(Method method, bool with_u) const;
+  /// How many columns of that length are held at a time while the residuals of k triplets are measured.
+  Index measuring_width(Index rows, Index k, std::size_t scalar_bytes) const;
 
   /// b and r for the paper's Algorithm 1 or 2.
   struct PaperSizes {
@@ -57,8 +59,5 @@ class Tuning {
 
 /// Whether a thick restart leaves room for only one step of b.
 bool is_cramped(Index k, Index b, Index r);
-
-/// How many columns of that length are held at a time while residuals are measured.
-Index measuring_width(Index rows);
 
 }  // namespace tsvd::detail

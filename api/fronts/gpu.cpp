@@ -57,17 +57,22 @@ const CudaModule* load_module() {
   const fs::path path = find_module();
   require(!path.empty(), "this tsvd was built without the CUDA back end");
   void* const library = dlopen(path.c_str(), RTLD_NOW);  // never closed: results hold its deleters
-  if (!library) fail("the CUDA back end does not load: {}", dlerror());
+  if (!library)
+    fail("the CUDA back end does not load: {}; it needs the CUDA toolkit, or with pip tsvd[cuda]", dlerror());
   return static_cast<const CudaModule*>(dlsym(library, "tsvd_cuda_module"));
+}
+
+void check_device(const Job& job) {
+  require(job.device == "auto" || job.device == "cpu" || job.device == "cuda",
+          "the device must be auto, cpu or cuda, not '{}'", job.device);
+  require(job.gpu_transpose == "auto" || job.gpu_transpose == "stored" || job.gpu_transpose == "implicit",
+          "the GPU's transpose must be auto, stored or implicit");
 }
 
 }  // namespace
 
 GpuChoice choose_gpu(const ProblemSize& size, const Job& job) {
-  require(job.device == "auto" || job.device == "cpu" || job.device == "cuda",
-          "the device must be auto, cpu or cuda, not '{}'", job.device);
-  require(job.gpu_transpose == "auto" || job.gpu_transpose == "stored" || job.gpu_transpose == "implicit",
-          "the GPU's transpose must be auto, stored or implicit");
+  check_device(job);
   if (job.device == "cuda") {
     const CudaModule* const module = load_module();
     module->free_bytes(job);
@@ -85,5 +90,19 @@ GpuChoice choose_gpu(const ProblemSize& size, const Job& job) {
     return {.note = error.what()};
   }
 }
+
+template <Scalar T>
+LentOutcome<T> run_lent(const Lent<T>& lent, const Job& job) {
+  check_device(job);
+  require(job.device != "cpu", "the matrix is on a GPU: to solve it on the cpu, bring it to the host first");
+  check_options(std::min(lent.A.rows(), lent.A.cols()), job.rank, job.options);
+  if constexpr (std::same_as<T, float>)
+    return load_module()->run_lent_single(lent, job);
+  else
+    return load_module()->run_lent_double(lent, job);
+}
+
+template LentOutcome<float> run_lent(const Lent<float>&, const Job&);
+template LentOutcome<double> run_lent(const Lent<double>&, const Job&);
 
 }  // namespace tsvd::detail

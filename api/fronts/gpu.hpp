@@ -1,7 +1,7 @@
 // Whether a job runs on a GPU, and the module that runs it there.
 #pragma once
 
-#include <tsvd/api/fronts/job.hpp>
+#include <tsvd/api/fronts/lent.hpp>
 
 namespace tsvd::detail {
 
@@ -11,6 +11,8 @@ struct CudaModule {
   double (*free_bytes)(const Job&);
   Outcome<float> (*run_single)(const RowTiles<float>&, const Job&);
   Outcome<double> (*run_double)(const RowTiles<double>&, const Job&);
+  LentOutcome<float> (*run_lent_single)(const Lent<float>&, const Job&);
+  LentOutcome<double> (*run_lent_double)(const Lent<double>&, const Job&);
 };
 
 /// The size of this rank's part of a problem.

@@ -40,13 +40,18 @@ struct Outcome {
   bool columns_split = false;  ///< whether it is A's columns that the ranks share, and not its rows
 };
 
+/// Centred or not, as the job says. The result stays on the device.
+template <Scalar T, Device D>
+Result<T, D> solve_job(const D& device, const RowTiles<T>& A, const Job& job) {
+  if (!job.centres()) return solve_stored(device, A, job.rank, job.options);
+  return solve_centred(device, A, job.rank, job.options, job.scale ? Scaling::unit_variance : Scaling::none);
+}
+
 /// On that device.
 template <Scalar T, Device D>
 Outcome<T> run_on(D device, const RowTiles<T>& A, const Job& job) {
   if (job.trace) device.trace().start();
-  const Scaling scaling = job.scale ? Scaling::unit_variance : Scaling::none;
-  Result<T, D> found = job.centres() ? solve_centred(device, A, job.rank, job.options, scaling)
-                                     : solve_stored(device, A, job.rank, job.options);
+  Result<T, D> found = solve_job(device, A, job);
   if constexpr (std::same_as<D, Cpu>) {
     device.trace().stop();
     return {std::move(found), std::string(D::name), job.trace ? device.trace().table() : ""};

@@ -10,7 +10,7 @@ template <Scalar T>
 Operator<T, Cpu> host_operator(const RowTiles<T>& A, const Job& job) {
   const Cpu cpu(job.options.threads, job.memory);
   if (!job.centres()) return tiled_operator(cpu, A, Use::once);
-  return centred_operator(cpu, standardize(scanned(A, cpu.threads()), job.scale), Use::once);
+  return centred_operator(cpu, standardize(scanned(A, cpu.threads()), job.scale, cpu.threads()), Use::once);
 }
 
 /// X w, in the place of `shape`.

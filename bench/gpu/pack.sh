@@ -1,13 +1,23 @@
 #!/bin/sh
-# pack.sh BUILD FOLDER: the GPU check as one folder, for a machine that has only NVIDIA's driver and toolkit.
+# pack.sh BUILD FOLDER PYTHON: the GPU check as one folder, for a machine with that version of Python.
+# It holds the check's scripts, and tsvd's wheel with the test suite inside.
 set -eu
-build=$1 folder=$2
+build=$1 folder=$2 python=$3
+here=$(dirname "$0")
+most_mebibytes=45
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+export PYENV_VERSION="${python#python}"  # so that pyenv, if it is there, finds python3.12
+"$python" -m venv "$scratch/tools" ||
+  { echo "The pack is built for the Python that will run it: install $python, or name it in GPU_PYTHON." >&2; exit 1; }
+"$scratch/tools/bin/pip" install --quiet build auditwheel wheel patchelf
+"$here/../../python/wheel.sh" "$scratch/tools/bin/python" "$scratch/dist" "$build/tests/cuda/tsvd-gpu-tests"
+
 rm -rf "$folder"
-mkdir -p "$folder/lib"
-cp "$build/bench/gpu-timings" "$build/tests/cuda/tsvd-gpu-tests" "$(dirname "$0")/check.sh" "$(dirname "$0")/gpu_peers.py" "$folder"
-strip "$folder/gpu-timings" "$folder/tsvd-gpu-tests"
-# Everything but the C library, which every system has, and NVIDIA's own.
-ldd "$folder/gpu-timings" "$folder/tsvd-gpu-tests" | awk '$3 ~ /^\// {print $3}' | sort -u |
-  grep -Ev '/lib(c|m|dl|rt|pthread|cud[a-z]*|cublas[A-Za-z]*|cusparse|curand|nvJitLink)\.so' | xargs -I{} cp -L {} "$folder/lib"
-tar -C "$folder" -czf "$folder/lib.tar.gz" --remove-files lib
-du -sh "$folder"
+mkdir -p "$folder"
+cp "$scratch"/dist/*.whl "$here"/*.py "$folder"
+(cd "$here/../../tests" && grep -l TEST_CASE lib/*.cpp dsl/*.cpp algorithms/*.cpp cuda/on_device.cpp) >"$folder/suite.txt"
+size=$(du -sm "$folder" | cut -f1)
+echo "$folder has $size MiB"
+[ "$size" -le $most_mebibytes ] || { echo "That is more than $most_mebibytes." >&2; exit 1; }

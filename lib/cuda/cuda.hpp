@@ -33,7 +33,7 @@ struct CudaOptions {
   /// How products with a sparse matrix's transpose run.
   enum class Transpose {
     automatic,  ///< stored, if a second copy leaves half the free memory
-    stored,     ///< from a second copy: faster, and the same bits each run
+    stored,     ///< from a second copy, which is faster, for as long as there is room for one
     implicit,   ///< by cuSPARSE, from the one copy
   };
   Transpose transpose = Transpose::automatic;
@@ -47,6 +47,7 @@ class Cuda : public detail::Context {
  public:
   static constexpr std::string_view name = "cuda";
   static constexpr bool addressable = false;
+  static constexpr bool keeps_scratch = true;  // cudaMalloc and cudaFree wait for the whole card
   static Index dense_block() { return 16; }
 
   /// Throws InputError if there is no GPU.
@@ -59,8 +60,8 @@ class Cuda : public detail::Context {
   /// Waits for the stream. Results that stay on the device are ordered on it, and need no wait there.
   void synchronize() const;
 
-  /// CSR arrays that are in device memory already, as an operator. They are not copied, and their indices are not
-  /// checked. They must start on 16 bytes, with offsets from 0 and no duplicates.
+  /// CSR arrays that are in device memory already, as an operator. The offsets start at 0, and there are no duplicates.
+  /// Values and 32-bit indices that start on 16 bytes are used in place.
   template <Scalar T, class Int>
   Operator<T, Cuda> csr(Index rows, Index cols, Index nonzeros, const Int* offsets, const Int* indices,
                         const T* values) const;
@@ -69,6 +70,8 @@ class Cuda : public detail::Context {
   int threads() const;
   detail::Buffer allocate(std::size_t bytes) const;
   void trim() const;
+  backend::Costs costs() const;
+  double forming_cost(Index n, std::size_t scalar_bytes) const;
   void require_memory(double bytes, std::string_view what) const;
   template <Scalar T>
   std::shared_ptr<LinearMap<T, Cuda>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
@@ -91,6 +94,8 @@ class Cuda : public detail::Context {
   void gemm(T alpha, detail::Block<T> A, bool ta, detail::Block<T> B, bool tb, T beta, detail::Block<T> C) const;
   template <class T>
   void syrk(T alpha, detail::Block<T> Q, detail::Block<T> W) const;
+  template <class T>
+  void gram(T alpha, detail::Block<T> A, bool ta, detail::Block<T> W) const;
   template <class T>
   void trsm(detail::Block<T> L, bool transposed, detail::Block<T> Q) const;
   template <class T>

@@ -1,4 +1,4 @@
-// Dense kernels: cuBLAS, cuRAND, copies, and the entry-wise ones of thrust.cu.
+// Dense kernels: cuBLAS, cuRAND, and the entry-wise ones of thrust.cu.
 #include <tsvd/lib/cuda/state.hpp>
 #include <tsvd/lib/cuda/thrust.hpp>
 
@@ -12,32 +12,55 @@ namespace {
 
 cublasOperation_t op(bool transposed) { return transposed ? CUBLAS_OP_T : CUBLAS_OP_N; }
 
-/// Queues a copy of a block: in one call if CUDA allows its pitch, and otherwise column by column.
+/// C = alpha op(A) op(B) + beta C, in one call.
 template <class T>
-void copy(const Block<T>& from, const Block<T>& to, cudaMemcpyKind kind, cudaStream_t stream) {
-  constexpr std::size_t pitch_limit = std::size_t{1} << 31;
-  const std::size_t bytes = sizeof(T) * from.rows;
-  const std::size_t from_pitch = sizeof(T) * from.ld;
-  const std::size_t to_pitch = sizeof(T) * to.ld;
-  if (from.cols > 1 && std::max(from_pitch, to_pitch) < pitch_limit) {
-    check(cudaMemcpy2DAsync(to.data, to_pitch, from.data, from_pitch, bytes, from.cols, kind, stream));
-  } else {
-    for (Index j = 0; j < from.cols; ++j) check(cudaMemcpyAsync(to.col(j), from.col(j), bytes, kind, stream));
+void plain_gemm(const Cuda& cuda, T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) {
+  const Index k = ta ? A.rows : A.cols;
+  const auto routine = pick<T>(cublasSgemm_64, cublasDgemm_64);
+  check(routine(cuda.state().blas.get(), op(ta), op(tb), C.rows, C.cols, k, &alpha, A.data, A.ld, B.data, B.ld, &beta,
+                C.data, C.ld));
+}
+
+/// cuBLAS may add a sum's terms in order, and a million equal floats then err by 6e-3. This many err by 4e-6, and
+/// writing their partial sum adds a few percent to the traffic of a product with 16 vectors.
+constexpr Index stretch = 512;
+
+/// The same in float, with each sum taken a stretch at a time, and the stretches added up in double.
+void split_gemm(const Cuda& cuda, float alpha, Block<float> A, bool ta, Block<float> B, bool tb, float beta,
+                Block<float> C) {
+  const detail::CudaState& state = cuda.state();
+  const Index k = ta ? A.rows : A.cols;
+  const auto of_A = [&](Index p, Index count) { return ta ? A.row_range(p, count) : A.col_range(p, count); };
+  const auto of_B = [&](Index p, Index count) { return tb ? B.col_range(p, count) : B.row_range(p, count); };
+  const Index stretches = k / stretch;
+  const Index batch = std::clamp<Index>(state.tuning.tile_entries / C.size(), 1, stretches);
+  const auto [parts, memory] = state.scratch<float>(C.size(), batch, cuda.active_trace());
+  const Block<float> sum{.data = parts.data, .rows = C.rows, .cols = C.cols, .ld = C.rows};
+  const float one = 1;
+  const float zero = 0;
+  for (Index first = 0; first < stretches; first += batch) {
+    const Index count = std::min(batch, stretches - first);
+    check(cublasSgemmStridedBatched_64(state.blas.get(), op(ta), op(tb), C.rows, C.cols, stretch, &one,
+                                       of_A(first * stretch, stretch).data, A.ld, ta ? stretch : stretch * A.ld,
+                                       of_B(first * stretch, stretch).data, B.ld, tb ? stretch * B.ld : stretch, &zero,
+                                       parts.data, sum.ld, parts.ld, count));
+    detail::Entrywise<float>{state.stream.get()}.sum_columns(parts.col_range(0, count));
+    cuda.axpby(alpha, sum, false, first == 0 ? beta : one, C);
   }
+  if (const Index rest = k % stretch; rest > 0)
+    plain_gemm(cuda, alpha, of_A(k - rest, rest), ta, of_B(k - rest, rest), tb, one, C);
 }
 
 }  // namespace
 
 template <class T>
 void Cuda::upload(Block<T> from, Block<T> to) const {
-  copy(from, to, cudaMemcpyHostToDevice, state_->stream.get());
-  synchronize();  // the source may be freed next
+  state_->staging->upload(from, to);
 }
 
 template <class T>
 void Cuda::download(Block<T> from, Block<T> to) const {
-  copy(from, to, cudaMemcpyDeviceToHost, state_->stream.get());
-  synchronize();  // the host reads it next
+  state_->staging->download(from, to);
 }
 
 template <class T>
@@ -56,7 +79,7 @@ void Cuda::randn(Rng rng, Index /*stride*/, Block<T> X) const {
   const Index count = detail::round_up(X.size(), 2);  // normal draws come in pairs
   const auto generate = pick<T>(curandGenerateNormal, curandGenerateNormalDouble);
   check(generate(generator, draws.data, count, /*mean=*/0, /*stddev=*/1));
-  copy(draws, X, cudaMemcpyDeviceToDevice, state_->stream.get());
+  detail::copy(draws, X, cudaMemcpyDeviceToDevice, state_->stream.get());
 }
 
 template <class T>
@@ -87,18 +110,24 @@ void Cuda::reduce(detail::Reduce how, Block<T> X, Block<T> out) const {
 
 template <class T>
 void Cuda::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) const {
-  const Index k = ta ? A.rows : A.cols;
-  const auto routine = pick<T>(cublasSgemm_64, cublasDgemm_64);
-  check(routine(state_->blas.get(), op(ta), op(tb), C.rows, C.cols, k, &alpha, A.data, A.ld, B.data, B.ld, &beta,
-                C.data, C.ld));
+  if constexpr (std::same_as<T, float>) {
+    if ((ta ? A.rows : A.cols) >= 2 * stretch) {
+      split_gemm(*this, alpha, A, ta, B, tb, beta, C);
+      return;
+    }
+  }
+  plain_gemm(*this, alpha, A, ta, B, tb, beta, C);
 }
 
 template <class T>
 void Cuda::syrk(T alpha, Block<T> Q, Block<T> W) const {
-  const T zero = 0;
-  const auto routine = pick<T>(cublasSsyrk_64, cublasDsyrk_64);
-  check(routine(state_->blas.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, W.rows, Q.rows, &alpha, Q.data, Q.ld, &zero,
-                W.data, W.ld));
+  gram(alpha, Q, false, W);
+}
+
+template <class T>
+void Cuda::gram(T alpha, Block<T> A, bool ta, Block<T> W) const {
+  // cuBLAS's syrk has half the flops, but is reported to take five times as long on a tall and narrow matrix.
+  gemm<T>(alpha, A, !ta, A, ta, 0, W);
   detail::Entrywise<T>{state_->stream.get()}.mirror(W);
 }
 
@@ -114,14 +143,13 @@ template <class T>
 void Cuda::rotate(Block<T> Q, Block<T> U) const {
   // A product cannot overwrite its operand, so tiles of rows go through scratch. The scratch is sized by Q and not by
   // U, so that restarts that keep more or fewer vectors reuse it.
-  constexpr Index scratch_entries = Index{1} << 24;  // 128 MB in double
   constexpr Index warp = 32;
-  const Index height = std::min(Q.rows, detail::round_up(detail::ceil_div(scratch_entries, Q.cols), warp));
+  const Index height = std::min(Q.rows, detail::round_up(detail::ceil_div(state_->tuning.tile_entries, Q.cols), warp));
   const auto [tile, memory] = state_->scratch<T>(height, Q.cols, active_trace());
   for (Index i = 0; i < Q.rows; i += height) {
     const Block<T> rotated = tile.part(0, 0, std::min(height, Q.rows - i), U.cols);
     gemm<T>(1, Q.row_range(i, rotated.rows), false, U, false, 0, rotated);
-    copy(rotated, Q.row_range(i, rotated.rows), cudaMemcpyDeviceToDevice, state_->stream.get());
+    detail::copy(rotated, Q.row_range(i, rotated.rows), cudaMemcpyDeviceToDevice, state_->stream.get());
   }
 }
 
@@ -134,6 +162,7 @@ template void Cuda::scale(Block<float>, bool, bool, Block<float>) const;
 template void Cuda::reduce(detail::Reduce, Block<float>, Block<float>) const;
 template void Cuda::gemm(float, Block<float>, bool, Block<float>, bool, float, Block<float>) const;
 template void Cuda::syrk(float, Block<float>, Block<float>) const;
+template void Cuda::gram(float, Block<float>, bool, Block<float>) const;
 template void Cuda::trsm(Block<float>, bool, Block<float>) const;
 template void Cuda::rotate(Block<float>, Block<float>) const;
 
@@ -146,6 +175,7 @@ template void Cuda::scale(Block<double>, bool, bool, Block<double>) const;
 template void Cuda::reduce(detail::Reduce, Block<double>, Block<double>) const;
 template void Cuda::gemm(double, Block<double>, bool, Block<double>, bool, double, Block<double>) const;
 template void Cuda::syrk(double, Block<double>, Block<double>) const;
+template void Cuda::gram(double, Block<double>, bool, Block<double>) const;
 template void Cuda::trsm(Block<double>, bool, Block<double>) const;
 template void Cuda::rotate(Block<double>, Block<double>) const;
 

@@ -1,9 +1,10 @@
-// Sparse products by cuSPARSE. It is fastest on row-major panels, so blocks are transposed on the way in and out.
-// The panels also have the alignment that a slice of a basis may lack.
-#include <cmath>
-#include <map>
+// A sparse matrix as an operator. Blocks become panels on their way in and out, which also gives them the alignment
+// that a slice of a basis may lack.
+#include <tsvd/lib/cuda/sparse.hpp>
 
-#include <tsvd/lib/cuda/device_csr.hpp>
+#include <tsvd/lib/cuda/entries.hpp>
+#include <tsvd/lib/cuda/spmm.hpp>
+#include <tsvd/lib/shortcuts.hpp>
 
 namespace tsvd {
 namespace detail {
@@ -11,66 +12,119 @@ namespace {
 
 using Transpose = CudaOptions::Transpose;
 
-template <class T, class Int>
-std::shared_ptr<cusparseSpMatDescr> describe(const DeviceCsr<T, Int>& S) {
-  const cusparseIndexType_t index = sizeof(Int) == 4 ? CUSPARSE_INDEX_32I : CUSPARSE_INDEX_64I;
-  return own<cusparseSpMatDescr_t>(cusparseCreateCsr, cusparseDestroySpMat, S.rows, S.cols, S.values.size(),
-                                   S.offsets.data(), S.indices.data(), S.values.data(), index, index,
-                                   CUSPARSE_INDEX_BASE_ZERO, value_type<T>);
-}
-
-/// Describes column-major X as its row-major transpose.
 template <class T>
-std::shared_ptr<cusparseDnMatDescr> describe_panel(const Block<T>& X) {
-  return own<cusparseDnMatDescr_t>(cusparseCreateDnMat, cusparseDestroyDnMat, X.cols, X.rows, X.ld, X.data,
-                                   value_type<T>, CUSPARSE_ORDER_ROW);
-}
-
-/// The products of S, or if `flipped` of its transpose.
-template <class T, class Int>
-class CudaSparse : public LinearMap<T, Cuda> {
+class CudaSparse : public LinearMap<T, Cuda>, public FormsGram<T, Cuda> {
  public:
-  CudaSparse(const Cuda& cuda, const DeviceCsr<T, Int>& S, bool flipped, Transpose how)
-      : LinearMap<T, Cuda>(cuda, flipped ? S.cols : S.rows, flipped ? S.rows : S.cols, "spmm"),
-        S_(S),
-        flipped_(flipped) {
-    this->block = preferred_block;
-    this->entries = S.values.size();
-    if (stores_transpose(how)) transpose_ = transposed(cuda, S);
+  CudaSparse(const Cuda& cuda, Index m, Index n, Slabs<T> S, bool flipped, Transpose how)
+      : LinearMap<T, Cuda>(cuda, flipped ? n : m, flipped ? m : n, "spmm"), S_(cuda, std::move(S)), flipped_(flipped) {
+    this->block = Cuda::dense_block();
+    this->entries = 0;
+    for (const Slab<T>& slab : S_.slabs()) this->entries += slab.nonzeros();
+    if (wants_transpose(how)) store_transpose();
   }
 
   void multiply(bool adjoint, T alpha, const View<T, Cuda>& X, T beta, const View<T, Cuda>& Y) const override {
-    if (this->entries == 0) {
-      scale_by(beta, Y.raw());
-      return;
-    }
-    for (Index j = 0; j < X.cols(); j += widest_panel) {
-      const Index width = std::min(widest_panel, X.cols() - j);
-      multiply_panel(adjoint != flipped_, alpha, X.raw().col_range(j, width), beta, Y.raw().col_range(j, width));
+    through_panels(alpha, X.raw(), beta, Y.raw(), [&](const Block<T>& B, const Block<T>& C) { spmm(adjoint, B, C); });
+  }
+
+  /// These are two sweeps over A. What they save is that the long panel between them is never transposed.
+  bool fuses(bool /*adjoint*/) const override { return true; }
+  void multiply_twice(bool adjoint, T alpha, const View<T, Cuda>& X, T beta, const View<T, Cuda>& Z) const override {
+    through_panels(alpha, X.raw(), beta, Z.raw(), [&](const Block<T>& B, const Block<T>& C) {
+      const auto [middle, memory] = scratch(B.rows, rows_of(adjoint));
+      spmm(adjoint, B, middle);
+      spmm(!adjoint, middle, C);
+    });
+  }
+
+  double forming_cost(bool adjoint) const override {
+    constexpr double dense_entries_per_nonzero = 10;  // in a step, since a nonzero fetches a row of a panel
+    if (this->entries == 0 || (adjoint != flipped_ && !stored_transpose())) return impossible;
+    const double density = static_cast<double>(this->entries) / bytes_of<char>(this->rows, this->cols);
+    return cuda().forming_cost(rows_of(!adjoint), sizeof(T)) / (density * dense_entries_per_nonzero);
+  }
+
+  /// Makes a tile of rows dense at a time, for cuBLAS.
+  void form(bool adjoint, const View<T, Cuda>& G) const override {
+    const Index m = rows_of(adjoint);
+    const Index height = std::clamp<Index>(cuda().state().tuning.tile_entries / G.rows(), 1, m);
+    const auto [tile, memory] = scratch(G.rows(), height);
+    const std::shared_ptr<const Spmm<T>> transpose = stored_transpose();
+    if (adjoint != flipped_ && !transpose) fail<TooLarge>("A'A has taken the room of the transpose that it needs");
+    const Slabs<T>& slabs = adjoint != flipped_ ? transpose->slabs() : S_.slabs();
+    for (Index i = 0; i < m; i += height) {
+      const Block<T> rows = tile.col_range(0, std::min(height, m - i));
+      check(cudaMemsetAsync(rows.data, 0, sizeof(T) * rows.size(), cuda().state().stream.get()));
+      for (const Slab<T>& slab : slabs) scatter(slab, i, rows);
+      cuda().template gemm<T>(1, rows, false, rows, true, i == 0 ? 0 : 1, G.raw());
     }
   }
 
  private:
-  /// The block size that the solver is advised to use: the same as for a dense matrix on a GPU.
-  static constexpr Index preferred_block = 16;
-  /// Wider blocks go in several panels, which bounds the scratch and the number of plans.
-  static constexpr Index widest_panel = 64;
-
-  /// What cuSPARSE needs for C = op(A) B. Preprocessing binds a buffer to the sparse descriptor, so each operation and
-  /// width has its own of both.
-  struct Plan {
-    bool implicit;  ///< whether cuSPARSE transposes A as it goes
-    std::shared_ptr<cusparseSpMatDescr> A;
-    std::shared_ptr<cusparseDnMatDescr> B, C;
-    Buffer buffer = {};
-  };
-
   const Cuda& cuda() const { return this->left; }
+  Index rows_of(bool adjoint) const { return adjoint ? this->cols : this->rows; }
+  auto scratch(Index m, Index n) const { return cuda().state().template scratch<T>(m, n, cuda().active_trace()); }
 
-  bool stores_transpose(Transpose how) const {
-    constexpr double copies_needed = 2.5;  // the transpose, about one more as the conversion's workspace, and a margin
-    if (this->entries == 0 || how == Transpose::implicit) return false;
-    return how == Transpose::stored || copies_needed * S_.bytes() < cuda().state().free_bytes();
+  bool wants_transpose(Transpose how) const {
+    if (how != Transpose::automatic) return how == Transpose::stored;
+    double bytes = 0;
+    for (const Slab<T>& slab : S_.slabs()) bytes += slab.transposed_bytes();
+    return 2 * bytes < cuda().state().free_bytes();
+  }
+
+  void store_transpose() try {
+    Slabs<T> slabs;
+    for (const Slab<T>& slab : S_.slabs()) slabs.push_back(transposed(cuda(), slab));
+    *transpose_ = std::make_shared<const Spmm<T>>(cuda(), std::move(slabs));
+    cuda().state().offer(transpose_);
+  } catch (const TooLarge&) {
+    cuda().trim();  // it stays implicit, and what was made of it is freed
+  }
+
+  /// Null if there is none, or if it has made way for other memory.
+  std::shared_ptr<const Spmm<T>> stored_transpose() const {
+    return std::static_pointer_cast<const Spmm<T>>(*transpose_);
+  }
+
+  /// C = op(A) B, for panels.
+  void spmm(bool adjoint, const Block<T>& B, const Block<T>& C) const {
+    if (adjoint == flipped_ || !by_stored_transpose(B, C)) S_.multiply(adjoint != flipped_, B, C);
+  }
+
+  /// C = S'B, unless that has to be implicit.
+  bool by_stored_transpose(const Block<T>& B, const Block<T>& C) const try {
+    const std::shared_ptr<const Spmm<T>> transpose = stored_transpose();
+    if (transpose) transpose->multiply(false, B, C);
+    return transpose != nullptr;
+  } catch (const TooLarge&) {
+    return false;  // there was no room for its buffer, so it has just been given up
+  }
+
+  /// All the vectors at once, if their panels take no more than half of the free memory.
+  Index panel_width(Index vectors) const {
+    constexpr Index always = 16;       // so that a usual step asks nothing of the driver
+    constexpr Index widest = 1 << 16;  // cuSPARSE has given zeros beyond a million
+    if (vectors <= always) return vectors;
+    const double room = cuda().state().free_bytes() / 2 / bytes_of<T>(2 * (this->rows + this->cols));
+    return static_cast<Index>(std::clamp<double>(room, always, static_cast<double>(std::min(vectors, widest))));
+  }
+
+  /// Y = alpha F(X) + beta Y, where apply(B, C) makes the panel C = F(B).
+  template <class Apply>
+  void through_panels(T alpha, const Block<T>& X, T beta, const Block<T>& Y, const Apply& apply) const {
+    if (this->entries == 0) {
+      scale_by(beta, Y);
+      return;
+    }
+    const Index most = panel_width(X.cols);
+    for (Index j = 0; j < X.cols; j += most) {
+      const Index width = std::min(most, X.cols - j);
+      const auto [B, B_memory] = scratch(width, X.rows);
+      const auto [C, C_memory] = scratch(width, Y.rows);
+      cuda().template axpby<T>(1, X.col_range(j, width), true, 0, B);
+      apply(B, C);
+      cuda().axpby(alpha, C, true, beta, Y.col_range(j, width));
+    }
   }
 
   /// Y = beta Y. A beta of 0 also clears NaN.
@@ -81,78 +135,41 @@ class CudaSparse : public LinearMap<T, Cuda> {
       cuda().template axpby<T>(beta, Y, false, 0, Y);
   }
 
-  /// Y = alpha S X + beta Y, or the same with S' if `transposing`. The panels B and C are X' and the product's
-  /// transpose.
-  void multiply_panel(bool transposing, T alpha, const Block<T>& X, T beta, const Block<T>& Y) const {
-    const CudaState& state = cuda().state();
-    const auto [B, B_memory] = state.scratch<T>(X.cols, X.rows, cuda().active_trace());
-    const auto [C, C_memory] = state.scratch<T>(Y.cols, Y.rows, cuda().active_trace());
-    cuda().template axpby<T>(1, X, true, 0, B);
-    // With beta = 0, cuSPARSE may still pass on a NaN that was in C.
-    check(cudaMemsetAsync(C.data, 0, sizeof(T) * C.size(), state.stream.get()));
-    const Plan& plan = plan_for(transposing, B, C);
-    check(cusparseDnMatSetValues(plan.B.get(), B.data));
-    check(cusparseDnMatSetValues(plan.C.get(), C.data));
-    call(cusparseSpMM, plan, plan.buffer.get());
-    cuda().axpby(alpha, C, true, beta, Y);
+  /// Writes what the slab has of the rows from `first` on to the columns of X.
+  void scatter(const Slab<T>& slab, Index first, const Block<T>& X) const {
+    const Index begin = std::max(first, slab.first_row);
+    const Index count = std::min(first + X.cols, slab.first_row + slab.rows) - begin;
+    if (count <= 0) return;
+    const Csr<T, std::int32_t> rows{.rows = count,
+                                    .cols = slab.cols,
+                                    .offsets = slab.offsets.data() + (begin - slab.first_row),
+                                    .indices = slab.indices.data(),
+                                    .values = slab.values.data()};
+    const SparseEntries<T, std::int32_t> entries{cuda().state().stream.get(), rows, slab.nonzeros()};
+    entries.scatter_rows(X.part(slab.first_col, begin - first, slab.cols, count));
   }
 
-  /// Calls one of the SpMM routines, which differ only in their last argument.
-  void call(auto routine, const Plan& plan, auto* last) const {
-    const T one = 1;
-    const T zero = 0;
-    const cusparseOperation_t op = plan.implicit ? CUSPARSE_OPERATION_TRANSPOSE : CUSPARSE_OPERATION_NON_TRANSPOSE;
-    // ALG3 gives the same bits each run, but cannot transpose.
-    const cusparseSpMMAlg_t algorithm = plan.implicit ? CUSPARSE_SPMM_CSR_ALG2 : CUSPARSE_SPMM_CSR_ALG3;
-    check(routine(cuda().state().sparse.get(), op, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, plan.A.get(), plan.B.get(),
-                  &zero, plan.C.get(), value_type<T>, algorithm, last));
-  }
-
-  Plan make_plan(bool transposing, const Block<T>& B, const Block<T>& C) const {
-    const DeviceCsr<T, Int>& A = transposing && transpose_ ? *transpose_ : S_;
-    Plan plan{.implicit = transposing && !transpose_, .A = describe(A), .B = describe_panel(B), .C = describe_panel(C)};
-    std::size_t bytes = 0;
-    call(cusparseSpMM_bufferSize, plan, &bytes);
-    plan.buffer = cuda().allocate(bytes);
-    if (!plan.implicit) call(cusparseSpMM_preprocess, plan, plan.buffer.get());
-    return plan;
-  }
-
-  const Plan& plan_for(bool transposing, const Block<T>& B, const Block<T>& C) const {
-    const std::pair key{transposing, B.rows};
-    if (!plans_.contains(key)) plans_.emplace(key, make_plan(transposing, B, C));
-    return plans_.at(key);
-  }
-
-  DeviceCsr<T, Int> S_;
-  std::optional<DeviceCsr<T, Int>> transpose_;
+  Spmm<T> S_;
+  std::shared_ptr<Dispensable> transpose_ = std::make_shared<Dispensable>();
   bool flipped_;
-  mutable std::map<std::pair<bool, Index>, Plan> plans_;  // by operation and width
 };
 
 template <class T, class Int>
 std::shared_ptr<LinearMap<T, Cuda>> upload_map(const Cuda& cuda, const Csr<T, Int>& S, bool flipped, Transpose how) {
-  return std::make_shared<CudaSparse<T, Int>>(cuda, upload<Int>(cuda, S), flipped, how);
-}
-
-/// Reduces an array in device memory to one number on the host.
-template <class T>
-T reduce_array(const Cuda& cuda, Reduce how, const T* values, Index count) {
-  T result = 0;
-  const auto [out, memory] = cuda.state().scratch<T>(1, 1, nullptr);
-  if (count > 0) {
-    cuda.reduce<T>(how, {.data = const_cast<T*>(values), .rows = count, .cols = 1, .ld = count}, out);
-    cuda.download<T>(out, {.data = &result, .rows = 1, .cols = 1, .ld = 1});
-  }
-  return result;
-}
-
-void require_aligned(const void* array) {
-  constexpr std::uintptr_t alignment = 16;
-  require(reinterpret_cast<std::uintptr_t>(array) % alignment == 0, "cuSPARSE needs arrays that start on 16 bytes");
+  return slab_map(cuda, S.rows, S.cols, upload_slabs(cuda, S), flipped, how);
 }
 
 }  // namespace
+
+template <Scalar T>
+std::shared_ptr<LinearMap<T, Cuda>> slab_map(const Cuda& cuda, Index rows, Index cols, Slabs<T> S, bool flipped,
+                                             Transpose how) {
+  return std::make_shared<CudaSparse<T>>(cuda, rows, cols, std::move(S), flipped, how);
+}
+
+template std::shared_ptr<LinearMap<float, Cuda>> slab_map(const Cuda&, Index, Index, Slabs<float>, bool, Transpose);
+template std::shared_ptr<LinearMap<double, Cuda>> slab_map(const Cuda&, Index, Index, Slabs<double>, bool, Transpose);
+
 }  // namespace detail
 
 template <Scalar T>
@@ -165,37 +182,9 @@ std::shared_ptr<LinearMap<T, Cuda>> Cuda::sparse(const Input<T>& A, const detail
   return detail::upload_map(*this, std::get<detail::Csr<T, std::int64_t>>(merged.stored), merged.transposed, how);
 }
 
-template <Scalar T, class Int>
-Operator<T, Cuda> Cuda::csr(Index rows, Index cols, Index nonzeros, const Int* offsets, const Int* indices,
-                            const T* values) const {
-  detail::require_aligned(offsets);
-  detail::require_aligned(indices);
-  detail::require_aligned(values);
-  const T largest = detail::reduce_array(*this, detail::Reduce::largest, values, nonzeros);
-  detail::require(std::isfinite(largest), "the sparse matrix has an entry that is not finite");
-
-  const detail::Csr<T, Int> arrays{
-      .rows = rows, .cols = cols, .offsets = offsets, .indices = indices, .values = values};
-  const detail::DeviceCsr<T, Int> S(arrays, nonzeros);
-  const auto map = std::make_shared<detail::CudaSparse<T, Int>>(*this, S, false, state_->options.transpose);
-  map->largest = largest;
-  map->frobenius = [cuda = *this, values, nonzeros] {
-    return detail::reduce_array(cuda, detail::Reduce::norm, values, nonzeros);
-  };
-  return Operator<T, Cuda>(map);
-}
-
 template std::shared_ptr<LinearMap<float, Cuda>> Cuda::sparse(const Input<float>&, const detail::MatrixStatistics&,
                                                               detail::Use) const;
 template std::shared_ptr<LinearMap<double, Cuda>> Cuda::sparse(const Input<double>&, const detail::MatrixStatistics&,
                                                                detail::Use) const;
-template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int32_t*, const std::int32_t*,
-                                         const float*) const;
-template Operator<float, Cuda> Cuda::csr(Index, Index, Index, const std::int64_t*, const std::int64_t*,
-                                         const float*) const;
-template Operator<double, Cuda> Cuda::csr(Index, Index, Index, const std::int32_t*, const std::int32_t*,
-                                          const double*) const;
-template Operator<double, Cuda> Cuda::csr(Index, Index, Index, const std::int64_t*, const std::int64_t*,
-                                          const double*) const;
 
 }  // namespace tsvd

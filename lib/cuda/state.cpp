@@ -1,4 +1,4 @@
-// The context: handles, memory and errors.
+// The context: its handles, its memory and its costs.
 #include <tsvd/lib/cuda/state.hpp>
 
 #include <tsvd/lib/system/parallel.hpp>
@@ -9,9 +9,6 @@ namespace {
 
 /// The pool rounds smaller requests up to this, so that the many small matrices of a solve reuse each other's memory.
 constexpr std::size_t smallest_allocation = 1 << 16;
-
-/// CUDA remembers its last error until it is read, and the caller's own next check should not find one of ours.
-void clear_last_error() { cudaGetLastError(); }
 
 double free_device_bytes() {
   std::size_t free = 0;
@@ -73,32 +70,20 @@ std::shared_ptr<curandGenerator_st> make_generator(cudaStream_t stream) {
   return generator;
 }
 
+int double_slowdown() {
+  int gpu = 0;
+  int ratio = 0;
+  check(cudaGetDevice(&gpu));
+  check(cudaDeviceGetAttribute(&ratio, cudaDevAttrSingleToDoublePrecisionPerfRatio, gpu));
+  return ratio;
+}
+
 std::shared_ptr<Pool> make_pool(const std::shared_ptr<CUstream_st>& stream) {
   const auto source = [stream](std::size_t bytes) { return allocate_device(stream, bytes); };
-  return std::make_shared<Pool>(source, smallest_allocation);
+  return std::make_shared<Pool>(source, smallest_allocation, /*budget=*/0, Pool::Reuse::oldest);
 }
 
 }  // namespace
-
-void check(cudaError_t status) {
-  if (status == cudaSuccess) return;
-  clear_last_error();
-  fail<std::runtime_error>("CUDA failed: {}", cudaGetErrorString(status));
-}
-
-void check(cublasStatus_t status) {
-  if (status != CUBLAS_STATUS_SUCCESS) fail<std::runtime_error>("cuBLAS failed: {}", cublasGetStatusString(status));
-}
-
-void check(cusparseStatus_t status) {
-  if (status != CUSPARSE_STATUS_SUCCESS)
-    fail<std::runtime_error>("cuSPARSE failed: {}", cusparseGetErrorString(status));
-}
-
-void check(curandStatus_t status) {
-  if (status != CURAND_STATUS_SUCCESS)
-    fail<std::runtime_error>("cuRAND failed with status {}", static_cast<int>(status));
-}
 
 GpuScope::GpuScope(std::optional<int> gpu) {
   require_gpu();
@@ -115,9 +100,29 @@ GpuScope::~GpuScope() {
 
 double GpuScope::free_bytes() const { return free_device_bytes(); }
 
-double CudaState::free_bytes() const {
-  pool->trim();
-  return free_device_bytes();
+double CudaState::free_bytes() const { return free_device_bytes() + pool->idle_bytes(); }
+
+void CudaState::offer(const std::shared_ptr<Dispensable>& memory) const {
+  std::erase_if(dispensable, [](const std::weak_ptr<Dispensable>& entry) { return entry.expired(); });
+  dispensable.push_back(memory);
+}
+
+bool CudaState::dispense() const {
+  bool any = false;
+  for (const std::weak_ptr<Dispensable>& entry : std::exchange(dispensable, {})) {
+    const std::shared_ptr<Dispensable> held = entry.lock();
+    if (!held || !*held) continue;
+    held->reset();
+    any = true;
+  }
+  return any;
+}
+
+Buffer CudaState::take(std::size_t bytes, Trace* trace) const try {
+  return pool->take(bytes, trace);
+} catch (const TooLarge&) {
+  if (!dispense()) throw;
+  return pool->take(bytes, trace);
 }
 
 }  // namespace detail
@@ -145,16 +150,39 @@ Cuda::Cuda(const CudaOptions& options) : state_(std::make_shared<detail::CudaSta
   state_->sparse = detail::make_sparse(state_->stream.get());
   state_->generator = detail::make_generator(state_->stream.get());
   state_->pool = detail::make_pool(state_->stream);
+  state_->staging = std::make_shared<detail::Staging>(state_->stream, threads());
+  state_->double_slowdown = detail::double_slowdown();
   trace();  // creates the trace now, so that every copy of this context shares it
 }
 
 int Cuda::threads() const { return detail::thread_count(state_->options.threads); }
-detail::Buffer Cuda::allocate(std::size_t bytes) const { return state_->pool->take(bytes, active_trace()); }
+detail::Buffer Cuda::allocate(std::size_t bytes) const { return state_->take(bytes, active_trace()); }
 void Cuda::trim() const { state_->pool->trim(); }
 void Cuda::synchronize() const { check(cudaStreamSynchronize(state_->stream.get())); }
 
 void Cuda::require_memory(double bytes, std::string_view what) const {
-  if (bytes > state_->free_bytes()) detail::out_of_memory(bytes, what);
+  while (bytes > state_->free_bytes()) {
+    if (state_->dispense()) continue;
+    trim();  // so that the message's free memory is all that there is
+    detail::out_of_memory(bytes, what);
+  }
+}
+
+// These two are estimates from an H100's data sheet, 3 TB/s and 50 Tflop/s, beside a host core of 30 Gflop/s.
+
+backend::Costs Cuda::costs() const {
+  return {.matrix_entry = 0.03,  // between a dense entry's 0.01 and a sparse one's 0.1
+          .basis_entry = 0.01,
+          .step = 3e6,  // 0.1 ms, for a dozen launches and two waits
+          .spare_bytes = state_->free_bytes()};
+}
+
+double Cuda::forming_cost(Index n, std::size_t scalar_bytes) const {
+  // A step reads A twice, and in that time a card forms A'A for an n of about 128. One that is slow in double is held
+  // back by its flops instead, of which a step has as many as A'A for n = 2b.
+  const bool slow = scalar_bytes == sizeof(double) && state_->double_slowdown > 4;
+  const Index columns_per_pass = slow ? 2 * dense_block() : 128;
+  return 1 + static_cast<double>(n) / static_cast<double>(columns_per_pass);
 }
 
 }  // namespace tsvd

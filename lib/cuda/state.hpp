@@ -1,28 +1,26 @@
-// What the CUDA back end's files share: the libraries' handles, and helpers to call them.
+// What the CUDA back end's files share: the libraries' handles, and the GPU's memory.
 #pragma once
 
-#include <cublas_v2.h>
-#include <cuda_runtime_api.h>
-#include <curand.h>
-#include <cusparse.h>
+#include <vector>
 
 #include <tsvd/lib/cuda/cuda.hpp>
+#include <tsvd/lib/cuda/staging.hpp>
 
 namespace tsvd::detail {
 
-// Every status is checked: a kernel's fault shows only in a later call.
-void check(cudaError_t status);
-void check(cublasStatus_t status);
-void check(cusparseStatus_t status);
-void check(curandStatus_t status);
+/// Memory that only saves time, such as a stored transpose. It is emptied when other memory is short.
+using Dispensable = std::shared_ptr<const void>;
 
-/// Owns the handle that create(&handle, args...) makes.
-template <class Handle, class Create, class Destroy, class... Args>
-std::shared_ptr<std::remove_pointer_t<Handle>> own(Create create, Destroy destroy, Args... args) {
-  Handle handle = nullptr;
-  check(create(&handle, args...));
-  return {handle, destroy};
-}
+/// Choices that only tests and the GPU check change.
+struct CudaTuning {
+  /// SpMM fails above 2^31 nonzeros on CUDA 12. A smaller slab needs less workspace while it is transposed.
+  /// It is a multiple of 4, so that each slab's arrays start on 16 bytes.
+  Index slab_nonzeros = Index{1} << 28;
+  /// The scratch of work that goes a tile at a time: 128 MB in double, which takes much longer to read than to launch.
+  Index tile_entries = Index{1} << 24;
+  /// NVIDIA's advice for row-major panels.
+  cusparseSpMMAlg_t spmm = CUSPARSE_SPMM_CSR_ALG2;
+};
 
 /// What the copies of a `Cuda` context share.
 struct CudaState {
@@ -32,26 +30,27 @@ struct CudaState {
   std::shared_ptr<cusparseContext> sparse;
   std::shared_ptr<curandGenerator_st> generator;
   std::shared_ptr<Pool> pool;  // reuse is safe without waiting, since all work is in order on the one stream
+  std::shared_ptr<Staging> staging;
+  int double_slowdown = 2;  ///< of this card's arithmetic, beside float's
+  mutable CudaTuning tuning;
+  mutable std::vector<std::weak_ptr<Dispensable>> dispensable;
 
-  /// The GPU's free memory, once the pool has given back its idle buffers.
+  /// The GPU's free memory, with the pool's idle buffers.
   double free_bytes() const;
+  /// Lets `dispense` empty it, for as long as it exists.
+  void offer(const std::shared_ptr<Dispensable>& memory) const;
+  /// Empties all that is dispensable, and returns whether there was any.
+  bool dispense() const;
+  /// From the pool, and if need be at the cost of what is dispensable.
+  Buffer take(std::size_t bytes, Trace* trace) const;
 
   /// An uninitialized block without gaps, and its owner. One entry is spare, since cuRAND draws normals in pairs.
   template <class T>
   std::pair<Block<T>, Buffer> scratch(Index rows, Index cols, Trace* trace) const {
-    Buffer buffer = pool->take(sizeof(T) * (rows * cols + 1), trace);
+    Buffer buffer = take(sizeof(T) * (rows * cols + 1), trace);
     const Block<T> block{.data = static_cast<T*>(buffer.get()), .rows = rows, .cols = cols, .ld = rows};
     return {block, buffer};
   }
 };
-
-/// The float or the double routine.
-template <class T>
-constexpr auto pick(auto for_float, auto for_double) {
-  if constexpr (std::is_same_v<T, float>)
-    return for_float;
-  else
-    return for_double;
-}
 
 }  // namespace tsvd::detail

@@ -1,45 +1,23 @@
 #include <tsvd/lib/cuda/thrust.hpp>
 
-#include <thrust/for_each.h>
-#include <thrust/iterator/counting_iterator.h>
-
 #include <cmath>
 
-#include <tsvd/lib/cuda/launch.hpp>
+#include <tsvd/lib/cuda/for_each.hpp>
 
 namespace tsvd::detail {
 namespace {
 
-/// Calls job(entry, i, j) on each entry of a block.
-template <class T, class Job>
-struct AtEntry {
-  Block<T> X;
-  Job job;
-  _CCCL_HOST_DEVICE void operator()(Index e) const {
-    const Index i = e % X.rows;
-    const Index j = e / X.rows;
-    job(X.data[i + j * X.ld], i, j);
-  }
-};
-
-template <class T, class Job>
-void for_each_entry(CUstream_st* stream, const Block<T>& X, const Job& job) {
-  launch(stream, [=](const auto& policy) {
-    thrust::for_each_n(policy, thrust::counting_iterator<Index>(0), X.size(), AtEntry<T, Job>{X, job});
-  });
-}
-
 template <class T>
 struct Fill {
   T value, diagonal;
-  _CCCL_HOST_DEVICE void operator()(T& x, Index i, Index j) const { x = i == j ? diagonal : value; }
+  TSVD_KERNEL void operator()(T& x, Index i, Index j) const { x = i == j ? diagonal : value; }
 };
 
 template <class T>
 struct Scale {
   const T* d;
   bool rows, inverse;
-  _CCCL_HOST_DEVICE void operator()(T& x, Index i, Index j) const {
+  TSVD_KERNEL void operator()(T& x, Index i, Index j) const {
     const T factor = d[rows ? i : j];
     x = inverse ? x / factor : x * factor;
   }
@@ -48,8 +26,20 @@ struct Scale {
 template <class T>
 struct Mirror {
   Block<T> W;
-  _CCCL_HOST_DEVICE void operator()(T& x, Index i, Index j) const {
+  TSVD_KERNEL void operator()(T& x, Index i, Index j) const {
     if (i < j) x = W.data[j + i * W.ld];
+  }
+};
+
+/// x is in column j of X, and becomes the sum over the columns j, j + lanes, j + 2 lanes, ...
+template <class T>
+struct Fold {
+  Block<T> X;
+  Index lanes;
+  TSVD_KERNEL void operator()(T& x, Index i, Index j) const {
+    double sum = 0;
+    for (; j < X.cols; j += lanes) sum += X.data[i + j * X.ld];
+    x = static_cast<T>(sum);
   }
 };
 
@@ -61,7 +51,7 @@ struct ReduceLevel {
   Block<T> X;
   Index lanes;
 
-  _CCCL_HOST_DEVICE void operator()(T& y, Index lane, Index j) const {
+  TSVD_KERNEL void operator()(T& y, Index lane, Index j) const {
     const T* const x = X.data + j * X.ld;
     if (how == Reduce::leading)
       y = leading(x, lane, thresholds[j]);
@@ -72,7 +62,7 @@ struct ReduceLevel {
   }
 
   /// Order matters for the leading entry, so each lane takes a run of consecutive entries.
-  _CCCL_HOST_DEVICE T leading(const T* x, Index lane, T threshold) const {
+  TSVD_KERNEL T leading(const T* x, Index lane, T threshold) const {
     const Index end = lane + 1 < lanes ? (lane + 1) * Entrywise<T>::fan_in : X.rows;
     Index i = lane * Entrywise<T>::fan_in;
     while (i < end && fabs(static_cast<double>(x[i])) < threshold) ++i;
@@ -80,7 +70,7 @@ struct ReduceLevel {
   }
 
   /// The largest magnitude, or infinity if an entry is not finite. Neighbouring lanes read neighbouring entries.
-  _CCCL_HOST_DEVICE double largest(const T* x, Index lane) const {
+  TSVD_KERNEL double largest(const T* x, Index lane) const {
     double most = 0;
     for (Index i = lane; i < X.rows; i += lanes) {
       const double size = fabs(static_cast<double>(x[i]));
@@ -90,7 +80,7 @@ struct ReduceLevel {
   }
 
   /// The 2-norm, relative to the largest entry so that no square overflows or underflows.
-  _CCCL_HOST_DEVICE double norm(const T* x, Index lane) const {
+  TSVD_KERNEL double norm(const T* x, Index lane) const {
     const double scale = largest(x, lane);
     if (scale == 0 || scale == HUGE_VAL) return scale;
     double sum = 0;
@@ -119,6 +109,15 @@ void Entrywise<T>::mirror(Block<T> W) const {
 template <class T>
 void Entrywise<T>::reduce(Reduce how, const T* thresholds, Block<T> X, Block<T> Y) const {
   for_each_entry(stream, Y, ReduceLevel<T>{.how = how, .thresholds = thresholds, .X = X, .lanes = Y.rows});
+}
+
+template <class T>
+void Entrywise<T>::sum_columns(Block<T> X) const {
+  while (X.cols > 1) {
+    const Block<T> folded = X.col_range(0, ceil_div(X.cols, fan_in));
+    for_each_entry(stream, folded, Fold<T>{.X = X, .lanes = folded.cols});
+    X = folded;
+  }
 }
 
 template struct Entrywise<float>;

@@ -6,7 +6,7 @@ struct CUstream_st;
 
 namespace tsvd::detail {
 
-/// The kernels that cuBLAS lacks. Each is one thrust::for_each: it allocates nothing, and does not wait.
+/// The kernels that cuBLAS lacks. They allocate nothing, and do not wait.
 template <class T>
 struct Entrywise {
   /// How many entries one GPU thread reduces, and so the factor by which each level of a reduction shrinks.
@@ -20,6 +20,8 @@ struct Entrywise {
   /// Reduces up to `fan_in` entries of a column of X to each entry of Y. Reduce::leading has a threshold for
   /// each column.
   void reduce(Reduce how, const T* thresholds, Block<T> X, Block<T> Y) const;
+  /// Leaves the sum of X's columns in the first, and overwrites others.
+  void sum_columns(Block<T> X) const;
 };
 
 }  // namespace tsvd::detail

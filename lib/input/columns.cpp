@@ -1,8 +1,10 @@
 #include <tsvd/lib/input/columns.hpp>
 
 #include <cmath>
+#include <span>
 
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -20,15 +22,42 @@ struct CompensatedSum {
   }
 };
 
-/// Calls visit(j, x) on each stored entry x of this rank's columns.
-template <Scalar T, class Visit>
-void for_each_stored(const RowTiles<T>& A, const Visit& visit) {
+/// Adds each stored entry of a piece of A to its column's sum. A Sum has add(x), merge(other) and emptied().
+template <Scalar T, class Sum>
+void add_entries(const Input<T>& piece, std::span<Sum> sums, int threads) {
+  // Threads that take stored columns share no sum. Those that take rows have their own, which must be few beside their
+  // entries.
+  constexpr Index entries_per_sum = 8;
+  const Index most = piece.transposed ? threads : piece.nonzeros() / (entries_per_sum * (std::ssize(sums) + 1)) + 1;
+  const Index parts = std::min(parts_for(static_cast<double>(piece.nonzeros()), threads), most);
+  std::vector<std::vector<Sum>> others(piece.transposed ? 0 : parts - 1);
+  for (std::vector<Sum>& own : others) std::ranges::transform(sums, std::back_inserter(own), &Sum::emptied);
+  parallel_ranges(parts, stored_rows(piece), 1, [&](Index part, Index first, Index count) {
+    Sum* const own = part == 0 || piece.transposed ? sums.data() : others[part - 1].data();
+    for_each_entry(piece, first, first + count, [own](Index, Index j, double x) { own[j].add(x); });
+  });
+  for (const std::vector<Sum>& own : others)
+    for (std::size_t j = 0; j < sums.size(); ++j) sums[j].merge(own[j]);
+}
+
+/// The same for all that this rank has.
+template <Scalar T, class Sum>
+void add_entries(const RowTiles<T>& A, std::vector<Sum>& sums, int threads) {
   collectively(A.ranks.get(), [&] {
     for (Index t = 0; t < A.tiles(); ++t) {
-      const Index first_column = A.transposed ? A.cuts[t] : 0;
-      for_each_entry(tidy_piece(A, t), [&](Index, Index j, double x) { visit(first_column + j, x); });
+      const Input<T> piece = tidy_piece(A, t);
+      add_entries(piece, std::span(sums).subspan(A.transposed ? A.cuts[t] : 0, piece.cols()), threads);
     }
   });
+}
+
+/// One field of each column, combined over the ranks.
+template <class Sum, class Field>
+std::vector<double> combined(const std::vector<Sum>& sums, const Field& field, const Ranks* ranks, Combine how) {
+  std::vector<double> values(sums.size());
+  std::ranges::transform(sums, values.begin(), field);
+  combine_over_ranks(ranks, how, values);
+  return values;
 }
 
 /// The ranks that have other rows of the same columns.
@@ -37,27 +66,55 @@ const Ranks* ranks_sharing_columns(const RowTiles<T>& A) {
   return A.transposed ? nullptr : A.ranks.get();
 }
 
+/// What the first pass sums.
+struct Range {
+  double share;  ///< of each entry in the mean
+  double count = 0;
+  double mean = 0;
+  double low = std::numeric_limits<double>::infinity();
+  double high = -std::numeric_limits<double>::infinity();
+
+  void add(double x) { merge({.share = share, .count = 1, .mean = x * share, .low = x, .high = x}); }
+  void merge(const Range& other) {
+    count += other.count;
+    mean += other.mean;
+    low = std::min(low, other.low);
+    high = std::max(high, other.high);
+  }
+  Range emptied() const { return {.share = share}; }
+};
+
+/// What the second pass sums: deviations from the rough mean in units of the range, where nothing cancels or overflows.
+struct Deviations {
+  double origin;
+  double unit;
+  CompensatedSum sum = {};
+  CompensatedSum squares = {};
+
+  void add(double x) {
+    const double deviation = (x - origin) * unit;
+    sum.add(deviation);
+    squares.add(deviation * deviation);
+  }
+  void merge(const Deviations& other) {
+    sum.add(other.sum.total);
+    squares.add(other.squares.total);
+  }
+  Deviations emptied() const { return {.origin = origin, .unit = unit}; }
+};
+
 /// The first pass: counts, ranges and rough means.
 template <Scalar T>
-std::vector<ColumnStatistics> find_ranges(const RowTiles<T>& A) {
+std::vector<ColumnStatistics> find_ranges(const RowTiles<T>& A, int threads) {
   const Index m = A.rows_of_A();
   const Index n = A.transposed ? A.local_rows() : A.cols;
-  const double share = 1 / static_cast<double>(m);
-  std::vector<double> count(n);
-  std::vector<double> mean(n);
-  std::vector<double> low(n, std::numeric_limits<double>::infinity());
-  std::vector<double> high(n, -std::numeric_limits<double>::infinity());
-  for_each_stored(A, [&](Index j, double x) {
-    count[j] += 1;
-    mean[j] += x * share;
-    low[j] = std::min(low[j], x);
-    high[j] = std::max(high[j], x);
-  });
+  std::vector<Range> ranges(n, {.share = 1 / static_cast<double>(m)});
+  add_entries(A, ranges, threads);
   const Ranks* const ranks = ranks_sharing_columns(A);
-  combine_over_ranks(ranks, Combine::sum, count);
-  combine_over_ranks(ranks, Combine::sum, mean);
-  combine_over_ranks(ranks, Combine::min, low);
-  combine_over_ranks(ranks, Combine::max, high);
+  const std::vector<double> count = combined(ranges, &Range::count, ranks, Combine::sum);
+  const std::vector<double> mean = combined(ranges, &Range::mean, ranks, Combine::sum);
+  const std::vector<double> low = combined(ranges, &Range::low, ranks, Combine::min);
+  const std::vector<double> high = combined(ranges, &Range::high, ranks, Combine::max);
 
   std::vector<ColumnStatistics> columns(n);
   for (Index j = 0; j < n; ++j) {
@@ -70,29 +127,19 @@ std::vector<ColumnStatistics> find_ranges(const RowTiles<T>& A) {
   return columns;
 }
 
-/// The second pass: sums about the rough mean in units of the range, where nothing cancels or overflows.
+/// The second pass: corrections to the means, and norms.
 template <Scalar T>
-void add_moments(const RowTiles<T>& A, std::vector<ColumnStatistics>& columns) {
-  struct Moments {
-    double origin;
-    double unit;
-    CompensatedSum sum = {};
-    CompensatedSum squares = {};
-  };
-  std::vector<Moments> moments;
+void add_moments(const RowTiles<T>& A, std::vector<ColumnStatistics>& columns, int threads) {
+  std::vector<Deviations> moments;
   moments.reserve(columns.size());
   for (const ColumnStatistics& column : columns) {
     const double half_range = std::max(column.high / 2 - column.low / 2, std::numeric_limits<double>::min());
     moments.push_back({.origin = column.rough_mean, .unit = 1 / half_range});
   }
-  for_each_stored(A, [&](Index j, double x) {
-    const double deviation = (x - moments[j].origin) * moments[j].unit;
-    moments[j].sum.add(deviation);
-    moments[j].squares.add(deviation * deviation);
-  });
+  add_entries(A, moments, threads);
   std::vector<double> totals;  // the sum and the squares of each column in turn
   totals.reserve(2 * columns.size());
-  for (const Moments& column : moments) totals.insert(totals.end(), {column.sum.total, column.squares.total});
+  for (const Deviations& column : moments) totals.insert(totals.end(), {column.sum.total, column.squares.total});
   combine_over_ranks(ranks_sharing_columns(A), Combine::sum, totals);
 
   const auto m = static_cast<double>(A.rows_of_A());
@@ -117,15 +164,15 @@ Input<T> tidy_piece(const RowTiles<T>& A, Index t) {
 }
 
 template <Scalar T>
-std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A) {
-  std::vector<ColumnStatistics> columns = find_ranges(A);
-  add_moments(A, columns);
+std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads) {
+  std::vector<ColumnStatistics> columns = find_ranges(A, threads);
+  add_moments(A, columns, threads);
   return columns;
 }
 
 template Input<float> tidy_piece(const RowTiles<float>&, Index);
 template Input<double> tidy_piece(const RowTiles<double>&, Index);
-template std::vector<ColumnStatistics> column_statistics(const RowTiles<float>&);
-template std::vector<ColumnStatistics> column_statistics(const RowTiles<double>&);
+template std::vector<ColumnStatistics> column_statistics(const RowTiles<float>&, int);
+template std::vector<ColumnStatistics> column_statistics(const RowTiles<double>&, int);
 
 }  // namespace tsvd::detail

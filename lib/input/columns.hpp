@@ -24,6 +24,6 @@ Input<T> tidy_piece(const RowTiles<T>& A, Index t);
 
 /// Of the columns of a scanned A that this rank has, in two passes. Collective.
 template <Scalar T>
-std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A);
+std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads);
 
 }  // namespace tsvd::detail

@@ -5,6 +5,7 @@
 
 #include <tsvd/lib/input/columns.hpp>
 #include <tsvd/lib/input/storage.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -22,11 +23,23 @@ struct ColumnRule {
 
 using Rules = std::span<const ColumnRule>;
 
+/// Runs job(line) on each stored row of A, on as many threads as A is worth.
+template <Scalar T, class Job>
+void for_each_line(const Input<T>& A, int threads, const Job& job) {
+  const Index parts = parts_for(static_cast<double>(A.nonzeros()), threads);
+  parallel_ranges(parts, stored_rows(A), 1, [&](Index, Index first, Index count) {
+    for (Index line = first; line < first + count; ++line) job(line);
+  });
+}
+
 template <Scalar T>
-Input<T> transform_dense(const Input<T>& A, Rules rules) {
+Input<T> transform_dense(const Input<T>& A, Rules rules, int threads) {
   const Array<T> values(A.nonzeros());
-  T* next = values.data();
-  for_each_entry(A, [&](Index, Index j, T x) { *next++ = static_cast<T>(rules[j](x)); });
+  const Index length = A.transposed ? A.rows() : A.cols();
+  for_each_line(A, threads, [&](Index line) {
+    T* next = values.data() + line * length;
+    for_each_entry(A, line, line + 1, [&](Index, Index j, T x) { *next++ = static_cast<T>(rules[j](x)); });
+  });
   return A.transposed ? own_dense(A.cols(), A.rows(), values).t() : own_dense(A.rows(), A.cols(), values);
 }
 
@@ -50,34 +63,40 @@ void walk_with_zeros(const Input<T>& A, Index line, Rules rules, const std::vect
 }
 
 template <Scalar T>
-Input<T> transform_sparse(const Input<T>& A, Rules rules) {
+Input<T> transform_sparse(const Input<T>& A, Rules rules, int threads) {
   if (std::ranges::all_of(rules, &ColumnRule::changes_nothing)) return A;
   std::vector<Index> centred;
   for (Index j = 0; j < A.cols(); ++j)
     if (rules[j].centred) centred.push_back(j);
-  Index count = std::ssize(centred) * A.rows();
-  for_each_entry(A, [&](Index, Index j, T) { count += rules[j].centred ? 0 : 1; });
 
   const Input<T> S = A.transposed ? A.t() : A;
-  const Input<T> result = build_csr<T>(S.rows(), S.cols(), count, [&]<class Int>(const CsrArrays<T, Int>& out) {
-    Int p = 0;
-    out.offsets[0] = 0;
-    for (Index line = 0; line < S.rows(); ++line) {
+  std::vector<Index> offsets(S.rows() + 1);
+  for_each_line(A, threads, [&](Index line) {
+    Index count = A.transposed ? (rules[line].centred ? A.rows() : 0) : std::ssize(centred);
+    for_each_entry(A, line, line + 1, [&](Index, Index j, T) { count += rules[j].centred ? 0 : 1; });
+    offsets[line + 1] = count;
+  });
+  std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
+
+  const auto fill = [&]<class Int>(const CsrArrays<T, Int>& out) {
+    std::ranges::copy(offsets, out.offsets.data());
+    for_each_line(A, threads, [&](Index line) {
+      Index p = offsets[line];
       walk_with_zeros(A, line, rules, centred, [&](Index at, double x) {
-        if (p == count) fail("the matrix has changed since it was checked");
+        if (p == offsets[line + 1]) fail("the matrix has changed since it was checked");
         out.indices[p] = static_cast<Int>(at);
         out.values[p] = static_cast<T>(rules[A.transposed ? line : at](x));
         ++p;
       });
-      out.offsets[line + 1] = p;
-    }
-  });
+    });
+  };
+  const Input<T> result = build_csr<T>(S.rows(), S.cols(), offsets.back(), fill);
   return A.transposed ? result.t() : result;
 }
 
 /// A with the rules applied to each tile as it is loaded. Its statistics follow from those of A and of the columns.
 template <Scalar T>
-RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, double largest) {
+RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, double largest, int threads) {
   const bool unchanged = std::ranges::all_of(rules, &ColumnRule::changes_nothing);
   RowTiles<T> result = A;
   for (MatrixStatistics& tile : result.statistics) {
@@ -87,10 +106,10 @@ RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, dou
             .all_equal = same_values && tile.all_equal,
             .exact_in_float = std::same_as<T, float> || (same_values && tile.exact_in_float)};
   }
-  result.load = [A, all = std::make_shared<const std::vector<ColumnRule>>(std::move(rules))](Index t) {
+  result.load = [A, threads, all = std::make_shared<const std::vector<ColumnRule>>(std::move(rules))](Index t) {
     const Input<T> piece = tidy_piece(A, t);
     const Rules own = Rules(*all).subspan(A.transposed ? A.cuts[t] : 0, piece.cols());
-    const Input<T> done = piece.sparse() ? transform_sparse(piece, own) : transform_dense(piece, own);
+    const Input<T> done = piece.sparse() ? transform_sparse(piece, own, threads) : transform_dense(piece, own, threads);
     return A.transposed ? done.t() : done;
   };
   return result;
@@ -99,16 +118,15 @@ RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, dou
 }  // namespace
 
 template <Scalar T>
-Standardized<T> standardize(const RowTiles<T>& A, bool scale) {
+Standardized<T> standardize(const RowTiles<T>& A, bool scale, int threads) {
   const Index m = A.rows_of_A();
-  Standardized<T> out{.rest = {}};
+  Centring out;
   std::vector<ColumnRule> rules;
   double largest = 0;
-  for (const ColumnStatistics& column : column_statistics(A)) {
-    const double deviation = column.centred_norm / std::sqrt(static_cast<double>(m - 1));
+  for (const ColumnStatistics& column : column_statistics(A, threads)) {
     const ColumnRule rule{.rough_mean = column.rough_mean,
                           .correction = column.correction,
-                          .scale = scale && column.centred_norm > 0 ? deviation : 1,
+                          .scale = scale ? deviation_or_one(column.centred_norm, m) : 1,
                           .centred = 2 * column.stored > m};
     rules.push_back(rule);
     out.mean.push_back(column.mean());
@@ -123,11 +141,10 @@ Standardized<T> standardize(const RowTiles<T>& A, bool scale) {
   collectively(A.ranks.get(),
                [&] { require(std::isfinite(largest), "an entry overflows when its column is centred"); });
   out.frobenius = combine_over_ranks(A.transposed ? A.ranks.get() : nullptr, Combine::hypot, out.frobenius);
-  out.rest = transformed(A, std::move(rules), largest);
-  return out;
+  return {.rest = transformed(A, std::move(rules), largest, threads), .centring = std::move(out)};
 }
 
-template Standardized<float> standardize(const RowTiles<float>&, bool);
-template Standardized<double> standardize(const RowTiles<double>&, bool);
+template Standardized<float> standardize(const RowTiles<float>&, bool, int);
+template Standardized<double> standardize(const RowTiles<double>&, bool, int);
 
 }  // namespace tsvd::detail

@@ -1,8 +1,22 @@
 #pragma once
 
+#include <cmath>
+
 #include <tsvd/lib/input/row_tiles.hpp>
 
 namespace tsvd::detail {
+
+struct Centring {
+  std::vector<double> shift = {};  ///< what is left for the products to subtract from each column
+  std::vector<double> mean = {};
+  std::vector<double> scale = {};  ///< the sample deviation; 1 for a constant column, or if not scaling
+  double frobenius = 0;            ///< of the result
+};
+
+/// The sample deviation of a column of m entries, or 1 if they are all equal.
+inline double deviation_or_one(double centred_norm, Index m) {
+  return centred_norm > 0 ? centred_norm / std::sqrt(static_cast<double>(m - 1)) : 1;
+}
 
 /// A with its columns centred, and perhaps scaled, is `rest` less 1 shift'. Dense columns, and sparse ones that are
 /// over half full, are centred entry by entry, since a mean that dwarfs the spread would cancel in a product. In the
@@ -10,14 +24,11 @@ namespace tsvd::detail {
 template <Scalar T>
 struct Standardized {
   RowTiles<T> rest;  ///< with its statistics
-  std::vector<double> shift = {};
-  std::vector<double> mean = {};
-  std::vector<double> scale = {};  ///< the sample deviation; 1 for a constant column, or if not scaling
-  double frobenius = 0;
+  Centring centring;
 };
 
 /// A must have been scanned. If its columns are split over ranks, so are the vectors. Collective.
 template <Scalar T>
-Standardized<T> standardize(const RowTiles<T>& A, bool scale);
+Standardized<T> standardize(const RowTiles<T>& A, bool scale, int threads);
 
 }  // namespace tsvd::detail

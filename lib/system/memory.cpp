@@ -106,8 +106,8 @@ std::string format_bytes(double bytes) {
   return fmt::format("{:.3g} PB", bytes);
 }
 
-Pool::Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget)
-    : source_(std::move(source)), smallest_(smallest), budget_(budget) {}
+Pool::Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget, Reuse reuse)
+    : source_(std::move(source)), smallest_(smallest), budget_(budget), reuse_(reuse) {}
 
 void Pool::require_budget(double bytes, std::string_view what) const {
   if (budget_ > 0 && bytes > budget_)
@@ -127,13 +127,16 @@ Buffer Pool::take(std::size_t bytes, Trace* trace) {
           }};
 }
 
-/// The smallest idle buffer that is large enough, unless most of it would be wasted.
+/// An idle buffer that is large enough, unless most of it would be wasted.
 std::optional<Pool::Allocation> Pool::take_idle(std::size_t bytes) {
   constexpr std::size_t most_oversize = 4;
   const std::lock_guard lock(mutex_);
-  const auto fit = idle_.lower_bound(bytes);
-  if (fit == idle_.end() || fit->first > most_oversize * bytes) return std::nullopt;
-  Allocation found{fit->first, std::move(fit->second)};
+  auto fit = idle_.lower_bound(bytes);
+  const auto end = idle_.upper_bound(most_oversize * bytes);
+  if (fit == end) return std::nullopt;
+  if (reuse_ == Reuse::oldest)
+    fit = std::ranges::min_element(fit, end, {}, [](const auto& idle) { return idle.second.number; });
+  Allocation found = std::move(fit->second);
   idle_.erase(fit);
   return found;
 }
@@ -149,7 +152,7 @@ Pool::Allocation Pool::take_new(std::size_t bytes, Trace* trace) {
   }
   held_ += bytes;
   if (trace) trace->record({.kind = Event::Kind::allocation, .name = "allocate", .bytes = static_cast<double>(bytes)});
-  return {bytes, std::move(buffer)};
+  return {.bytes = bytes, .buffer = std::move(buffer), .number = made_++};
 }
 
 Buffer Pool::from_source(std::size_t bytes) const {
@@ -159,12 +162,20 @@ Buffer Pool::from_source(std::size_t bytes) const {
 
 void Pool::give_back(Allocation allocation) {
   const std::lock_guard lock(mutex_);
-  idle_.emplace(allocation.bytes, std::move(allocation.buffer));
+  const std::size_t bytes = allocation.bytes;
+  idle_.emplace(bytes, std::move(allocation));
+}
+
+double Pool::idle_bytes() {
+  const std::lock_guard lock(mutex_);
+  double sum = 0;
+  for (const auto& [bytes, allocation] : idle_) sum += static_cast<double>(bytes);
+  return sum;
 }
 
 void Pool::trim() {
   const std::lock_guard lock(mutex_);
-  for (const auto& [bytes, buffer] : idle_) held_ -= bytes;
+  for (const auto& [bytes, allocation] : idle_) held_ -= bytes;
   idle_.clear();
 }
 

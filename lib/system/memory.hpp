@@ -32,13 +32,22 @@ std::string format_bytes(double bytes);
 /// Keeps freed buffers for the next request, so that a loop allocates in its first round only.
 class Pool : public std::enable_shared_from_this<Pool> {
  public:
+  /// Which of the idle buffers that fit is taken.
+  enum class Reuse {
+    smallest,  ///< which wastes the least
+    oldest,    ///< so that a series of requests, if it is repeated, gets the same buffers and needs no new one
+  };
+
   /// `source` throws TooLarge when memory is short. Requests are rounded up to at least `smallest` bytes.
   /// With a budget, the pool never holds more.
-  Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget = 0);
+  Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget = 0,
+       Reuse reuse = Reuse::smallest);
   /// A buffer that comes back to the pool when its last owner lets go. `trace`, if any, records new allocations.
   Buffer take(std::size_t bytes, Trace* trace);
   /// Frees the buffers that are not in use.
   void trim();
+  /// What `trim` would free.
+  double idle_bytes();
   /// Throws TooLarge, naming `what`, if that many bytes are beyond the budget.
   void require_budget(double bytes, std::string_view what) const;
 
@@ -46,6 +55,7 @@ class Pool : public std::enable_shared_from_this<Pool> {
   struct Allocation {
     std::size_t bytes;
     Buffer buffer;
+    std::size_t number;  ///< in the order in which they were made
   };
 
   std::optional<Allocation> take_idle(std::size_t bytes);
@@ -56,9 +66,11 @@ class Pool : public std::enable_shared_from_this<Pool> {
   std::function<Buffer(std::size_t)> source_;
   std::size_t smallest_;
   double budget_;
-  std::atomic<std::size_t> held_ = 0;        // bytes, in use or idle
-  std::mutex mutex_;                         // guards idle_
-  std::multimap<std::size_t, Buffer> idle_;  // by size
+  Reuse reuse_;
+  std::atomic<std::size_t> made_ = 0;
+  std::atomic<std::size_t> held_ = 0;            // bytes, in use or idle
+  std::mutex mutex_;                             // guards idle_
+  std::multimap<std::size_t, Allocation> idle_;  // by size
 };
 
 /// An array that is not initialized, so that the threads that fill it are the first to touch it.

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from . import _core
 from ._hook import Cycle, Restart, columns
 from ._inputs import Path, is_operator, load, working_type
+from ._places import Gpu, place_of
 from ._results import Array, NotConverged
 from ._svd import svd
 
@@ -89,6 +90,8 @@ class Contest:
     def __init__(self, name: str, a: Any, k: int, common: Options, reference: ArrayLike | None, seeds: int) -> None:
         if isinstance(a, (str, os.PathLike)):
             a = load(a, common.get("variable"))
+        elif isinstance(place_of(a), Gpu):
+            raise ValueError(f"{name} is on a GPU, and the results are checked on the host: give it as a host array")
         elif not sp.issparse(a) and not is_operator(a):
             a = np.asarray(a)
         self.name, self.a, self.k, self.common = name, a, k, common

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._places import on_host
 from ._results import Array
 
 
@@ -79,6 +80,7 @@ class Move(Restart):
 
 def columns(x: ArrayLike) -> Array:
     """A matrix of doubles. A vector is one column."""
+    x = on_host(x)
     if np.iscomplexobj(x):
         raise ValueError("the vectors must be real")
     return np.column_stack([np.asarray(x, dtype=float)])

@@ -34,6 +34,11 @@ def is_operator(a: object) -> bool:
     return hasattr(a, "matvec") and hasattr(a, "shape")
 
 
+def require_matrix(a: Any) -> None:
+    if len(a.shape) != 2:
+        raise ValueError(f"`A` must have 2 dimensions, not {len(a.shape)}")
+
+
 def working_type(given: Any, precision: str | None) -> type:
     kind = np.dtype(given).kind
     if kind == "c":
@@ -126,8 +131,7 @@ def describe(a: Any, precision: str | None, variable: str | None, streamed: bool
         if np.ma.is_masked(a):
             raise ValueError("`A` has masked entries")
         a = np.asarray(a)
-    if len(a.shape) != 2:
-        raise ValueError(f"`A` must have 2 dimensions, not {len(a.shape)}")
+    require_matrix(a)
     dtype = working_type(a.dtype, precision)
     place = mapped(a) if isinstance(a, np.ndarray) else None
     form: object

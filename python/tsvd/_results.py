@@ -29,7 +29,7 @@ class Result:
 
     ``residuals`` are measured: max(|Av - su|, |A'u - sv|) / s. ``hint`` says what held the solve back, and is never
     empty if it has not ``converged``. ``mean``, ``scale`` and ``explained_variance_ratio`` are set with centring, and U
-    has no columns with ``values_only``.
+    has no columns with ``values_only``. For a matrix on a GPU, U, s, Vt, ``mean`` and ``scale`` are there too.
     """
 
     U: Array = field(repr=False)

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._hook import Cycle, Restart, as_expansion, as_strategy, columns
 from ._inputs import describe
+from ._lent import solve_lent
+from ._places import Gpu, place_of
 from ._results import NotConverged, Progress, Result
 
 
@@ -47,6 +49,7 @@ def svd(
     ----------
     A : array, sparse array or matrix, LinearOperator, or path
         Real, and never changed. float32 stays float32, unless ``precision`` says otherwise; a path is solved in double.
+        A CuPy or torch array on a GPU is solved there, on the current stream, and U, s and Vt are of its kind.
     k, energy, threshold
         One of them: k triplets (10 by default); the fewest that hold this share of the squared Frobenius norm; or
         all above this value.
@@ -98,7 +101,11 @@ def svd(
         watch=None if watch is None else lambda fields: watch(Progress(**fields)),
         **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace")},
     )
-    found = _core.solve(*describe(A, precision, variable, memory is not None), args)
+    place = place_of(A)
+    if isinstance(place, Gpu):
+        found = solve_lent(place, A, args)
+    else:
+        found = _core.solve(*describe(A, precision, variable, memory is not None), args)
     if note := found.pop("note"):
         print(f"tsvd: {note}", file=sys.stderr)
     result = Result(**{**found, "history": [Progress(**test) for test in found["history"]]})

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ._inputs import is_operator, working_type
+from ._places import Host, on_host, place_of
 from ._results import NotConverged
 from ._svd import svd
 
@@ -62,14 +63,15 @@ def svds(
     """
     if isinstance(A, str):
         raise TypeError("`A`: type not understood; to read a file use tsvd.load or tsvd.svd.")
-    if not sp.issparse(A) and not is_operator(A):
+    place = place_of(A)
+    if isinstance(place, Host) and not sp.issparse(A) and not is_operator(A):
         A = np.asarray(A)
         A = np.atleast_2d(A) if A.ndim < 2 else A
     if len(A.shape) != 2:
         raise ValueError("`A`: array must have ndim <= 2.")
     if min(A.shape) == 0:
         raise ValueError("`A` must not be empty.")
-    working_type(getattr(A, "dtype", float), None)
+    working_type(place.numpy_type(A), None)
     size = min(A.shape)
     solver = str(solver).lower()
     if solver not in ("arpack", "lobpcg", "propack"):
@@ -97,7 +99,7 @@ def svds(
         raise TypeError("svds() got multiple values for the argument now known as `rng`: give it or `random_state`.")
     seed = seed_from(rng if random_state is None else random_state)
     if v0 is not None:
-        first = np.atleast_1d(v0)
+        first = np.atleast_1d(on_host(v0))
         if first.dtype.kind != "f":
             raise ValueError("`v0` must be of floating or complex floating data type; tsvd takes only real ones.")
         if first.shape not in ((size,), (A.shape[0] if solver == "propack" else size,)):
@@ -116,11 +118,12 @@ def svds(
     )
     if not result.converged:
         raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")
-    u, s, vh = result
+    u, vh = result.U, result.Vt
+    s = place.take(on_host(result.s)[::-1].copy())
     if not return_singular_vectors:
-        return s[::-1].copy()
+        return s
     return (
-        None if return_singular_vectors == "vh" else u[:, ::-1],
-        s[::-1].copy(),
-        None if return_singular_vectors == "u" else vh[::-1],
+        None if return_singular_vectors == "vh" else place.flip(u, 1),
+        s,
+        None if return_singular_vectors == "u" else place.flip(vh, 0),
     )

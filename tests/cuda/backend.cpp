@@ -42,7 +42,7 @@ TEST_CASE("a projection is two gemm, with no allocation and no transfer") {
   CHECK(distance(get(Q), q - times(p, times(p.transpose(), q))) < 1e-14);
 }
 
-TEST_CASE("the transpose is stored if it fits or is asked for, and plans are made once for each width") {
+TEST_CASE("the transpose is stored if it fits, and plans are made once for each width") {
   const MatrixXd a = gaussian(900, 500);
   const MatrixXd x = gaussian(900, 4);
   constexpr std::size_t no_room_for_transpose = 14'000'000;
@@ -51,10 +51,10 @@ TEST_CASE("the transpose is stored if it fits or is asked for, and plans are mad
   for (const auto how : {automatic, stored, implicit})
     for (const bool tight : {false, true})
       for (const Layout layout : {Layout::csr, Layout::csr64}) {
-        if (tight && how == stored) continue;
         controls().memory = tight ? no_room_for_transpose : plenty;
         const CudaDouble on{Cuda({.transpose = how})};
         const auto X = on.put(x);
+        standin::counts() = {};
         calls_of([&] {
           const auto A = on.as_operator(a, layout);
           for (int i = 0; i < 3; ++i) CHECK(distance(get(Matrix(A.t() * X)), times(a.transpose(), x)) < 1e-11);
@@ -62,7 +62,7 @@ TEST_CASE("the transpose is stored if it fits or is asked for, and plans are mad
         CHECK(occurrences("cusparseSpMM") == 3);
         CHECK(occurrences("cusparseSpMM_bufferSize") == 1);
         const bool stores_transpose = how != implicit && !tight;
-        CHECK(occurrences("cusparseSpMM_preprocess") == (stores_transpose ? 1 : 0));
+        CHECK(standin::counts().implicit_products == (stores_transpose ? 0 : 3));
       }
   controls().memory = standin::Controls().memory;
 }
@@ -117,7 +117,7 @@ TEST_CASE("no GPU, too little memory and a sticky fault are clear errors") {
   controls().gpus = 0;
   CHECK_THROWS_WITH_AS(Cuda(), doctest::Contains("no GPU"), InputError);
 
-  controls().gpus = 1;
+  controls().gpus = standin::Controls().gpus;
   controls().memory = 1'000'000;
   CHECK_THROWS_WITH_AS(CudaDouble().as_operator(a, Layout::by_rows),
                        doctest::Contains("(2097152 bytes), and 1 MB is free"), TooLarge);

@@ -93,12 +93,50 @@ TEST_CASE_FIXTURE(Bench, "the host faults on device memory") {
   CHECK(WEXITSTATUS(status) == faulted);
 }
 
-TEST_CASE_FIXTURE(Bench, "fresh memory is poisoned, and cuBLAS writes only what it should") {
-  CHECK(std::isnan(get(a)));
-  put<double>(a, {1, 2, 3, 4});
-  cublasDsyrk_64(blas, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T, 2, 2, &one, a, 2, &zero, c, 2);
-  CHECK(get(c + 1) == 11);        // below the diagonal
-  CHECK(std::isnan(get(c + 2)));  // above it
+TEST_CASE_FIXTURE(Bench, "fresh memory is poisoned") { CHECK(std::isnan(get(a))); }
+
+TEST_CASE_FIXTURE(Bench, "floats are summed in float, and in order") {
+  put<float>(a, {1, 0x1p-24F, 0x1p-24F});
+  put<float>(b, {1, 1, 1});
+  const auto floats = [](double* array) { return reinterpret_cast<float*>(array); };
+  const float alpha = 1;
+  const float beta = 0;
+  float sum = 0;
+  cublasSgemm_64(blas, N, N, 1, 1, 3, &alpha, floats(a), 1, floats(b), 3, &beta, floats(c), 1);
+  cudaMemcpyAsync(&sum, c, sizeof sum, cudaMemcpyDeviceToHost, stream);
+  cudaStreamSynchronize(stream);
+  CHECK(sum == 1);
+}
+
+TEST_CASE_FIXTURE(Bench, "an event waits for the work before it, and pinned memory must outlive its copy") {
+  put<double>(a, {3, 4});
+  void* memory = nullptr;
+  cudaEvent_t event = nullptr;
+  cudaHostAlloc(&memory, 2 * sizeof(double), cudaHostAllocDefault);
+  cudaEventCreateWithFlags(&event, cudaEventDisableTiming);
+  auto* const pinned = static_cast<double*>(memory);
+  standin::counts() = {};
+  cudaMemcpyAsync(pinned, a, sizeof(double), cudaMemcpyDeviceToHost, stream);
+  cudaEventRecord(event, stream);
+  cudaMemcpyAsync(pinned + 1, a + 1, sizeof(double), cudaMemcpyDeviceToHost, stream);
+  cudaEventSynchronize(event);
+  cudaEventSynchronize(event);  // it has passed, so this is no wait
+  CHECK((pinned[0] == 3 && pinned[1] == 0));
+  CHECK(standin::counts().waits == 1);
+  fires(cudaFreeHost(memory), "queued work");
+  get(a);
+  CHECK(standin::counts().pageable_copies == 1);
+  cudaFreeHost(memory);
+  cudaEventDestroy(event);
+}
+
+TEST_CASE_FIXTURE(Bench, "memory and streams belong to one GPU") {
+  cudaSetDevice(1);
+  double* const there = fresh();
+  fires(cudaMemsetAsync(there, 0, 8, stream), "another GPU");
+  fires(cudaMemsetAsync(a, 0, 8, nullptr), "not on the current GPU");
+  cudaFree(there);
+  cudaSetDevice(0);
 }
 
 TEST_CASE_FIXTURE(Bench, "work waits for a synchronization, but scalars do not") {

@@ -93,8 +93,8 @@ TEST_CASE_TEMPLATE("operator rules", Where, DEVICES) {
     CHECK(distance(get(Z), times(at, y)) < 200 * Where::eps);
     CHECK(distance(get(Y), y - 2 * times(a, x)) < 200 * Where::eps);
 
-    // The CPU makes both products of A'A X in one pass over A.
-    const bool fused = Where::Device::addressable;
+    // The CPU makes both products of A'A X in one pass over A, and a GPU keeps the sparse A X as a panel.
+    const bool fused = Where::Device::addressable || is_sparse(layout);
     CHECK(on.record([&] { Z = A.t() * (A * X); }) == (fused ? "fused" : fmt::format("temporary {0} {0}", product)));
     CHECK(distance(get(Z), times(at, times(a, x))) < 1000 * Where::eps);
     CHECK(A.counts().products == 4 * 3);  // four products of three vectors

@@ -1,6 +1,8 @@
 // cuBLAS, by the plainest loops.
 #include <cublas_v2.h>
 
+#include <algorithm>
+
 #include "standin.hpp"
 
 struct cublasContext : standin::Handle {};
@@ -31,6 +33,7 @@ struct Operand {
     rule(op == CUBLAS_OP_N || op == CUBLAS_OP_T, "unknown operation");
     rule(m > 0 && n > 0, "sizes must be positive: empty shapes are the caller's to handle");
     rule(ld >= (op == CUBLAS_OP_N ? m : n), "a leading dimension is below the rows as stored");
+    counts().longest_side = std::max({counts().longest_side, m, n});
   }
   T& operator()(std::int64_t i, std::int64_t j) const { return data[i * down + j * across]; }
 
@@ -39,20 +42,19 @@ struct Operand {
   Extent memory;
 };
 
-/// C = alpha A B + beta C, on and below the diagonal if `lower`. C is not read if beta is 0.
+/// C = alpha A B + beta C, which is not read if beta is 0. Each sum is taken in order and in T, as a card's may be.
 template <class T>
 void product(const Handle& handle, std::int64_t m, std::int64_t n, std::int64_t k, const T* alpha, Operand<T> A,
-             Operand<T> B, const T* beta, Operand<T> C, bool lower) {
+             Operand<T> B, const T* beta, Operand<T> C) {
   rule(!overlap(A.memory, C.memory) && !overlap(B.memory, C.memory), "the output overlaps an input");
   const T a = handle.scalar(alpha);
   const T b = handle.scalar(beta);
   enqueue(handle.stream, {A.memory, B.memory, C.memory}, [=] {
     for (std::int64_t j = 0; j < n; ++j) {
-      const std::int64_t first = lower ? j : 0;
-      std::vector<double> sums(m);  // a whole column at a time, so that no addition waits for the one before it
+      std::vector<T> sums(m);  // a whole column at a time, so that no addition waits for the one before it
       for (std::int64_t p = 0; p < k; ++p)
-        for (std::int64_t i = first; i < m; ++i) sums[i] += A(i, p) * B(p, j);
-      for (std::int64_t i = first; i < m; ++i) C(i, j) = a * static_cast<T>(sums[i]) + (b == 0 ? 0 : b * C(i, j));
+        for (std::int64_t i = 0; i < m; ++i) sums[i] += A(i, p) * B(p, j);
+      for (std::int64_t i = 0; i < m; ++i) C(i, j) = a * sums[i] + (b == 0 ? 0 : b * C(i, j));
     }
   });
 }
@@ -62,21 +64,7 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t ta, cublasOperation
                     std::int64_t k, const T* alpha, const T* A, std::int64_t lda, const T* B, std::int64_t ldb,
                     const T* beta, T* C, std::int64_t ldc) {
   return run("gemm", [&] {
-    product<T>(live(handle), m, n, k, alpha, {A, m, k, lda, ta}, {B, k, n, ldb, tb}, beta, {C, m, n, ldc},
-               /*lower=*/false);
-  });
-}
-
-template <class T>
-cublasStatus_t syrk(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperation_t op, std::int64_t n, std::int64_t k,
-                    const T* alpha, const T* A, std::int64_t lda, const T* beta, T* C, std::int64_t ldc) {
-  return run("syrk", [&] {
-    rule(uplo == CUBLAS_FILL_MODE_LOWER || uplo == CUBLAS_FILL_MODE_UPPER, "unknown triangle");
-    const cublasOperation_t opposite = op == CUBLAS_OP_N ? CUBLAS_OP_T : CUBLAS_OP_N;
-    // The upper triangle of C is the lower one of C'.
-    const cublasOperation_t op_c = uplo == CUBLAS_FILL_MODE_UPPER ? CUBLAS_OP_T : CUBLAS_OP_N;
-    product<T>(live(handle), n, n, k, alpha, {A, n, k, lda, op}, {A, k, n, lda, opposite}, beta, {C, n, n, ldc, op_c},
-               /*lower=*/true);
+    product<T>(live(handle), m, n, k, alpha, {A, m, k, lda, ta}, {B, k, n, ldb, tb}, beta, {C, m, n, ldc});
   });
 }
 
@@ -150,10 +138,17 @@ cublasStatus_t cublasSgemm_64(cublasHandle_t handle, cublasOperation_t transa, c
                               int64_t ldb, const float* beta, float* C, int64_t ldc) {
   return gemm(handle, transa, transb, m, n, k, alpha, A, lda, B, ldb, beta, C, ldc);
 }
-cublasStatus_t cublasSsyrk_64(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperation_t trans, int64_t n,
-                              int64_t k, const float* alpha, const float* A, int64_t lda, const float* beta, float* C,
-                              int64_t ldc) {
-  return syrk(handle, uplo, trans, n, k, alpha, A, lda, beta, C, ldc);
+cublasStatus_t cublasSgemmStridedBatched_64(cublasHandle_t handle, cublasOperation_t transa, cublasOperation_t transb,
+                                            int64_t m, int64_t n, int64_t k, const float* alpha, const float* A,
+                                            int64_t lda, long long strideA, const float* B, int64_t ldb,
+                                            long long strideB, const float* beta, float* C, int64_t ldc,
+                                            long long strideC, int64_t batchCount) {
+  return run("gemm_batched", [&] {
+    rule(batchCount > 0 && strideC >= ldc * n, "the outputs of a batch overlap");
+    for (int64_t p = 0; p < batchCount; ++p)
+      product<float>(live(handle), m, n, k, alpha, {A + p * strideA, m, k, lda, transa},
+                     {B + p * strideB, k, n, ldb, transb}, beta, {C + p * strideC, m, n, ldc});
+  });
 }
 cublasStatus_t cublasStrsm_64(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode_t uplo,
                               cublasOperation_t trans, cublasDiagType_t diag, int64_t m, int64_t n, const float* alpha,
@@ -169,11 +164,6 @@ cublasStatus_t cublasDgemm_64(cublasHandle_t handle, cublasOperation_t transa, c
                               int64_t n, int64_t k, const double* alpha, const double* A, int64_t lda, const double* B,
                               int64_t ldb, const double* beta, double* C, int64_t ldc) {
   return gemm(handle, transa, transb, m, n, k, alpha, A, lda, B, ldb, beta, C, ldc);
-}
-cublasStatus_t cublasDsyrk_64(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperation_t trans, int64_t n,
-                              int64_t k, const double* alpha, const double* A, int64_t lda, const double* beta,
-                              double* C, int64_t ldc) {
-  return syrk(handle, uplo, trans, n, k, alpha, A, lda, beta, C, ldc);
 }
 cublasStatus_t cublasDtrsm_64(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode_t uplo,
                               cublasOperation_t trans, cublasDiagType_t diag, int64_t m, int64_t n, const double* alpha,

@@ -101,6 +101,7 @@ std::size_t check_spmm(cusparseOperation_t opA, cusparseOperation_t opB, const S
   rule(A.type == type && B.type == type && C.type == type && B.order == C.order, "types or layouts differ");
   rule(B.rows == (turned ? A.rows : A.cols) && C.rows == (turned ? A.cols : A.rows) && B.cols == C.cols,
        "the shapes do not match");
+  rule(A.nonzeros <= INT32_MAX, "SpMM fails above 2^31 nonzeros");
   constexpr int64_t widest_product = 1048560;
   rule(C.rows > 0 && B.rows > 0 && B.cols > 0 && B.cols <= widest_product, "an empty or overwide product");
   for (const void* array : std::initializer_list<const void*>{A.offsets, A.indices, A.values, B.values, C.values})
@@ -252,6 +253,9 @@ cusparseStatus_t cusparseSpMM(cusparseHandle_t handle, cusparseOperation_t opA, 
     rule(!matA->binding || matA->binding == Sparse::Binding{externalBuffer, matB->cols, opA},
          "the buffer, width or operation changed after preprocessing");
     rule(!overlap(extent_of(*matB), extent_of(*matC)), "the output overlaps an input");
+    counts().swept_nonzeros += matA->nonzeros;
+    counts().largest_sparse = std::max(counts().largest_sparse, matA->nonzeros);
+    counts().implicit_products += opA == CUSPARSE_OPERATION_TRANSPOSE ? 1 : 0;
     char* const buffer = static_cast<char*>(externalBuffer);
     if (computeType == CUDA_R_32F)
       enqueue_product<float>(live(handle), opA, alpha, *matA, *matB, beta, *matC, buffer, bytes);

@@ -1,13 +1,17 @@
 // The CUDA runtime: memory that the host cannot touch, and streams that do nothing until they are waited for.
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <cstring>
 #include <map>
 #include <set>
 
 #include "standin.hpp"
 
-struct CUstream_st {};
+struct CUstream_st {
+  int gpu = standin::controls().current_gpu;
+};
+struct CUevent_st {};
 
 namespace standin {
 namespace {
@@ -15,11 +19,20 @@ namespace {
 struct Work {
   std::set<char*> memory;  // the allocations that it uses
   std::function<void()> run;
+  cudaEvent_t event = nullptr;  // which is recorded here
+};
+
+enum class Place { device, pinned };
+
+struct Allocation {
+  std::size_t bytes;
+  Place place;
+  int gpu = controls().current_gpu;
 };
 
 /// The state of the pretended GPU.
 struct World {
-  std::map<char*, std::size_t, std::less<>> allocations;
+  std::map<char*, Allocation, std::less<>> allocations;
   std::set<const void*> objects;
   std::map<cudaStream_t, std::vector<Work>> queues;
   std::size_t used = 0;
@@ -34,18 +47,37 @@ World& world() {
 char* allocation_of(const void* address) {
   const auto after = world().allocations.upper_bound(static_cast<const char*>(address));
   if (after == world().allocations.begin()) return nullptr;
-  const auto [base, bytes] = *std::prev(after);
-  return address < base + bytes ? base : nullptr;
+  const auto [base, allocation] = *std::prev(after);
+  return address < base + allocation.bytes ? base : nullptr;
+}
+
+bool is_in(Place place, const void* address) {
+  char* const base = allocation_of(address);
+  return base && world().allocations.at(base).place == place;
+}
+
+bool is_on_current_gpu(char* base) {
+  return is_in(Place::device, base) && world().allocations.at(base).gpu == controls().current_gpu;
+}
+
+char* allocation_holding(const Extent& e) {
+  char* const base = allocation_of(e.data);
+  const char* const last_byte = static_cast<const char*>(e.data) + (e.cols - 1) * e.pitch + e.bytes - 1;
+  rule(base && base == allocation_of(last_byte), "an operand is not inside one live allocation");
+  return base;
 }
 
 void protect(const std::set<char*>& memory, int access) {
-  for (char* base : memory) mprotect(base, world().allocations.at(base), access);
+  for (char* base : memory)
+    if (on_device(base)) mprotect(base, world().allocations.at(base).bytes, access);
 }
 
-/// Runs the stream's queued work. Its memory is open to the host for that time only.
-void drain(cudaStream_t stream) {
-  const std::vector<Work> queue = std::move(world().queues[stream]);
-  world().queues.erase(stream);
+/// Runs the stream's queued work, or only that up to an event. Its memory is open to the host for that time only.
+void drain(cudaStream_t stream, cudaEvent_t until = nullptr) {
+  std::vector<Work>& all = world().queues[stream];
+  const auto end = until ? std::ranges::find(all, until, &Work::event) + 1 : all.end();
+  const std::vector<Work> queue(std::make_move_iterator(all.begin()), std::make_move_iterator(end));
+  all.erase(all.begin(), end);
   std::set<char*> memory;
   for (const Work& work : queue) memory.insert(work.memory.begin(), work.memory.end());
   protect(memory, PROT_READ | PROT_WRITE);
@@ -110,13 +142,55 @@ void copy(void* to, std::size_t to_pitch, const void* from, std::size_t from_pit
     for (std::size_t j = 0; j < cols; ++j)
       std::memcpy(static_cast<char*>(to) + j * to_pitch, static_cast<const char*>(from) + j * from_pitch, bytes);
   });
+  if (kind == cudaMemcpyDeviceToDevice) return;
+
+  const bool up = kind == cudaMemcpyHostToDevice;
+  (up ? counts().uploaded_bytes : counts().downloaded_bytes) += static_cast<std::int64_t>(bytes * cols);
+  const Extent& on_host = up ? source : target;
+  if (is_in(Place::pinned, on_host.data)) {
+    world().queues[stream].back().memory.insert(allocation_holding(on_host));
+  } else {
+    ++counts().pageable_copies;
+    ++counts().waits;
+  }
+}
+
+void* allocate(std::size_t bytes, Place place) {
+  count_creation();
+  rule(bytes > 0, "an allocation of no bytes");
+  if (place == Place::device && bytes > controls().memory - world().used) throw Exhausted();
+  char* const base =
+      static_cast<char*>(mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  world().allocations.emplace(base, Allocation{.bytes = bytes, .place = place});
+  ++counts().allocations;
+  if (place == Place::pinned) return base;
+  std::memset(base, poison, bytes);
+  world().used += bytes;
+  counts().allocated_bytes += static_cast<std::int64_t>(bytes);
+  protect({base}, PROT_NONE);
+  return base;
+}
+
+void deallocate(void* memory, Place place) {
+  char* const base = static_cast<char*>(memory);
+  rule(world().allocations.contains(base) && is_in(place, base), "this memory is not live");
+  for (const auto& queue : world().queues)
+    for (const Work& work : queue.second) rule(!work.memory.contains(base), "queued work still uses this memory");
+  const std::size_t bytes = world().allocations.at(base).bytes;
+  world().allocations.erase(base);
+  if (place == Place::device) world().used -= bytes;
+  munmap(base, bytes);
+}
+
+/// Takes the event out of the queue that it is waiting in, if any.
+void forget(cudaEvent_t event) {
+  for (auto& queue : world().queues) std::erase_if(queue.second, [&](const Work& work) { return work.event == event; });
 }
 
 Controls from_environment() {
   const char* const given = std::getenv("STANDIN_FAULT");
   const std::string fault = given ? given : "";
   Controls initial;
-  initial.gpus = 2;
   initial.busy = fault == "busy";
   initial.unsupported = fault == "unsupported";
   initial.sparse_error = fault == "wrong" ? 1e-6 : 0;
@@ -132,8 +206,13 @@ Controls& controls() {
   return instance;
 }
 
+Counts& counts() {
+  static Counts instance;
+  return instance;
+}
+
 std::size_t live_objects() { return world().objects.size() + world().allocations.size(); }
-bool on_device(const void* address) { return allocation_of(address) != nullptr; }
+bool on_device(const void* address) { return is_in(Place::device, address); }
 
 Outcome attempt(const char* name, const std::function<void()>& body) {
   return attempt_call(name, body, /*even_if_sticky=*/false);
@@ -163,17 +242,17 @@ bool overlap(const Extent& a, const Extent& b) {
 }
 
 void enqueue(cudaStream_t stream, const std::vector<Extent>& extents, std::function<void()> work) {
-  if (stream) require_live(stream);
+  rule(!stream || live(stream).gpu == controls().current_gpu, "the stream belongs to another GPU");
   Work queued{{}, std::move(work)};
   for (const Extent& e : extents) {
     if (e.bytes == 0 || e.cols == 0) continue;
-    char* const base = allocation_of(e.data);
-    const char* const last_byte = static_cast<const char*>(e.data) + (e.cols - 1) * e.pitch + e.bytes - 1;
-    rule(base && base == allocation_of(last_byte), "an operand is not inside one live allocation");
+    char* const base = allocation_holding(e);
+    rule(is_on_current_gpu(base), "an operand is not on the current GPU");
     queued.memory.insert(base);
   }
   if (extents.empty())
-    for (const auto& allocation : world().allocations) queued.memory.insert(allocation.first);
+    for (const auto& allocation : world().allocations)
+      if (is_on_current_gpu(allocation.first)) queued.memory.insert(allocation.first);
   world().queues[stream].push_back(std::move(queued));
 }
 
@@ -196,6 +275,13 @@ void require_live(const void* object) { rule(world().objects.contains(object), "
 
 using namespace standin;
 
+/// For tests that load the stand-in as a module.
+extern "C" Counts* standin_counts() { return &counts(); }
+extern "C" std::size_t standin_live_objects() { return live_objects(); }
+extern "C" const char* standin_violation() {
+  return controls().violations.empty() ? nullptr : controls().violations.back().c_str();
+}
+
 cudaError_t cudaGetDeviceCount(int* count) {
   if (controls().gpus == 0) return cudaErrorInsufficientDriver;
   *count = controls().gpus;
@@ -215,6 +301,12 @@ cudaError_t cudaSetDevice(int device) {
 cudaError_t cudaGetDevice(int* device) {
   return run("cudaGetDevice", [&] { *device = controls().current_gpu; });
 }
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device*/) {
+  return run("cudaDeviceGetAttribute", [&] {
+    rule(attr == cudaDevAttrSingleToDoublePrecisionPerfRatio, "the stand-in has no other attribute");
+    *value = controls().double_slowdown;
+  });
+}
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
   if (controls().busy) return cudaErrorDevicesUnavailable;
   return run("cudaMemGetInfo", [&] {
@@ -224,31 +316,16 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 }
 
 cudaError_t cudaMalloc(void** devPtr, std::size_t size) {
-  return run("cudaMalloc", [&] {
-    count_creation();
-    rule(size > 0, "an allocation of no bytes");
-    if (size > controls().memory - world().used) throw Exhausted();
-    char* const base =
-        static_cast<char*>(mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
-    std::memset(base, poison, size);
-    world().allocations[base] = size;
-    world().used += size;
-    protect({base}, PROT_NONE);
-    *devPtr = base;
-  });
+  return run("cudaMalloc", [&] { *devPtr = allocate(size, Place::device); });
 }
-
 cudaError_t cudaFree(void* devPtr) {
-  char* const base = static_cast<char*>(devPtr);
-  return release("cudaFree", [&] {
-    rule(world().allocations.contains(base), "this memory is not live");
-    for (const auto& queue : world().queues)
-      for (const Work& work : queue.second) rule(!work.memory.contains(base), "queued work still uses this memory");
-    const std::size_t size = world().allocations.at(base);
-    world().allocations.erase(base);
-    world().used -= size;
-    munmap(base, size);
-  });
+  return release("cudaFree", [&] { deallocate(devPtr, Place::device); });
+}
+cudaError_t cudaHostAlloc(void** pHost, std::size_t size, unsigned int /*flags*/) {
+  return run("cudaHostAlloc", [&] { *pHost = allocate(size, Place::pinned); });
+}
+cudaError_t cudaFreeHost(void* ptr) {
+  return release("cudaFreeHost", [&] { deallocate(ptr, Place::pinned); });
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned int flags) {
@@ -261,13 +338,43 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned int flags)
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
   return release("cudaStreamDestroy", [&] {
     drain(stream);
+    world().queues.erase(stream);
     destroy(stream);
   });
 }
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   return run("cudaStreamSynchronize", [&] {
     if (stream) require_live(stream);
+    ++counts().waits;
     drain(stream);
+  });
+}
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned int /*flags*/) {
+  return run("cudaEventCreate", [&] { *event = create<CUevent_st>(); });
+}
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  return release("cudaEventDestroy", [&] {
+    forget(event);
+    destroy(event);
+  });
+}
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  return run("cudaEventRecord", [&] {
+    require_live(event);
+    if (stream) require_live(stream);
+    forget(event);
+    world().queues[stream].push_back({.memory = {}, .run = [] {}, .event = event});
+  });
+}
+cudaError_t cudaEventSynchronize(cudaEvent_t event) {
+  return run("cudaEventSynchronize", [&] {
+    require_live(event);
+    for (const auto& [stream, queue] : world().queues) {
+      if (std::ranges::find(queue, event, &Work::event) == queue.end()) continue;
+      ++counts().waits;
+      drain(stream, event);
+    }
   });
 }
 

@@ -21,18 +21,36 @@ struct Controls {
   int fail_creation = 0;                ///< the n-th allocation or creation from now fails
   cudaError_t sticky = cudaSuccess;     ///< every call fails with this
   int calls_to_live = 0;                ///< the n-th call from now sets `sticky`
-  int gpus = 1;
+  int gpus = 2;
   int current_gpu = 0;
   bool busy = false;         ///< another process has the GPU to itself
   bool unsupported = false;  ///< there is no code for this GPU, so Thrust's kernels do not launch
   double sparse_error = 0;   ///< the share by which sparse products come out wrong
   std::size_t memory = std::size_t{4} << 30;
+  int double_slowdown = 2;  ///< of its arithmetic beside float's: 2 on an H100, and 32 or 64 on a desktop's card
+};
+
+/// What has been asked of the libraries since a test last cleared these.
+struct Counts {
+  /// Calls at which the host may stand still: a synchronization of a stream, or of an event that is yet to come, and a
+  /// copy to or from pageable memory.
+  std::int64_t waits = 0;
+  std::int64_t allocations = 0;  ///< of device or pinned memory
+  std::int64_t allocated_bytes = 0;
+  std::int64_t uploaded_bytes = 0;
+  std::int64_t downloaded_bytes = 0;
+  std::int64_t pageable_copies = 0;
+  std::int64_t longest_side = 0;       ///< of any matrix in a cuBLAS call
+  std::int64_t swept_nonzeros = 0;     ///< by SpMM, whatever the width
+  std::int64_t largest_sparse = 0;     ///< the most nonzeros in one SpMM
+  std::int64_t implicit_products = 0;  ///< SpMM calls that transpose as they go
 };
 
 /// For tests that load the stand-in as a module, STANDIN_FAULT sets these at first: "busy", "unsupported", "wrong",
 /// "dies" in the middle of a solve, or a number of bytes of memory.
 Controls& controls();
-/// How many allocations, streams, handles, descriptors and generators exist.
+Counts& counts();
+/// How many allocations, streams, events, handles, descriptors and generators exist.
 std::size_t live_objects();
 
 // For the stand-in's own files.

@@ -1,2 +1,3 @@
 // The back end's Thrust kernels, compiled for the host.
-#include <tsvd/lib/cuda/thrust.cu>  // NOLINT(bugprone-suspicious-include)
+#include <tsvd/lib/cuda/entries.cu>
+#include <tsvd/lib/cuda/thrust.cu>

@@ -16,9 +16,9 @@ Convergence::Round Convergence::new_round(bool guessed, Index b) const {
   return {.guessed = guessed, .locked_before = std::ssize(locked_), .b = b, .watch = StallWatch(least_gain)};
 }
 
-void Convergence::count_step(Index active) {
+void Convergence::count_step(Index active, bool read_A) {
   ++round_.depth;
-  schedule_.count_step(active, std::ssize(locked_));
+  schedule_.count_step(active, std::ssize(locked_), read_A);
 }
 
 void Convergence::assess(const Ritz& ritz, bool exhausted) {

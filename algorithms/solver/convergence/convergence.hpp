@@ -32,8 +32,8 @@ class Convergence {
 
   // What the iteration has done.
 
-  /// A step has left `active` vectors in X.
-  void count_step(Index active);
+  /// A step has left `active` vectors in X. If it did not read A, it read a formed A'A.
+  void count_step(Index active, bool read_A);
   /// Judges the active Ritz values beside the locked ones. If the space is `exhausted`, they are exact.
   void assess(const Ritz& ritz, bool exhausted);
   /// A cycle has ended. If progress has stopped near rounding, the residuals reached are accepted from now on.

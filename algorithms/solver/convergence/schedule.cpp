@@ -2,11 +2,12 @@
 
 namespace tsvd::detail {
 
-void TestSchedule::count_step(Index active, Index locked) {
+void TestSchedule::count_step(Index active, Index locked, bool read_A) {
   const backend::Costs& costs = plan_.shape.costs;
   const Index b = plan_.tuning.b;
-  work_since_test_ +=
-      costs.matrix_entry * flops(plan_.shape.entries, b) + costs.basis_entry * flops(active + locked, plan_.shape.n, b);
+  const Index n = plan_.shape.n;
+  const double product = costs.matrix_entry * (read_A ? flops(plan_.shape.entries, b) : flops(n, n, b));
+  work_since_test_ += costs.step + product + costs.basis_entry * flops(active + locked, n, b);
   ++steps_;
   active_ = active;
   locked_ = locked;

@@ -9,8 +9,8 @@ class TestSchedule {
  public:
   explicit TestSchedule(const Plan& plan) : plan_(plan) {}
 
-  /// A step has left `active` vectors in X, beside the `locked` ones.
-  void count_step(Index active, Index locked);
+  /// A step has left `active` vectors in X, beside the `locked` ones. If it did not read A, it read a formed A'A.
+  void count_step(Index active, Index locked, bool read_A);
   bool due() const;
   /// Plans the next test, from how far this one found the residuals from their goals.
   void tested(double distance);

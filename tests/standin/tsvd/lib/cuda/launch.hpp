@@ -5,7 +5,11 @@
 
 #include "standin.hpp"
 
+#define TSVD_KERNEL
+
 namespace tsvd::detail {
+
+inline void add_atomically(double* sum, double term) { *sum += term; }
 
 template <class Job>
 void launch(cudaStream_t stream, const Job& job) {

@@ -1,0 +1,225 @@
+"""timings.py MATRIX GROUP: the report's rows for one group of solvers on one matrix."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from matrices import PROBLEMS, STAND_IN, Problem, library
+
+import tsvd
+
+SLOW_SECONDS = 4  # after a run this long, a solver is given no more work, and is not repeated
+LARGEST_GRAM = 12_000  # beyond which eigh takes a minute
+DENSE_ENTRIES = 1 << 27  # of a sparse matrix's rows that are made dense at a time
+
+Triplets = tuple[Any, Any, Any]  # U, s and Vt, in CuPy
+# One solver, with ever more work. Each setting has its name.
+Settings = Iterable[tuple[str, Callable[[], Triplets]]]
+cupy = library("cupy")
+
+
+class NotForThisMatrix(Exception):
+    pass
+
+
+def rising(first: int, last: int) -> Iterator[int]:
+    """By half at a time: 1, 2, 3, 5, 8, ..."""
+    while first <= last:
+        yield first
+        first += (first + 1) // 2
+
+
+def timed(solve: Callable[[], Triplets]) -> tuple[Triplets, float]:
+    cupy.cuda.runtime.deviceSynchronize()
+    start = time.perf_counter()
+    triplets = solve()
+    cupy.cuda.runtime.deviceSynchronize()
+    return triplets, time.perf_counter() - start
+
+
+@dataclass
+class Contest:
+    name: str
+    problem: Problem
+
+    @cached_property
+    def mean(self) -> Any:
+        A = self.problem.A
+        if not self.problem.centred:
+            return 0 * cupy.ones(A.shape[1], A.dtype)
+        return A.astype(float).T @ cupy.ones(A.shape[0]) / A.shape[0]
+
+    @cached_property
+    def in_double(self) -> Any:
+        return self.problem.A if self.problem.A.dtype == float else self.problem.A.astype(float)
+
+    @property
+    def baseline_file(self) -> Path:
+        """Where `auto` leaves its figures for the jobs after it."""
+        return Path(f"{self.name}.json")
+
+    def baseline(self) -> dict[str, float]:
+        return dict(json.loads(self.baseline_file.read_text())) if self.baseline_file.exists() else {}
+
+    def residual(self, triplets: Triplets) -> float:
+        """In double, since a long sum in float would add its own error."""
+        U, s, Vt = (x.astype(float) for x in triplets)
+        A, mean = self.in_double, self.mean
+        errors = [A @ Vt.T - mean @ Vt.T - U * s, A.T @ U - cupy.outer(mean, U.sum(0)) - Vt.T * s]
+        return max(float(((error**2).sum(0) ** 0.5 / s).max()) for error in errors)
+
+    def enter(self, settings: Settings) -> dict[str, float]:
+        """Prints the row of the first setting that reaches the tolerance, or else of the last that is worth trying."""
+        for tried, (label, solve) in enumerate(settings):  # noqa: B007
+            triplets, seconds = timed(solve)
+            residual = self.residual(triplets)
+            if residual <= self.problem.tolerance or (seconds > SLOW_SECONDS and tried > 0):
+                break
+        times = [timed(solve)[1]] if tried == 0 or seconds < SLOW_SECONDS else [seconds]  # a first run only warms up
+        if times[0] < SLOW_SECONDS / 4:
+            times += [timed(solve)[1] for _ in range(0 if STAND_IN else 4)]
+        found = {"seconds": median(times), "least": min(triplets[1].get().tolist())}
+        ratio = found["seconds"] / self.baseline().get("seconds", found["seconds"] if label == "auto" else float("nan"))
+        speed = "- | -" if STAND_IN else f"{found['seconds']:.4f} | {ratio:.2f}"
+        remark = "" if residual <= self.problem.tolerance else "short of the tolerance"
+        print(f"| {self.name} | {label} | {speed} | {residual:.0e} | {found['least']:.8g} | {remark} |")
+        return found
+
+    def solve(self, **options: Any) -> Triplets:
+        problem = self.problem
+        U, s, Vt = tsvd.svd(problem.A, problem.k, center=problem.centred, must_converge=False, **options)
+        return U, s, Vt
+
+    def enter_tsvd(self, label: str, **options: Any) -> dict[str, float]:
+        return self.enter([(label, lambda: self.solve(**options))])
+
+    def enter_cycles(self, label: str, cycles: Iterable[int], **options: Any) -> None:
+        def setting(p: int) -> tuple[str, Callable[[], Triplets]]:
+            return f"{label} p={p}", lambda: self.solve(cycles=p, **options)
+
+        self.enter(map(setting, cycles))
+
+    # The groups.
+
+    def auto(self) -> None:
+        self.baseline_file.unlink(missing_ok=True)
+        self.baseline_file.write_text(json.dumps(self.enter_tsvd("auto")))
+        result = tsvd.svd(self.problem.A, self.problem.k, center=self.problem.centred, trace=True)
+        counts = f"{result.method}: {result.products} products, {result.passes} passes, {len(result.history)} tests"
+        print(f"| {self.name} | auto's counts | | | | | {counts} |")
+        if not STAND_IN:
+            print(f"\n```\n{result.trace}```\n")
+
+    def unformed(self) -> None:
+        self.enter_tsvd("gram, never formed", method="gram")
+
+    def paper(self) -> None:
+        self.enter_cycles("LancSVD b=16 r=256", rising(1, 96), method="lanczos", block=16, basis=256)
+        self.enter_cycles("RandSVD b=16 r=16", rising(41, 3000), method="randomized", block=16, basis=16)
+
+    def blocks(self) -> None:
+        for b in (2, 4, 8, 32, 64):
+            self.enter_tsvd(f"auto b={b}", block=b)
+
+    def narrowing(self) -> None:
+        for b in (8, 16, 32):
+            self.enter_tsvd(f"narrow b={b}", block=b, expand="narrow")
+
+    def algorithms(self) -> None:
+        for number in "13":  # 2 is the default
+            os.environ["TSVD_SPMM_ALGORITHM"] = number
+            self.enter_tsvd(f"SpMM CSR_ALG{number}")
+
+    def transposes(self) -> None:
+        for how in ("stored", "implicit"):
+            self.enter_tsvd(f"{how} transpose", gpu_transpose=how)
+
+    def cupy(self) -> None:
+        linalg = library("cupyx.scipy.sparse.linalg")
+        A, mean = self.problem.A, self.mean.astype(self.problem.A.dtype)
+        centred = linalg.LinearOperator(
+            A.shape,
+            matvec=lambda x: A @ x - mean @ x,
+            rmatvec=lambda y: A.T @ y - (mean if y.ndim == 1 else mean[:, None]) * y.sum(),
+            dtype=A.dtype,
+        )
+        # Its tolerance is absolute, and on A'A.
+        loosest = self.problem.tolerance * self.baseline().get("least", 0) ** 2
+
+        def setting(tol: float) -> tuple[str, Callable[[], Triplets]]:
+            given = centred if self.problem.centred else A
+            return f"CuPy svds tol={tol:.1e}", lambda: linalg.svds(given, self.problem.k, tol=tol)
+
+        self.enter(map(setting, [loosest, loosest / 10]))
+
+    def torch(self) -> None:
+        torch = library("torch")
+        A, k = self.problem.A, self.problem.k
+        if self.problem.sparse:
+            tensor = torch.sparse_csr_tensor(*map(torch.from_dlpack, (A.indptr, A.indices, A.data)), A.shape)
+        else:
+            tensor = torch.from_dlpack(A)
+        mean = torch.from_dlpack(self.mean.astype(A.dtype)[None, :]) if self.problem.centred else None
+        q = max(2 * k, 32)
+
+        def setting(rounds: int) -> tuple[str, Callable[[], Triplets]]:
+            def solve() -> Triplets:
+                U, s, V = map(cupy.from_dlpack, torch.svd_lowrank(tensor, q=q, niter=rounds, M=mean))
+                return U[:, :k], s[:k], V[:, :k].T
+
+            return f"torch.svd_lowrank q={q} niter={rounds}", solve
+
+        self.enter(map(setting, rising(2, 1000)))
+
+    def eigh(self) -> None:
+        A, k = self.problem.A, self.problem.k
+        m, n = A.shape
+        if n > LARGEST_GRAM:
+            raise NotForThisMatrix("the short side is too long")
+        mean = self.mean.astype(A.dtype)
+
+        def solve() -> Triplets:
+            height = DENSE_ENTRIES // n
+            tiles = (A[i : i + height].toarray() for i in range(0, m, height)) if self.problem.sparse else [A]
+            theta, X = cupy.linalg.eigh(sum(tile.T @ tile for tile in tiles) - m * cupy.outer(mean, mean))
+            s, V = theta[-k:] ** 0.5, X[:, -k:]
+            return (A @ V - mean @ V) / s, s, V.T
+
+        self.enter([("A'A with eigh", solve)])
+
+    def raft(self) -> None:
+        if not find_spec("pylibraft"):
+            raise NotForThisMatrix("not installed")
+        if self.problem.centred or not self.problem.sparse:
+            raise NotForThisMatrix("it takes a sparse matrix, and does not centre")
+        svds = library("pylibraft.sparse.linalg").svds
+
+        def setting(tol: float) -> tuple[str, Callable[[], Triplets]]:
+            def solve() -> Triplets:
+                U, s, Vt = map(cupy.asarray, svds(self.problem.A, self.problem.k, solver="lanczos", tol=tol, seed=0))
+                return U, s, Vt
+
+            return f"RAFT svds tol={tol:.0e}", solve
+
+        self.enter(setting(self.problem.tolerance / 100**i) for i in range(3))
+
+
+def main(name: str, group: str) -> None:
+    contest = Contest(name, PROBLEMS[name]())
+    cupy.get_default_memory_pool().free_all_blocks()  # what making the matrix left, which only CuPy could use
+    try:
+        getattr(contest, group)()
+    except NotForThisMatrix as why:
+        print(f"| {name} | {group} | | | | | left out: {why} |")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,126 @@
+// How a sparse matrix is held in GPU memory.
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+#include <tsvd/lib/cuda/state.hpp>
+
+namespace tsvd::detail {
+
+/// A block of a sparse matrix, as CSR with 32-bit indices.
+template <class T>
+struct Slab {
+  Index first_row, first_col;
+  Index rows, cols;
+  Array<std::int32_t> offsets, indices;
+  Array<T> values;
+
+  Index nonzeros() const { return values.size(); }
+  double transposed_bytes() const { return bytes_of<T>(nonzeros()) + bytes_of<std::int32_t>(nonzeros() + cols); }
+};
+
+/// The matrix is their sum. Neighbours may share rows.
+template <class T>
+using Slabs = std::vector<Slab<T>>;
+
+/// An uninitialized array in device memory.
+template <class Item>
+Array<Item> device_array(const Cuda& cuda, Index count) {
+  return {cuda.allocate(sizeof(Item) * count), count};
+}
+
+/// A copy of a host array in device memory, as items of that type.
+template <class Item, class From>
+Array<Item> uploaded(const Cuda& cuda, const From* from, Index count) {
+  const Array<Item> to = device_array<Item>(cuda, count);
+  const Event event{
+      .kind = Event::Kind::transfer, .name = "to_device", .rows = count, .cols = 1, .bytes = bytes_of<Item>(count)};
+  traced(cuda, event, [&] { cuda.state().staging->upload(as_column(from, count), as_column(to.data(), count)); });
+  return to;
+}
+
+/// A copy of a device array on the host.
+template <class Item>
+Array<Item> downloaded(const Cuda& cuda, const Item* from, Index count) {
+  const Array<Item> to(count);
+  cuda.state().staging->download(as_column(from, count), as_column(to.data(), count));
+  return to;
+}
+
+/// Some items of an array, which they keep alive.
+template <class Item>
+Array<Item> part_of(const Array<Item>& all, Index first, Index count) {
+  return {Buffer(all.buffer(), all.data() + first), count};
+}
+
+inline void require_32_bit_sides(Index rows, Index cols) {
+  constexpr Index most = std::numeric_limits<std::int32_t>::max();
+  require(std::max(rows, cols) <= most, "on a GPU a sparse matrix has at most {} rows and columns, not {} x {}", most,
+          rows, cols);
+}
+
+/// Cuts CSR arrays into slabs of equally many nonzeros, which share its indices and values. Those are on the device and
+/// start with the first entry. The offsets are on the host, and may start above 0.
+template <class T, class Int>
+Slabs<T> cut_into_slabs(const Cuda& cuda, Index cols, std::span<const Int> offsets, const Array<std::int32_t>& indices,
+                        const Array<T>& values) {
+  constexpr Index row_step = 4;  // so that a slab's rows of a panel start on 16 bytes
+  const Index most = cuda.state().tuning.slab_nonzeros;
+  Slabs<T> slabs;
+  for (Index p = 0; p < values.size(); p += most) {
+    const Index count = std::min(most, values.size() - p);
+    const Index begin = offsets[0] + p;
+    const Index end = begin + count;
+    const Index row_of_begin = std::ranges::upper_bound(offsets, begin) - offsets.begin() - 1;
+    const Index first_row = row_of_begin / row_step * row_step;
+    const Index rows = std::ranges::lower_bound(offsets, end) - offsets.begin() - first_row;
+    std::vector<std::int32_t> own(rows + 1);
+    for (Index i = 0; i <= rows; ++i)
+      own[i] = static_cast<std::int32_t>(std::clamp<Index>(offsets[first_row + i], begin, end) - begin);
+    slabs.push_back({.first_row = first_row,
+                     .first_col = 0,
+                     .rows = rows,
+                     .cols = cols,
+                     .offsets = uploaded<std::int32_t>(cuda, own.data(), rows + 1),
+                     .indices = part_of(indices, p, count),
+                     .values = part_of(values, p, count)});
+  }
+  return slabs;
+}
+
+/// A copy of S on the device.
+template <class T, class Int>
+Slabs<T> upload_slabs(const Cuda& cuda, const Csr<T, Int>& S) {
+  require_32_bit_sides(S.rows, S.cols);
+  const Index first = S.offsets[0];
+  const Index count = S.offsets[S.rows] - first;
+  const Array<std::int32_t> indices = uploaded<std::int32_t>(cuda, S.indices + first, count);
+  const Array<T> values = uploaded<T>(cuda, S.values + first, count);
+  return cut_into_slabs(cuda, S.cols, std::span(S.offsets, S.rows + 1), indices, values);
+}
+
+template <class T>
+Slab<T> transposed(const Cuda& cuda, const Slab<T>& S) {
+  const Slab<T> out{.first_row = S.first_col,
+                    .first_col = S.first_row,
+                    .rows = S.cols,
+                    .cols = S.rows,
+                    .offsets = device_array<std::int32_t>(cuda, S.cols + 1),
+                    .indices = device_array<std::int32_t>(cuda, S.nonzeros()),
+                    .values = device_array<T>(cuda, S.nonzeros())};
+  // The two routines differ only in their last argument.
+  const auto convert = [&](auto routine, auto* last) {
+    check(routine(cuda.state().sparse.get(), static_cast<int>(S.rows), static_cast<int>(S.cols),
+                  static_cast<int>(S.nonzeros()), S.values.data(), S.offsets.data(), S.indices.data(),
+                  out.values.data(), out.offsets.data(), out.indices.data(), value_type<T>, CUSPARSE_ACTION_NUMERIC,
+                  CUSPARSE_INDEX_BASE_ZERO, CUSPARSE_CSR2CSC_ALG1, last));
+  };
+  std::size_t bytes = 0;
+  convert(cusparseCsr2cscEx2_bufferSize, &bytes);
+  convert(cusparseCsr2cscEx2, cuda.allocate(bytes).get());
+  return out;
+}
+
+}  // namespace tsvd::detail

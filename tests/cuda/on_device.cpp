@@ -1,0 +1,115 @@
+// What only the CUDA back end has. These tests run against the stand-in, and in the GPU check on a card.
+#include <tsvd/lib/cuda/centring.hpp>
+
+#include "support/devices.hpp"
+
+using namespace test;
+using namespace tsvd;
+
+TEST_CASE("uploads and downloads of any size and shape arrive whole") {
+  const CudaDouble on;
+  // The ring has 4 buffers of 2^19 doubles. The last two go round it, by columns and by pieces of a column.
+  for (const auto& [m, n] : {std::pair<Index, Index>{3, 5}, {301, 8000}, {2'700'001, 1}}) {
+    const MatrixXd x = VectorXd::LinSpaced(m * n, 0, 1).reshaped(m, n);
+    CHECK(distance(get(on.put(x)), x) == 0);
+  }
+}
+
+TEST_CASE("long sums in float keep their digits") {
+  const CudaFloat on;
+  constexpr Index m = 1'000'003;
+  Matrix<float, Cuda> Q(on.device, m, 2);
+  Q = 1e-3 * ones();
+  const Matrix Qt = Q.t();
+  const MatrixXd expected = MatrixXd::Constant(2, 2, 1e-6 * m);
+  CHECK(distance(get(Matrix(Q.t() * Q)), expected) < 1e-5);
+  CHECK(distance(get(Matrix(Qt * Qt.t())), expected) < 1e-5);
+
+  const MatrixXd a = gaussian(5, 1700);
+  const MatrixXd b = gaussian(1700, 3, 2);
+  const MatrixXd c = gaussian(5, 3, 3);
+  const auto A = on.put(a);
+  const auto B = on.put(b);
+  const auto At = on.put(a.transpose());
+  const auto Bt = on.put(b.transpose());
+  auto C = on.put(c);
+  on.device.state().tuning.tile_entries = 2 * C.raw().size();  // so that the three stretches take two batches
+  C = 3 * C + A * B;
+  C -= 2 * At.t() * B;
+  C += 4 * A * Bt.t();
+  C += 8 * At.t() * Bt.t();
+  CHECK(distance(get(C), 3 * c + 11 * times(a, b)) < 2e-3);
+}
+
+TEST_CASE_TEMPLATE("slabs make up their matrix, under each algorithm and transpose", Where, CudaFloat, CudaDouble) {
+  using T = typename Where::Scalar;
+  using enum CudaOptions::Transpose;
+  MatrixXd a = sparse_gaussian(170, 21, 0.3);
+  a.middleRows(30, 20).setZero();
+  a.row(7).setOnes();  // longer than a slab
+  const double tolerance = 1000 * Where::eps;
+  for (const auto algorithm : {CUSPARSE_SPMM_CSR_ALG1, CUSPARSE_SPMM_CSR_ALG2, CUSPARSE_SPMM_CSR_ALG3})
+    for (const auto how : {stored, implicit})
+      for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64}) {
+        const Where on{Cuda({.transpose = how})};
+        on.device.state().tuning = {.slab_nonzeros = algorithm == CUSPARSE_SPMM_CSR_ALG2 ? 12 : 300, .spmm = algorithm};
+        const auto A = on.as_operator(a, layout);
+        const MatrixXd x = gaussian(21, 3, 2);
+        const MatrixXd y = gaussian(170, 3, 3);
+        const auto X = on.put(x);
+        const auto Y = on.put(y);
+        CHECK(distance(get(Matrix(A * X)), times(a, x)) < tolerance);
+        CHECK(distance(get(Matrix(A.t() * Y)), times(a.transpose(), y)) < tolerance);
+        CHECK(distance(get(Matrix(A.t() * (A * X))), times(a.transpose(), times(a, x))) < 10 * tolerance);
+        CHECK(distance(get(Matrix(A * (A.t() * Y))), times(a, times(a.transpose(), y))) < 10 * tolerance);
+
+        const auto G = detail::formed_within<T, Cuda>(100, A);
+        REQUIRE(G.has_value() == (layout != Layout::csc || how == stored));
+        if (G) CHECK(distance(get(*G), times(a.transpose(), a)) < tolerance);
+      }
+}
+
+TEST_CASE("a dense matrix is centred and scaled a tile at a time, and a sparse one is formed so") {
+  const MatrixXd tall = (gaussian(50, 6).array() + 1e6).matrix();
+  for (const MatrixXd& a : {tall, MatrixXd(tall.transpose())})
+    for (const bool transposed : {false, true}) {
+      const CudaDouble on;
+      on.device.state().tuning.tile_entries = 100;
+      const auto S = on.put(transposed ? MatrixXd(a.transpose()) : a);
+      const auto [A, centring] = detail::centre<double>(S, transposed, /*largest=*/1e6, /*scale=*/true);
+      MatrixXd b = a.rowwise() - a.colwise().mean();
+      for (Index j = 0; j < b.cols(); ++j) b.col(j) *= std::sqrt(b.rows() - 1) / b.col(j).norm();
+      const auto B = a.rows() > a.cols() ? A : A.t();
+      if (a.rows() < a.cols()) b.transposeInPlace();
+      const MatrixXd x = gaussian(6, 2, 2);
+      const MatrixXd y = gaussian(50, 2, 3);
+      CHECK(distance(get(Matrix(B * on.put(x))), times(b, x)) < 1e-7);
+      CHECK(distance(get(Matrix(B.t() * on.put(y))), times(b.transpose(), y)) < 1e-7);
+      CHECK(distance(get(Matrix(B.t() * (B * on.put(x)))), times(b.transpose(), times(b, x))) < 1e-6);
+      CHECK(distance(get(detail::formed_within(100, B).value()), times(b.transpose(), b)) < 1e-6);
+    }
+
+  const CudaDouble on;
+  on.device.state().tuning = {.slab_nonzeros = 28, .tile_entries = 100};
+  const MatrixXd a = sparse_gaussian(90, 7, 0.4);
+  for (const Layout layout : {Layout::csr, Layout::csc})
+    CHECK(distance(get(detail::formed_within(100, on.as_operator(a, layout)).value()), times(a.transpose(), a)) <
+          1e-12);
+}
+
+TEST_CASE("lent CSR arrays need not be aligned, and are checked") {
+  const Cuda cuda;
+  const auto off_by_one = [&]<class Item>(const std::vector<Item>& items) {
+    std::vector<Item> padded(1);
+    padded.insert(padded.end(), items.begin(), items.end());
+    return detail::part_of(detail::uploaded<Item>(cuda, padded.data(), std::ssize(padded)), 1, std::ssize(items));
+  };
+  // [3 0; 4 5]
+  const auto offsets = off_by_one(std::vector<std::int32_t>{0, 1, 3});
+  const auto indices = off_by_one(std::vector<std::int32_t>{0, 0, 1});
+  const auto values = off_by_one(std::vector<double>{3, 4, 5});
+  CHECK(svd(cuda.csr(2, 2, 3, offsets.data(), indices.data(), values.data()), 1).s[0] ==
+        doctest::Approx(std::sqrt(45)));
+  CHECK_THROWS_WITH_AS(cuda.csr(2, 1, 3, offsets.data(), indices.data(), values.data()),
+                       doctest::Contains("index outside 0 to 0"), InputError);
+}

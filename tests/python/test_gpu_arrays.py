@@ -1,0 +1,242 @@
+"""CuPy and torch arrays, through stand-ins for both and for CUDA. The GPU check tries the real ones."""
+
+import ctypes
+import gc
+import runpy
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import tsvd
+from numpy.testing import assert_allclose, assert_array_equal
+
+A = sp.random(90, 40, 0.2, random_state=0).toarray()
+FORMS = ["rows", "columns", "csr", "csc"]
+
+
+class Counts(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_int64) for name in ("waits", "allocations", "allocated", "uploaded", "downloaded")]
+
+
+@pytest.fixture
+def cuda(standin, monkeypatch):
+    monkeypatch.setenv("TSVD_CUDA_MODULE", standin["TSVD_CUDA_MODULE"])
+    libraries = runpy.run_path(str(Path(__file__).parent.parent / "standin" / "array_libraries.py"))["modules"]()
+    for name, library in libraries.items():
+        monkeypatch.setitem(sys.modules, name, library)
+    module = ctypes.CDLL(standin["TSVD_CUDA_MODULE"])
+    module.standin_counts.restype = ctypes.POINTER(Counts)
+    module.standin_violation.restype = ctypes.c_char_p
+    module.cudaSetDevice(0)
+    yield module
+    gc.collect()
+    assert module.standin_violation() is None
+
+
+@pytest.fixture(params=["cupy", "torch"])
+def gpu(request, cuda):
+    """One of the libraries: `put` takes a host matrix there, and `get` brings an array of that library back."""
+    cupy, sparse, torch = (sys.modules[name] for name in ("cupy", "cupyx.scipy.sparse", "torch"))
+    is_cupy = request.param == "cupy"
+
+    def put_dense(x):
+        return cupy.asarray(x) if is_cupy else torch.as_tensor(x, device="cuda")
+
+    def put_parts(format, data, indices, indptr, shape):
+        if is_cupy:
+            return getattr(sparse, f"{format}_matrix")(tuple(map(put_dense, (data, indices, indptr))), shape)
+        parts = map(put_dense, (np.int64(indptr), np.int64(indices), data))
+        return getattr(torch, f"sparse_{format}_tensor")(*parts, shape)
+
+    def put(a, form="rows"):
+        if form in ("rows", "columns"):
+            return put_dense(np.array(a, order="C" if form == "rows" else "F"))
+        a = sp.csr_matrix(a).asformat(form)
+        if form == "coo":
+            return sparse.coo_matrix(a) if is_cupy else put_dense(a)
+        return put_parts(form, a.data, a.indices, a.indptr, a.shape)
+
+    def get(x):
+        assert isinstance(x, cupy.ndarray if is_cupy else torch.Tensor)
+        return x.value()
+
+    return SimpleNamespace(put=put, put_parts=put_parts, get=get, using=cupy.cuda.Device, stream=cupy.cuda.Stream)
+
+
+def check(gpu, result, a, tolerance=1e-7):
+    u, s, vt = map(gpu.get, result)
+    assert result.device == "cuda"
+    assert_allclose(s, np.linalg.svd(a, compute_uv=False)[: len(s)], rtol=tolerance)
+    assert_allclose(a @ vt.T, u * s, atol=tolerance * s[0])
+    assert_allclose(a.T @ u, vt.T * s, atol=tolerance * s[0])
+
+
+@pytest.mark.parametrize("form", [*FORMS, "coo"])
+def test_a_result_is_of_the_inputs_kind(gpu, form, capsys):
+    for a in [A, A.T, A[:1], A[:, :1], A.astype("f"), (9 * A).astype("i8"), A > 0]:
+        there = gpu.put(a, form)
+        result = tsvd.svd(there, min(3, *a.shape))
+        check(gpu, result, a.astype(float), 1e-4)
+        assert gpu.get(result.U).dtype == (a.dtype if a.dtype.kind == "f" else float)
+        assert_array_equal(sp.csr_matrix(there.value()).toarray(), a)
+    assert capsys.readouterr().err == ""
+
+
+def test_views(gpu):
+    for key in [np.s_[5:, 3:], np.s_[::2], np.s_[:, ::3], np.s_[::2, ::3], np.s_[3:4, ::2], np.s_[::2, 3:4]]:
+        for form in ("rows", "columns"):
+            check(gpu, tsvd.svd(gpu.put(A, form)[key], 1), A[key])
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("center", [False, True])
+def test_the_matrix_is_not_copied(gpu, cuda, form, center):
+    rng = np.random.default_rng(0)
+    dense = form in ("rows", "columns")
+    a = rng.standard_normal((20_000, 2)) @ rng.standard_normal((2, 2500 if dense and center else 300))
+    there = gpu.put(a.astype("f"), form)
+    counts = cuda.standin_counts().contents
+    counts.allocated = counts.uploaded = counts.downloaded = 0
+    result = tsvd.svd(there, 1, center=center, block=2, method="gram", gpu_transpose="implicit")
+    assert result.converged
+    values = 4 * a.size
+    narrowed_indices = 0 if dense or there.parts[1].numpy_type == np.int32 else values
+    assert counts.uploaded + counts.downloaded < values / 20
+    assert counts.allocated - narrowed_indices < 0.85 * values  # the stand-in's SpMM asks for a byte a nonzero
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_on_the_arrays_gpu_and_stream(gpu, cuda, form):
+    with gpu.stream():  # the upload is still queued when the solve begins
+        check(gpu, tsvd.svd(gpu.put(A, form), 2), A)
+    with gpu.using(1):
+        there = gpu.put(A, form)
+    result, scores = tsvd.svd(there, 2), tsvd.PCA(2).fit(there).transform(there)
+    current = ctypes.c_int()
+    cuda.cudaGetDevice(ctypes.byref(current))
+    assert (current.value, result.U.memory.gpu, result.s.memory.gpu, scores.memory.gpu) == (0, 1, 1, 1)
+    with gpu.using(1):
+        check(gpu, result, A)
+
+
+def test_only_the_result_outlives_a_solve(gpu, cuda):
+    there = gpu.put(A, "csr")
+    gc.collect()
+    before = cuda.standin_live_objects()
+    u, s, vt = tsvd.svd(there, 2)
+    gc.collect()
+    assert cuda.standin_live_objects() == before + len([u, s, vt])
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("scale", [False, True])
+def test_centring_agrees_with_the_host(gpu, form, scale, capsys):
+    offset, constant = A.copy(), A.copy()
+    offset[:, 3] += 1e9
+    constant[:, 5], constant[:, 6] = 0.1, 0
+    for a, dwarfs in [
+        (A, False),
+        (A.T, False),
+        (1e200 * A, False),
+        (1e-200 * A, False),
+        (offset, True),
+        (constant, scale),
+    ]:
+        expected = tsvd.svd(a, 3, center=True, scale=scale)
+        result = tsvd.svd(gpu.put(a, form), 3, center=True, scale=scale)
+        for name in ("s", "mean", "scale"):
+            assert_allclose(gpu.get(getattr(result, name)), getattr(expected, name), rtol=1e-9)
+        assert_allclose(gpu.get(result.Vt), expected.Vt, atol=1e-6)
+        assert_allclose(result.explained_variance_ratio, expected.explained_variance_ratio, rtol=1e-9)
+        assert ("centred on the host" in capsys.readouterr().err) == (dwarfs and form in ("csr", "csc"))
+
+
+def test_duplicates_add_up(gpu, capsys):
+    there = gpu.put_parts("csr", np.array([1.0, 2, 3, 4]), np.int32([1, 0, 1, 0]), np.int32([0, 3, 4]), (2, 2))
+    check(gpu, tsvd.svd(there, energy=1), np.array([[2.0, 4], [4, 0]]))
+    assert "sorted on the host" in capsys.readouterr().err
+
+
+def test_options(gpu):
+    there = gpu.put(A, "csr")
+    first = tsvd.svd(there, 3, trace=True)
+    assert "Gram product" in first.trace
+    check(gpu, tsvd.svd(there, 3, guess=first), A)
+    check(gpu, tsvd.svd(there, 3, start=first.Vt.T), A)
+    assert tsvd.svd(there, 3, values_only=True).U.shape == (90, 0)
+    assert [x.shape for x in tsvd.svd(there, threshold=1e3)] == [(90, 0), (0,), (0, 40)]
+    assert gpu.get(tsvd.svd(there, 3, precision="single").Vt).dtype == np.float32
+    assert_array_equal(gpu.get(tsvd.svd(gpu.put(0 * A, "csr"), 2, center=True).s), 0)
+    with pytest.raises(tsvd.NotConverged) as failure:
+        tsvd.svd(there, 3, block=1, basis=5, max_restarts=0)
+    assert gpu.get(failure.value.result.U).shape == (90, 3)
+
+
+def test_bad_input(gpu):
+    bad = A.copy()
+    bad[4, 7] = np.nan
+
+    def csr(indices, indptr):
+        return gpu.put_parts("csr", np.ones(2), np.array(indices), np.array(indptr), (2, 2))
+
+    for given, options, message in [
+        (gpu.put(bad, "rows"), {}, r"entry \(5, 8\)"),
+        (gpu.put(bad, "columns"), {}, r"entry \(5, 8\)"),
+        (gpu.put(bad, "csr"), {}, "not finite"),
+        (csr([0, 2], [0, 1, 2]), {}, "index outside"),
+        (csr([0, 2**32], [0, 1, 2]), {}, "index outside"),
+        (csr([0, 1], [0, 2, 1]), {}, "offsets"),
+        (csr([0, 1], [0, 1, 3]), {}, "do not match"),
+        (csr([0, 1], [0, 2]), {}, "do not match"),
+        (gpu.put(A[0]), {}, "2 dimensions"),
+        (gpu.put(A[:0]), {}, "empty|no rows|k"),
+        (gpu.put(1j * A), {}, "complex"),
+        (gpu.put(A), {"device": "cpu"}, "bring it to the host"),
+        (gpu.put(A), {"memory": "1G"}, "on a GPU"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            tsvd.svd(given, 1, **options)
+
+
+@pytest.mark.parametrize("form", ["rows", "csr"])
+def test_svds(gpu, form):
+    there = gpu.put(A, form)
+    for found, expected in zip(tsvd.svds(there, 3, v0=gpu.put(A[0])), tsvd.svds(A, 3), strict=True):
+        assert_allclose(gpu.get(found), expected, atol=1e-10)
+    assert_allclose(gpu.get(tsvd.svds(there, 3, return_singular_vectors=False)), tsvd.svds(A, 3)[1])
+
+
+@pytest.mark.parametrize("form", ["rows", "csr"])
+@pytest.mark.parametrize("dtype", ["f", "d"])
+@pytest.mark.parametrize(
+    "make", [lambda: tsvd.PCA(3), lambda: tsvd.PCA(0.5, whiten=True), lambda: tsvd.TruncatedSVD(3)], ids=range(3)
+)
+def test_estimators(gpu, form, dtype, make):
+    def same(found, expected):
+        assert found.dtype == expected.dtype
+        assert_allclose(found, expected, atol=2e-2 if dtype == "f" else 1e-6)
+
+    a = A.astype(dtype)
+    there, model, reference = gpu.put(a, form), make(), make()
+    scores = model.fit_transform(there)
+    same(gpu.get(scores), reference.fit_transform(a))
+    same(gpu.get(model.transform(there)), reference.transform(a))
+    same(gpu.get(model.inverse_transform(scores)), reference.inverse_transform(gpu.get(scores)))
+    same(model.transform(a), reference.transform(a))  # fitted there, and used here
+    same(gpu.get(reference.transform(there)), reference.transform(a))
+    for name, expected in vars(reference).items():
+        if isinstance(expected, np.ndarray):
+            same(gpu.get(getattr(model, name)), expected)
+        elif expected is not None:
+            assert getattr(model, name) == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(ValueError, match="40 features"):
+        model.transform(gpu.put(a[:, 1:], form))
+
+
+@pytest.mark.parametrize("form", ["rows", "csr"])
+def test_noise_that_is_nearly_nothing(gpu, form):
+    a = A[:, :6] * [1, 1, 1, 1e-4, 1e-4, 1e-4]
+    assert tsvd.PCA(3).fit(gpu.put(a, form)).noise_variance_ == pytest.approx(tsvd.PCA(3).fit(a).noise_variance_, 1e-4)

@@ -1,0 +1,372 @@
+"""Stand-ins for CuPy and torch, whose arrays lie in the memory of the stand-in that TSVD_CUDA_MODULE names.
+
+They compute by NumPy and SciPy, and are as strict as the real ones where tsvd could slip: nothing is converted to or
+from the host unasked, torch multiplies only matrices of one type, and an upload is only queued on the current stream.
+"""
+
+import ctypes
+import operator
+import os
+from contextlib import contextmanager, nullcontext
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg
+
+STAND_IN = ctypes.CDLL(os.environ["TSVD_CUDA_MODULE"])
+TO_DEVICE, TO_HOST = 1, 2
+DLPACK_CUDA = 2
+OPERATORS = ["add", "sub", "mul", "truediv", "mod", "pow", "matmul"]
+
+
+def cuda(name, *args, library=STAND_IN):
+    status = getattr(library, name)(*args)
+    assert status == 0, f"{name} failed"
+
+
+def current_gpu():
+    number = ctypes.c_int()
+    cuda("cudaGetDevice", ctypes.byref(number))
+    return number.value
+
+
+@contextmanager
+def using_gpu(number):
+    before = current_gpu()
+    cuda("cudaSetDevice", number)
+    try:
+        yield
+    finally:
+        cuda("cudaSetDevice", before)
+
+
+class Stream:
+    """While it is entered, it is the current one. Leaving it waits for it."""
+
+    current = 0
+
+    def __init__(self, non_blocking=True):
+        self.handle = ctypes.c_void_p()
+
+    def __enter__(self):
+        cuda("cudaStreamCreateWithFlags", ctypes.byref(self.handle), 1)
+        Stream.current = self.handle.value
+
+    def __exit__(self, *error):
+        cuda("cudaStreamDestroy", self.handle)
+        Stream.current = 0
+
+    def synchronize(self=None):
+        cuda("cudaStreamSynchronize", ctypes.c_void_p(Stream.current))
+
+
+class Memory:
+    """An allocation on the current GPU, and its shadow on the host, which is stale until it is fetched."""
+
+    def __init__(self, shadow):
+        self.shadow, self.gpu, self.pointer = shadow, current_gpu(), ctypes.c_void_p()
+        cuda("cudaMalloc", ctypes.byref(self.pointer), ctypes.c_size_t(max(shadow.nbytes, 1)))
+        self.copy(self.pointer, ctypes.c_void_p(shadow.ctypes.data), TO_DEVICE)
+
+    def copy(self, to, source, kind):
+        cuda("cudaMemcpyAsync", to, source, ctypes.c_size_t(self.shadow.nbytes), kind, ctypes.c_void_p(Stream.current))
+
+    def fetch(self):
+        self.copy(ctypes.c_void_p(self.shadow.ctypes.data), self.pointer, TO_HOST)
+        Stream.synchronize()
+
+    def __del__(self, cuda=cuda, stream=Stream):  # the globals may be gone at exit
+        cuda("cudaStreamSynchronize", None)
+        stream.synchronize()
+        cuda("cudaFree", self.pointer)
+
+
+class Remote:
+    """A dense array is a view of a memory's shadow. A sparse one has a format, and three dense parts."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, value, memory=None):
+        self.shape, self.ndim, self.numpy_type = value.shape, value.ndim, value.dtype
+        self.format = getattr(value, "format", None)
+        if self.format:
+            names = ("data", "row", "col") if self.format == "coo" else ("data", "indices", "indptr")
+            self.parts = [self.up(getattr(value, name)) for name in names]
+            self.memory = self.parts[0].memory
+        else:
+            self.view = value if memory else np.array(value)
+            self.memory = memory or Memory(self.view)
+
+    def value(self):
+        if self.format:
+            data, first, second = (part.value() for part in self.parts)
+            arrays = (data, (first, second)) if self.format == "coo" else (data, first, second)
+            return getattr(sp, f"{self.format}_matrix")(arrays, shape=self.shape, copy=True)
+        with self.reaching():
+            self.memory.fetch()
+        return self.view
+
+    def reaching(self):
+        return nullcontext()
+
+    def __array__(self, *args, **named):
+        raise TypeError("an array on a GPU is not converted to NumPy's unasked")
+
+    def __len__(self):
+        return self.shape[0]
+
+    def __float__(self):
+        return float(self.value())
+
+    def __getitem__(self, key):
+        return self.lifted(operator.getitem)(self, key)
+
+    @property
+    def T(self):
+        return self.up(self.value().T) if self.format else self.up(self.view.T, [self.memory])
+
+    def __dlpack__(self, *, stream):
+        assert stream == -1 and self.memory.gpu == current_gpu()
+        capsule = self.view.__dlpack__()
+        get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+        tensor = get_pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, b"dltensor")
+        offset = self.view.ctypes.data - self.memory.shadow.ctypes.data
+        ctypes.c_void_p.from_address(tensor).value = self.memory.pointer.value + offset
+        (ctypes.c_int * 2).from_address(tensor + 8)[:] = DLPACK_CUDA, self.memory.gpu
+        return capsule
+
+    @classmethod
+    def up(cls, value, memories=()):
+        """A view of one of the memories stays one."""
+        if isinstance(value, tuple):
+            return tuple(cls.up(part, memories) for part in value)
+        if sp.issparse(value):
+            return cls.of_kind(sparse=True)(value)
+        if not isinstance(value, np.ndarray | np.generic):
+            return value
+        shared = [memory for memory in memories if np.may_share_memory(value, memory.shadow)]
+        return cls.of_kind(sparse=False)(value, *shared[:1])
+
+    @classmethod
+    def lifted(cls, function):
+        """The function of host arrays, for this library's."""
+
+        def call(*args, **named):
+            memories = []
+
+            def down(x):
+                if isinstance(x, tuple):
+                    return tuple(map(down, x))
+                if isinstance(x, np.ndarray) or (isinstance(x, Remote) and x.kind != cls.kind):
+                    raise TypeError("an operand is of another library, or on the host")
+                if isinstance(x, Remote):
+                    memories.append(x.memory)
+                return x.value() if isinstance(x, Remote) else x
+
+            return cls.up(function(*down(args), **{name: down(x) for name, x in named.items()}), memories)
+
+        return call
+
+    def operate(self, name, *operands):
+        return self.lifted(getattr(operator, name))(*operands)
+
+
+for name in OPERATORS:
+    setattr(Remote, f"__{name}__", lambda self, other, name=name: self.operate(name, self, other))
+    setattr(Remote, f"__r{name}__", lambda self, other, name=name: self.operate(name, other, self))
+
+
+class CuPyArray(Remote):
+    kind = "cupy"
+    dtype = property(lambda self: self.numpy_type)
+    get = lambda self: self.value().copy()  # noqa: E731
+
+    @staticmethod
+    def of_kind(sparse):
+        return CuPySparse if sparse else CuPyDense
+
+    def __getattr__(self, name):
+        if name not in ("astype", "sum", "mean", "max", "ravel", "tocsr", "toarray"):
+            raise AttributeError(name)
+        return lambda *args, **named: self.lifted(lambda x: getattr(x, name)(*args, **named))(self)
+
+
+class CuPyDense(CuPyArray):
+    device = property(lambda self: SimpleNamespace(id=self.memory.gpu))
+    strides = property(lambda self: self.view.strides)
+    itemsize = property(lambda self: self.view.itemsize)
+
+
+class CuPySparse(CuPyArray):
+    data, indices, indptr = (property(lambda self, i=i: self.parts[i]) for i in range(3))
+
+
+class TorchType:
+    def __init__(self, name):
+        self.numpy = np.dtype(name)
+        self.is_complex, self.is_floating_point = self.numpy.kind == "c", self.numpy.kind == "f"
+
+    def __str__(self):
+        return f"torch.{self.numpy.name}"
+
+
+TORCH_TYPES = {
+    name: TorchType(name) for name in ("bool", "int32", "int64", "float16", "float32", "float64", "complex128")
+}
+
+
+class Tensor(Remote):
+    kind, is_cuda = "torch", True
+    dtype = property(lambda self: TORCH_TYPES[self.numpy_type.name])
+    layout = property(lambda self: f"sparse_{self.format}" if self.format else "strided")
+    device = property(lambda self: SimpleNamespace(index=self.memory.gpu))
+    values, col_indices, crow_indices = ((lambda self, i=i: self.parts[i]) for i in range(3))
+    row_indices, ccol_indices = col_indices, crow_indices
+    detach = resolve_neg = to_sparse_coo = lambda self: self  # noqa: E731
+
+    @staticmethod
+    def of_kind(sparse):
+        return Tensor
+
+    def reaching(self):
+        return using_gpu(self.memory.gpu)
+
+    def method(self, function):
+        with self.reaching():
+            return self.lifted(function)(self)
+
+    def operate(self, name, *operands):
+        if name == "matmul" and len({x.dtype for x in operands}) > 1:
+            raise RuntimeError("the matrices must have one type")
+        with self.reaching():
+            return super().operate(name, *operands)
+
+    def __getitem__(self, key):
+        if any(isinstance(x, slice) and (x.step or 1) < 0 for x in (key if isinstance(key, tuple) else [key])):
+            raise ValueError("a step must be above 0")
+        return self.method(lambda x: x[key])
+
+    def to(self, dtype):
+        return self if dtype is self.dtype else self.method(lambda x: x.astype(dtype.numpy))
+
+    def contiguous(self):
+        return self if self.view.flags.c_contiguous else self.method(np.ascontiguousarray)
+
+    def stride(self):
+        return tuple(stride // self.view.itemsize for stride in self.view.strides)
+
+    def dense_dim(self):
+        return 0 if self.format else self.ndim
+
+    def to_sparse_csr(self):
+        return self.method(lambda x: with_wide_indices(sp.csr_matrix(x)))
+
+    def sum(self):
+        return self.method(np.sum)
+
+    def mean(self, axis):
+        return self.method(lambda x: x.mean(axis))
+
+    def cpu(self):
+        return SimpleNamespace(numpy=self.value().copy)
+
+
+def with_wide_indices(a):
+    a.indices, a.indptr = a.indices.astype(np.int64), a.indptr.astype(np.int64)
+    return a
+
+
+def as_tensor(x, device):
+    with using_gpu(current_gpu() if device == "cuda" else device):
+        return Tensor.up(x.value() if isinstance(x, Remote) else x)
+
+
+def sparse_tensor(format, indptr, indices, data, size):
+    """From the parts as they are, checked or not."""
+    a = Tensor.up(getattr(sp, f"{format}_matrix")(size, dtype=data.numpy_type))
+    a.parts = [data, indices, indptr]
+    return a
+
+
+def svd_lowrank(a, q, niter, M=None):
+    u, s, vt = np.linalg.svd((a.toarray() if sp.issparse(a) else a) - (0 if M is None else M), full_matrices=False)
+    return u[:, :q], s[:q], vt[:q].T
+
+
+def svds(a, k, tol):
+    """CuPy's tolerance is absolute, so SciPy's is left at its default."""
+    if isinstance(a, SimpleNamespace):
+        products = {
+            name: lambda x, f=getattr(a, name): f(CuPyArray.up(x.ravel())).get() for name in ("matvec", "rmatvec")
+        }
+        a = scipy.sparse.linalg.LinearOperator(a.shape, dtype=a.dtype, **products)
+    return scipy.sparse.linalg.svds(a, k)
+
+
+def module(name, **members):
+    made = ModuleType(name)
+    made.__dict__.update(members)
+    return made
+
+
+def modules():
+    """For sys.modules."""
+
+    def lifted(source, *names):
+        return {name: CuPyArray.lifted(getattr(source, name)) for name in names}
+
+    def cupy_sparse(format):
+        def make(given, shape=None):
+            if not isinstance(given, tuple):
+                return CuPyArray.up(given.asformat(format))
+            a = CuPyArray.up(getattr(sp, f"{format}_matrix")(shape, dtype=given[0].dtype))
+            a.parts = list(given)
+            return a
+
+        return make
+
+    cupy = module(
+        "cupy",
+        ndarray=CuPyDense,
+        asarray=lambda x: x if isinstance(x, Remote) else CuPyArray.up(np.asarray(x)),
+        ascontiguousarray=lambda x: x if x.view.flags.c_contiguous else CuPyArray.up(x.value().copy()),
+        from_dlpack=lambda x: CuPyArray.up(x.value()),
+        **lifted(np, "empty", "ones", "flip", "arange", "minimum", "log1p", "outer"),
+        random=SimpleNamespace(**lifted(np.random, "seed", "rand", "randn")),
+        linalg=SimpleNamespace(**lifted(np.linalg, "qr", "eigh")),
+        get_default_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
+        cuda=SimpleNamespace(
+            Device=using_gpu,
+            Stream=Stream,
+            get_current_stream=lambda: SimpleNamespace(ptr=Stream.current),
+            runtime=SimpleNamespace(deviceSynchronize=Stream.synchronize),
+        ),
+    )
+    linalg = module("cupyx.scipy.sparse.linalg", svds=CuPyArray.lifted(svds))
+    linalg.LinearOperator = lambda shape, **named: SimpleNamespace(shape=shape, **named)
+    sparse = module(
+        "cupyx.scipy.sparse",
+        issparse=lambda a: isinstance(a, CuPySparse),
+        **{f"{format}_matrix": cupy_sparse(format) for format in ("csr", "csc", "coo")},
+    )
+    torch = module(
+        "torch",
+        Tensor=Tensor,
+        **TORCH_TYPES,
+        **{name: name for name in ("strided", "sparse_csr", "sparse_csc")},
+        as_tensor=as_tensor,
+        from_dlpack=lambda x: Tensor.up(x.value()),
+        empty=lambda shape, dtype, device: as_tensor(np.full(shape, np.nan, dtype.numpy), device),
+        flip=lambda x, axes: x.method(lambda x: np.flip(x, axes).copy()),
+        sparse_csr_tensor=lambda *parts: sparse_tensor("csr", *parts),
+        sparse_csc_tensor=lambda *parts: sparse_tensor("csc", *parts),
+        svd_lowrank=Tensor.lifted(svd_lowrank),
+        cuda=SimpleNamespace(
+            device=using_gpu,
+            Stream=Stream,
+            stream=lambda stream: stream,
+            current_stream=lambda: SimpleNamespace(cuda_stream=Stream.current),
+        ),
+    )
+    return {made.__name__: made for made in (cupy, module("cupyx"), module("cupyx.scipy"), sparse, linalg, torch)}
