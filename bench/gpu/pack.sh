@@ -8,7 +8,7 @@ most_mebibytes=45
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-export PYENV_VERSION="${python#python}"  # so that pyenv, if it is there, finds python3.12
+case $python in python3.*) export PYENV_VERSION="${python#python}" ;; esac  # or pyenv would hide that version
 "$python" -m venv "$scratch/tools" ||
   { echo "The pack is built for the Python that will run it: install $python, or name it in GPU_PYTHON." >&2; exit 1; }
 "$scratch/tools/bin/pip" install --quiet build auditwheel wheel patchelf
