@@ -1,6 +1,10 @@
+import ctypes
+import gc
 import json
 import os
+import runpy
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +74,18 @@ def standin():
     if not module.exists():
         pytest.skip("built without CUDA")
     return {**os.environ, "TSVD_CUDA_MODULE": str(module)}
+
+
+@pytest.fixture
+def cuda(standin, monkeypatch):
+    """The stand-in as a library, with its CuPy and torch ready to import."""
+    monkeypatch.setenv("TSVD_CUDA_MODULE", standin["TSVD_CUDA_MODULE"])
+    libraries = runpy.run_path(str(Path(__file__).parent / "standin" / "array_libraries.py"))["modules"]()
+    for name, library in libraries.items():
+        monkeypatch.setitem(sys.modules, name, library)
+    module = ctypes.CDLL(standin["TSVD_CUDA_MODULE"])
+    module.standin_violation.restype = ctypes.c_char_p
+    module.cudaSetDevice(0)
+    yield module
+    gc.collect()
+    assert module.standin_violation() is None

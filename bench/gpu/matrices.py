@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-
 import tsvd
 
 STAND_IN = "TSVD_CUDA_MODULE" in os.environ
@@ -41,8 +40,8 @@ class Problem:
 
 
 def grouped_rows(xp: Any, m: int, n: int, per_row: int, dtype: type) -> tuple[Any, Any, Any]:
-    """CSR arrays like logged counts or ratings: some columns are far commoner than others, and the rows fall into groups
-    that weigh the columns differently. Each row has one entry in each of `per_row` bands of columns."""
+    """CSR arrays like logged counts or ratings: some columns are far commoner than others, and the rows fall into
+    groups that weigh the columns differently. Each row has one entry in each of `per_row` bands of columns."""
     groups = 60
     band = n // per_row
     xp.random.seed(0)
@@ -53,7 +52,8 @@ def grouped_rows(xp: Any, m: int, n: int, per_row: int, dtype: type) -> tuple[An
     return xp.log1p(counts).astype(dtype).ravel(), columns.ravel(), xp.arange(m + 1, dtype=np.int32) * per_row
 
 
-def grouped(m: int, n: int, per_row: int, dtype: type) -> Any:
+def grouped(sizes: tuple[int, int, int], dtype: type) -> Any:
+    m, n, per_row = sizes
     return library("cupyx.scipy.sparse").csr_matrix(grouped_rows(library("cupy"), m, n, per_row, dtype), shape=(m, n))
 
 
@@ -73,7 +73,7 @@ def chessboard(name: str) -> Any:
 PROBLEMS: dict[str, Callable[[], Problem]] = {
     "ch7-9-b4": lambda: Problem(chessboard(sized("ch7-9-b4", "ch4-5-b2")), 10),
     "ch8-8-b4": lambda: Problem(chessboard(sized("ch8-8-b4", "ch4-6-b2")), 10),
-    "ratings": lambda: Problem(grouped(*sized((10_000_000, 1_000_000, 20), (600, 200, 5)), dtype=np.float64), 10),
-    "cells": lambda: Problem(grouped(*sized((2_000_000, 2000, 200), (900, 100, 10)), dtype=np.float32), 50, True),
+    "ratings": lambda: Problem(grouped(sized((10_000_000, 1_000_000, 20), (600, 200, 5)), dtype=np.float64), 10),
+    "cells": lambda: Problem(grouped(sized((2_000_000, 2000, 200), (900, 100, 10)), dtype=np.float32), 50, True),
     "dense": lambda: Problem(papers_dense(*sized((100_000, 10_000), (600, 200))), 10),
 }

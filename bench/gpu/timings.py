@@ -12,9 +12,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from matrices import PROBLEMS, STAND_IN, Problem, library
-
 import tsvd
+from matrices import PROBLEMS, STAND_IN, Problem, library
 
 SLOW_SECONDS = 4  # after a run this long, a solver is given no more work, and is not repeated
 LARGEST_GRAM = 12_000  # beyond which eigh takes a minute
@@ -52,10 +51,9 @@ class Contest:
 
     @cached_property
     def mean(self) -> Any:
-        A = self.problem.A
-        if not self.problem.centred:
-            return 0 * cupy.ones(A.shape[1], A.dtype)
-        return A.astype(float).T @ cupy.ones(A.shape[0]) / A.shape[0]
+        """What is subtracted from the columns."""
+        m, n = self.problem.A.shape
+        return self.in_double.T @ cupy.ones(m) / m if self.problem.centred else 0 * cupy.ones(n)
 
     @cached_property
     def in_double(self) -> Any:
@@ -123,7 +121,7 @@ class Contest:
 
     def paper(self) -> None:
         self.enter_cycles("LancSVD b=16 r=256", rising(1, 96), method="lanczos", block=16, basis=256)
-        self.enter_cycles("RandSVD b=16 r=16", rising(41, 3000), method="randomized", block=16, basis=16)
+        self.enter_cycles("RandSVD b=16 r=16", rising(2, 3000), method="randomized", block=16, basis=16)
 
     def blocks(self) -> None:
         for b in (2, 4, 8, 32, 64):

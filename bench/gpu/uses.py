@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+import tsvd
 from matrices import STAND_IN, grouped_rows, library, sized
 from numpy.testing import assert_allclose
-
-import tsvd
 
 K = 5
 Array = Any
@@ -79,7 +78,7 @@ def streaming() -> None:
     sp.save_npz("a.npz", sp.csr_matrix(a), compressed=False)
     for file in ("a.npy", "a.npz"):
         result = tsvd.svd(file, 3, device="cuda", memory=sized("200M", "50M"), block=4, threads=2, trace=True)
-        assert "stream" in result.trace or " store" not in result.trace, "it was loaded whole"
+        assert "prepare store" not in result.trace, "it was loaded whole"
         check(f"{file} in tiles", a, result)
 
 

@@ -2,9 +2,7 @@
 
 import ctypes
 import gc
-import runpy
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,21 +17,6 @@ FORMS = ["rows", "columns", "csr", "csc"]
 
 class Counts(ctypes.Structure):
     _fields_ = [(name, ctypes.c_int64) for name in ("waits", "allocations", "allocated", "uploaded", "downloaded")]
-
-
-@pytest.fixture
-def cuda(standin, monkeypatch):
-    monkeypatch.setenv("TSVD_CUDA_MODULE", standin["TSVD_CUDA_MODULE"])
-    libraries = runpy.run_path(str(Path(__file__).parent.parent / "standin" / "array_libraries.py"))["modules"]()
-    for name, library in libraries.items():
-        monkeypatch.setitem(sys.modules, name, library)
-    module = ctypes.CDLL(standin["TSVD_CUDA_MODULE"])
-    module.standin_counts.restype = ctypes.POINTER(Counts)
-    module.standin_violation.restype = ctypes.c_char_p
-    module.cudaSetDevice(0)
-    yield module
-    gc.collect()
-    assert module.standin_violation() is None
 
 
 @pytest.fixture(params=["cupy", "torch"])
@@ -98,6 +81,7 @@ def test_the_matrix_is_not_copied(gpu, cuda, form, center):
     dense = form in ("rows", "columns")
     a = rng.standard_normal((20_000, 2)) @ rng.standard_normal((2, 2500 if dense and center else 300))
     there = gpu.put(a.astype("f"), form)
+    cuda.standin_counts.restype = ctypes.POINTER(Counts)
     counts = cuda.standin_counts().contents
     counts.allocated = counts.uploaded = counts.downloaded = 0
     result = tsvd.svd(there, 1, center=center, block=2, method="gram", gpu_transpose="implicit")

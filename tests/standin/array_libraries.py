@@ -223,7 +223,7 @@ class Tensor(Remote):
     device = property(lambda self: SimpleNamespace(index=self.memory.gpu))
     values, col_indices, crow_indices = ((lambda self, i=i: self.parts[i]) for i in range(3))
     row_indices, ccol_indices = col_indices, crow_indices
-    detach = resolve_neg = to_sparse_coo = lambda self: self  # noqa: E731
+    detach = resolve_neg = to_sparse_coo = lambda self: self
 
     @staticmethod
     def of_kind(sparse):
