@@ -130,7 +130,7 @@ def torch_arrays() -> None:
 
 
 def behind_other_work(name: str, put: Callable[[Array], Any], get: Callable[[Any], Array]) -> None:
-    """The matrix is the last of a long queue of products. A solve that did not keep to the stream would read it early."""
+    """The matrix is the last of a long queue of products. A solve on another stream would read it too early."""
     a = small_sample().toarray()
     there, identity = put(a), put(np.eye(a.shape[1]))
     for _ in range(sized(2000, 1)):

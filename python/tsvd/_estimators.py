@@ -45,7 +45,7 @@ def checked_on_gpu(gpu: Gpu, X: Any, ensure_min_samples: int = 1, ensure_min_fea
     require_matrix(X)
     if X.shape[0] < ensure_min_samples or X.shape[1] < ensure_min_features:
         raise ValueError(
-            f"X has shape {tuple(X.shape)}, and needs {ensure_min_samples} sample(s) and {ensure_min_features} feature(s)"
+            f"X has shape {tuple(X.shape)}, and the least that will do is {(ensure_min_samples, ensure_min_features)}"
         )
     return gpu.take(X, working_type(gpu.numpy_type(X), None))
 

@@ -297,10 +297,11 @@ def svd_lowrank(a, q, niter, M=None):
 def svds(a, k, tol):
     """CuPy's tolerance is absolute, so SciPy's is left at its default."""
     if isinstance(a, SimpleNamespace):
-        products = {
-            name: lambda x, f=getattr(a, name): f(CuPyArray.up(x.ravel())).get() for name in ("matvec", "rmatvec")
-        }
-        a = scipy.sparse.linalg.LinearOperator(a.shape, dtype=a.dtype, **products)
+
+        def on_host(product):
+            return lambda x: product(CuPyArray.up(x.ravel())).get()
+
+        a = scipy.sparse.linalg.LinearOperator(a.shape, on_host(a.matvec), on_host(a.rmatvec), dtype=a.dtype)
     return scipy.sparse.linalg.svds(a, k)
 
 
