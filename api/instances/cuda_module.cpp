@@ -64,7 +64,7 @@ Result<T, Cuda> solve_lent(const Cuda& cuda, const Csr<T, Int>& S, const Lent<T>
       return solve_components(centred(found->rest, found->centring), found->centring, job.rank, job.options);
   }
   note = A.sorted()
-             ? "the sparse matrix was centred on the host, since its means dwarf its spread; a dense one is not"
+             ? "the columns were summed on the host, since the sparse matrix has means that dwarf its spread"
              : "the sparse matrix was sorted on the host; with sorted indices and no duplicates it is not copied";
   return solve_job(cuda, RowTiles<T>::of(A.on_host()), job);
 }

@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
-"""Checks tsvd on a GPU, and times it beside its peers. It needs CuPy, torch and SciPy, and no network.
+"""Checks tsvd on a GPU, and times it beside its peers.
 
+It needs CuPy, torch, SciPy, and CUDA's runtime, cuBLAS, cuSPARSE and cuRAND. It needs no network.
 A stage takes at most 8 minutes. Each of its jobs is a process with a time limit, so that a fault or a stall ends only
 that job. All output also goes to the report, a line at a time.
 """
@@ -21,7 +22,9 @@ from pathlib import Path
 from typing import TextIO
 
 HERE = Path(__file__).resolve().parent
-STAGE_SECONDS = 460  # of the 480, since unpacking and ending a job take some
+STAGE_SECONDS = 430  # of the 480, since unpacking and the look at the machine take some
+MACHINE_SECONDS = 30
+CARD_QUERY = ["nvidia-smi", "--query-gpu=name,driver_version,memory.total", "--format=csv,noheader"]
 LEAST_JOB_SECONDS = 20  # which each job is left, however long those before it take
 PEERS = ["cupy", "torch", "eigh", "raft"]
 SWEEPS = ["blocks", "narrowing", "algorithms", "transposes"]
@@ -126,6 +129,9 @@ class Check:
             if why := self.run(job, min(job.seconds, left)):
                 failures.append(f"{name}, {job.title}: {why}")
                 self.say(f"FAILED: {failures[-1]}")
+        if (notes := self.scratch / "after-table.md").exists():
+            self.say(notes.read_text())
+            notes.unlink()
         return failures
 
 
@@ -170,9 +176,10 @@ def main() -> int:
         scratch = Path(folder)
         check = Check(report, scratch, prepare(scratch, stand_in))
         check.say(f"\n# {STAND_IN_TITLE if stand_in else 'tsvd on a GPU'}\n")
-        if not stand_in:
-            query = ["nvidia-smi", "--query-gpu=name,driver_version,memory.total", "--format=csv,noheader"]
-            check.say(check.run(Job("card", query, 10), 10) or "")
+        if not stand_in and (why := check.run(Job("card", CARD_QUERY, 10), 10)):
+            check.say(f"There is no GPU to check: nvidia-smi {why}")
+            return 1
+        check.run(script("uses.py", "machine", seconds=MACHINE_SECONDS), MACHINE_SECONDS)  # it explains what may follow
         program = stand_in / "tests" / "tsvd-tests" if stand_in else scratch / "tsvd" / "tsvd-gpu-tests"
         stages = {"suite": lambda: suite(program, bool(stand_in)), **USED, **TIMED}
         failures = [failure for name in args.stages or STAGES for failure in check.stage(name, stages[name]())]

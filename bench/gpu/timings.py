@@ -4,9 +4,9 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
@@ -15,25 +15,17 @@ from typing import Any
 import tsvd
 from matrices import PROBLEMS, STAND_IN, Problem, library
 
-SLOW_SECONDS = 4  # after a run this long, a solver is given no more work, and is not repeated
+SLOW_SECONDS = 3  # after a run this long, a solver is given no more work
+MOST_ROUNDS = 4096
 LARGEST_GRAM = 12_000  # beyond which eigh takes a minute
 DENSE_ENTRIES = 1 << 27  # of a sparse matrix's rows that are made dense at a time
 
 Triplets = tuple[Any, Any, Any]  # U, s and Vt, in CuPy
-# One solver, with ever more work. Each setting has its name.
-Settings = Iterable[tuple[str, Callable[[], Triplets]]]
 cupy = library("cupy")
 
 
 class NotForThisMatrix(Exception):
     pass
-
-
-def rising(first: int, last: int) -> Iterator[int]:
-    """By half at a time: 1, 2, 3, 5, 8, ..."""
-    while first <= last:
-        yield first
-        first += (first + 1) // 2
 
 
 def timed(solve: Callable[[], Triplets]) -> tuple[Triplets, float]:
@@ -74,22 +66,45 @@ class Contest:
         errors = [A @ Vt.T - mean @ Vt.T - U * s, A.T @ U - cupy.outer(mean, U.sum(0)) - Vt.T * s]
         return max(float(((error**2).sum(0) ** 0.5 / s).max()) for error in errors)
 
-    def enter(self, settings: Settings) -> dict[str, float]:
-        """Prints the row of the first setting that reaches the tolerance, or else of the last that is worth trying."""
-        for tried, (label, solve) in enumerate(settings):  # noqa: B007
-            triplets, seconds = timed(solve)
-            residual = self.residual(triplets)
-            if residual <= self.problem.tolerance or (seconds > SLOW_SECONDS and tried > 0):
+    def reaches(self, solve: Callable[[], Triplets]) -> bool:
+        return self.residual(solve()) <= self.problem.tolerance
+
+    def least_work(self, solve: Callable[[int], Triplets]) -> int:
+        """The fewest rounds that reach the tolerance, to 5%; or else the most that are worth trying."""
+        low, high = 0, 1  # low falls short
+        while True:
+            triplets, seconds = timed(partial(solve, high))
+            if self.residual(triplets) <= self.problem.tolerance:
                 break
-        times = [timed(solve)[1]] if tried == 0 or seconds < SLOW_SECONDS else [seconds]  # a first run only warms up
-        if times[0] < SLOW_SECONDS / 4:
-            times += [timed(solve)[1] for _ in range(0 if STAND_IN else 4)]
+            if (seconds > SLOW_SECONDS and high > 1) or high >= MOST_ROUNDS:
+                return high
+            low, high = high, 2 * high
+        while high - low > max(1, high // 20):
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.reaches(partial(solve, middle)) else (middle, high)
+        return high
+
+    def enter(self, label: str, solve: Callable[[], Triplets], remark: str = "") -> dict[str, float]:
+        """Prints a row."""
+        solve()  # warms up
+        triplets, seconds = timed(solve)
+        times = [seconds, *(timed(solve)[1] for _ in range(4 if seconds < 1 and not STAND_IN else 0))]
+        residual = self.residual(triplets)
         found = {"seconds": median(times), "least": min(triplets[1].get().tolist())}
         ratio = found["seconds"] / self.baseline().get("seconds", found["seconds"] if label == "auto" else float("nan"))
         speed = "- | -" if STAND_IN else f"{found['seconds']:.4f} | {ratio:.2f}"
-        remark = "" if residual <= self.problem.tolerance else "short of the tolerance"
+        remark = remark or ("" if residual <= self.problem.tolerance else "short of the tolerance")
         print(f"| {self.name} | {label} | {speed} | {residual:.0e} | {found['least']:.8g} | {remark} |")
         return found
+
+    def enter_rounds(self, label: str, solve: Callable[[int], Triplets]) -> None:
+        rounds = self.least_work(solve)
+        self.enter(f"{label}={rounds}", partial(solve, rounds))
+
+    def enter_tolerances(self, label: str, solve: Callable[[float], Triplets], loosest: float) -> None:
+        """A peer's own tolerance is tightened, by up to 10^4, until the measured residual is met."""
+        tol = next((tol for tol in (loosest, loosest / 100) if self.reaches(partial(solve, tol))), loosest / 1e4)
+        self.enter(f"{label} tol={tol:.1e}", partial(solve, tol))
 
     def solve(self, **options: Any) -> Triplets:
         problem = self.problem
@@ -97,31 +112,30 @@ class Contest:
         return U, s, Vt
 
     def enter_tsvd(self, label: str, **options: Any) -> dict[str, float]:
-        return self.enter([(label, lambda: self.solve(**options))])
-
-    def enter_cycles(self, label: str, cycles: Iterable[int], **options: Any) -> None:
-        def setting(p: int) -> tuple[str, Callable[[], Triplets]]:
-            return f"{label} p={p}", lambda: self.solve(cycles=p, **options)
-
-        self.enter(map(setting, cycles))
+        return self.enter(label, partial(self.solve, **options))
 
     # The groups.
 
     def auto(self) -> None:
         self.baseline_file.unlink(missing_ok=True)
         self.baseline_file.write_text(json.dumps(self.enter_tsvd("auto")))
-        result = tsvd.svd(self.problem.A, self.problem.k, center=self.problem.centred, trace=True)
+        least = partial(self.solve, method="randomized", cycles=1, basis=self.problem.k)
+        self.enter("set-up", least, "the context, the transpose and one round")
+        result = tsvd.svd(self.problem.A, self.problem.k, center=self.problem.centred, trace=True, must_converge=False)
         counts = f"{result.method}: {result.products} products, {result.passes} passes, {len(result.history)} tests"
         print(f"| {self.name} | auto's counts | | | | | {counts} |")
         if not STAND_IN:
-            print(f"\n```\n{result.trace}```\n")
+            with Path("after-table.md").open("a") as notes:
+                print(f"\nauto on {self.name}, with a wait after each call:\n\n```\n{result.trace}```", file=notes)
 
     def unformed(self) -> None:
         self.enter_tsvd("gram, never formed", method="gram")
 
     def paper(self) -> None:
-        self.enter_cycles("LancSVD b=16 r=256", rising(1, 96), method="lanczos", block=16, basis=256)
-        self.enter_cycles("RandSVD b=16 r=16", rising(2, 3000), method="randomized", block=16, basis=16)
+        self.enter_rounds("LancSVD b=16 r=256 p", lambda p: self.solve(method="lanczos", block=16, basis=256, cycles=p))
+        self.enter_rounds(
+            "RandSVD b=16 r=16 p", lambda p: self.solve(method="randomized", block=16, basis=16, cycles=p)
+        )
 
     def blocks(self) -> None:
         for b in (2, 4, 8, 32, 64):
@@ -149,14 +163,9 @@ class Contest:
             rmatvec=lambda y: A.T @ y - (mean if y.ndim == 1 else mean[:, None]) * y.sum(),
             dtype=A.dtype,
         )
-        # Its tolerance is absolute, and on A'A.
-        loosest = self.problem.tolerance * self.baseline().get("least", 0) ** 2
-
-        def setting(tol: float) -> tuple[str, Callable[[], Triplets]]:
-            given = centred if self.problem.centred else A
-            return f"CuPy svds tol={tol:.1e}", lambda: linalg.svds(given, self.problem.k, tol=tol)
-
-        self.enter(map(setting, [loosest, loosest / 10]))
+        given = centred if self.problem.centred else A
+        loosest = self.problem.tolerance * self.baseline().get("least", 0) ** 2  # its tolerance is absolute, and on A'A
+        self.enter_tolerances("CuPy svds", lambda tol: linalg.svds(given, self.problem.k, tol=tol), loosest)
 
     def torch(self) -> None:
         torch = library("torch")
@@ -168,14 +177,12 @@ class Contest:
         mean = torch.from_dlpack(self.mean.astype(A.dtype)[None, :]) if self.problem.centred else None
         q = max(2 * k, 32)
 
-        def setting(rounds: int) -> tuple[str, Callable[[], Triplets]]:
-            def solve() -> Triplets:
-                U, s, V = map(cupy.from_dlpack, torch.svd_lowrank(tensor, q=q, niter=rounds, M=mean))
-                return U[:, :k], s[:k], V[:, :k].T
+        def solve(rounds: int) -> Triplets:
+            U, s, V = map(cupy.from_dlpack, torch.svd_lowrank(tensor, q=q, niter=rounds, M=mean))
+            return U[:, :k], s[:k], V[:, :k].T
 
-            return f"torch.svd_lowrank q={q} niter={rounds}", solve
-
-        self.enter(map(setting, rising(2, 1000)))
+        centring = "" if mean is None else ", which centres by a dense matrix,"
+        self.enter_rounds(f"torch.svd_lowrank{centring} q={q} niter", solve)
 
     def eigh(self) -> None:
         A, k = self.problem.A, self.problem.k
@@ -191,7 +198,7 @@ class Contest:
             s, V = theta[-k:] ** 0.5, X[:, -k:]
             return (A @ V - mean @ V) / s, s, V.T
 
-        self.enter([("A'A with eigh", solve)])
+        self.enter("A'A with eigh", solve)
 
     def raft(self) -> None:
         if not find_spec("pylibraft"):
@@ -200,14 +207,11 @@ class Contest:
             raise NotForThisMatrix("it takes a sparse matrix, and does not centre")
         svds = library("pylibraft.sparse.linalg").svds
 
-        def setting(tol: float) -> tuple[str, Callable[[], Triplets]]:
-            def solve() -> Triplets:
-                U, s, Vt = map(cupy.asarray, svds(self.problem.A, self.problem.k, solver="lanczos", tol=tol, seed=0))
-                return U, s, Vt
+        def solve(tol: float) -> Triplets:
+            U, s, Vt = map(cupy.asarray, svds(self.problem.A, self.problem.k, solver="lanczos", tol=tol, seed=0))
+            return U, s, Vt
 
-            return f"RAFT svds tol={tol:.0e}", solve
-
-        self.enter(setting(self.problem.tolerance / 100**i) for i in range(3))
+        self.enter_tolerances("RAFT svds", solve, self.problem.tolerance)
 
 
 def main(name: str, group: str) -> None:

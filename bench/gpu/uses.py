@@ -1,11 +1,13 @@
 """uses.py NAME: one way to use tsvd on a GPU, against LAPACK or tsvd on the CPU. It fails if the result is wrong."""
 
 import json
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,23 @@ def run_command(*words: object, device: str = "cuda") -> tuple[Array, Array, Arr
     assert said["device"] == "cuda", "it ran on the CPU"
     with np.load("out.npz") as out:
         return out["U"], out["s"], out["Vt"]
+
+
+def machine() -> None:
+    """What is installed, and whether tsvd can use the GPU at all."""
+    for name in ("scipy", "cupy", "torch", "sklearn", "pylibraft"):
+        try:
+            print(f"- {name}: {library(name).__version__}")
+        except (ImportError, OSError) as error:
+            print(f"- {name}: {error}")
+    try:
+        tsvd.svd(np.eye(3), 1, device="cuda")
+    except (ValueError, RuntimeError) as error:
+        sys.exit(f"- tsvd cannot use a GPU: {error}")
+    for path in sorted(
+        set(re.findall(r"/\S*/libcu(?:dart|blas|sparse|rand)\.so\S*", Path("/proc/self/maps").read_text()))
+    ):
+        print(f"- loaded: {path}")
 
 
 def command() -> None:

@@ -11,15 +11,16 @@ namespace tsvd::detail {
 template <Scalar T>
 class CentredTiles : public LinearMap<T, Cuda>, public FormsGram<T, Cuda> {
  public:
-  /// A is S, or if `transposed` its transpose. The three vectors are those of `ColumnRules`.
-  CentredTiles(const View<T, Cuda>& S, bool transposed, const std::vector<double>& rough_mean,
-               const std::vector<double>& correction, const std::vector<double>& scale)
+  /// A is S, or if `transposed` its transpose. The three vectors are those of `ColumnRules`, and the last may be empty.
+  CentredTiles(const View<T, Cuda>& S, bool transposed, const std::vector<T>& rough_mean,
+               const std::vector<T>& correction, const std::vector<T>& scale)
       : LinearMap<T, Cuda>(S.device(), transposed ? S.cols() : S.rows(), transposed ? S.rows() : S.cols(), "gemm"),
         S_(S),
         transposed_(transposed),
-        rough_mean_(uploaded<double>(cuda(), rough_mean.data(), this->cols)),
-        correction_(uploaded<double>(cuda(), correction.data(), this->cols)),
-        scale_(uploaded<double>(cuda(), scale.data(), this->cols)) {
+        rough_mean_(uploaded<T>(cuda(), rough_mean.data(), this->cols)),
+        correction_(uploaded<T>(cuda(), correction.data(), this->cols)),
+        scale_(scale.empty() ? Array<T>() : uploaded<T>(cuda(), scale.data(), this->cols)),
+        tile_entries_(cuda().state().affordable_tile(sizeof(T))) {
     this->entries = S.raw().size();
     this->block = Cuda::dense_block();
   }
@@ -66,11 +67,12 @@ class CentredTiles : public LinearMap<T, Cuda>, public FormsGram<T, Cuda> {
   template <class Job>
   void for_each_tile(const Job& job) const {
     const Index length = std::max(this->rows, this->cols);
-    const Index most = std::clamp<Index>(cuda().state().tuning.tile_entries / short_side(), 1, length);
+    const Index most = std::clamp<Index>(tile_entries_ / short_side(), 1, length);
     const bool by_rows = is_tall(/*adjoint=*/transposed_);  // that adjoint is S
     const Matrix<T, Cuda> room(cuda(), by_rows ? most : short_side(), by_rows ? short_side() : most);
     const DenseEntries<T> entries{cuda().state().stream.get(), S_.raw(), transposed_};
-    const ColumnRules rules{.rough_mean = rough_mean_.data(), .correction = correction_.data(), .scale = scale_.data()};
+    const ColumnRules<T> rules{
+        .rough_mean = rough_mean_.data(), .correction = correction_.data(), .scale = scale_.data()};
     for (Index first = 0; first < length; first += most) {
       const Index count = std::min(most, length - first);
       const Block<T> tile = by_rows ? room.raw().row_range(0, count) : room.raw().col_range(0, count);
@@ -81,7 +83,8 @@ class CentredTiles : public LinearMap<T, Cuda>, public FormsGram<T, Cuda> {
 
   View<T, Cuda> S_;
   bool transposed_;
-  Array<double> rough_mean_, correction_, scale_;
+  Array<T> rough_mean_, correction_, scale_;
+  Index tile_entries_;
 };
 
 }  // namespace tsvd::detail

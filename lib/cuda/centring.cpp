@@ -54,8 +54,10 @@ std::vector<double> first_row(const View<T, Cuda>& S, bool transposed) {
   return {copy.begin(), copy.end()};
 }
 
-std::vector<double> plus(std::vector<double> x, const std::vector<double>& y) {
-  std::ranges::transform(x, y, x.begin(), std::plus<>());
+/// x + y, rounded to T.
+template <class T>
+std::vector<double> sum_in(std::vector<double> x, const std::vector<double>& y) {
+  std::ranges::transform(x, y, x.begin(), [](double a, double b) { return static_cast<T>(a + b); });
   return x;
 }
 
@@ -68,12 +70,14 @@ CentredOnGpu<T> centre(const View<T, Cuda>& S, bool transposed, double largest, 
   const DenseEntries<T> entries{cuda.state().stream.get(), S.raw(), transposed};
   // Sums about the first sample give a constant column's mean exactly. Those about the rough mean do not cancel.
   const std::vector<double> sample = first_row(S, transposed);
-  const std::vector<double> rough_mean = plus(sample, moments_about(cuda, entries, m, sample, largest).offset);
+  const std::vector<double> rough_mean = sum_in<T>(sample, moments_about(cuda, entries, m, sample, largest).offset);
   const auto [correction, centred_norms] = moments_about(cuda, entries, m, rough_mean, largest);
-  const Centring centring = centring_of(m, plus(rough_mean, correction), centred_norms, scale);
+  const Centring centring = centring_of(m, sum_in<double>(rough_mean, correction), centred_norms, scale);
   require(std::isfinite(centring.frobenius), "the norm of the centred matrix overflows");
+  const auto in_T = [](const std::vector<double>& x) { return std::vector<T>(x.begin(), x.end()); };
 
-  const auto map = std::make_shared<CentredTiles<T>>(S, transposed, rough_mean, correction, centring.scale);
+  const auto map = std::make_shared<CentredTiles<T>>(S, transposed, in_T(rough_mean), in_T(correction),
+                                                     scale ? in_T(centring.scale) : std::vector<T>());
   map->largest = centring.frobenius / std::sqrt(static_cast<double>(m));
   return {Operator<T, Cuda>(map), centring};
 }

@@ -21,13 +21,10 @@ void plain_gemm(const Cuda& cuda, T alpha, Block<T> A, bool ta, Block<T> B, bool
                 C.data, C.ld));
 }
 
-/// cuBLAS may add a sum's terms in order, and a million equal floats then err by 6e-3. This many err by 4e-6, and
-/// writing their partial sum adds a few percent to the traffic of a product with 16 vectors.
-constexpr Index stretch = 512;
-
-/// The same in float, with each sum taken a stretch at a time, and the stretches added up in double.
+/// The same in float, with each sum taken a stretch at a time, in batches whose stretches are added up in double.
 void split_gemm(const Cuda& cuda, float alpha, Block<float> A, bool ta, Block<float> B, bool tb, float beta,
                 Block<float> C) {
+  constexpr Index stretch = detail::float_stretch;
   const detail::CudaState& state = cuda.state();
   const Index k = ta ? A.rows : A.cols;
   const auto of_A = [&](Index p, Index count) { return ta ? A.row_range(p, count) : A.col_range(p, count); };
@@ -111,7 +108,7 @@ void Cuda::reduce(detail::Reduce how, Block<T> X, Block<T> out) const {
 template <class T>
 void Cuda::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) const {
   if constexpr (std::same_as<T, float>) {
-    if ((ta ? A.rows : A.cols) >= 2 * stretch) {
+    if ((ta ? A.rows : A.cols) >= 2 * detail::float_stretch) {
       split_gemm(*this, alpha, A, ta, B, tb, beta, C);
       return;
     }

@@ -117,14 +117,14 @@ struct ScatterRow {
 template <class T>
 struct Standardize {
   DenseEntries<T> A;
-  ColumnRules rules;
+  ColumnRules<T> rules;
   Index first_i, first_j;
   TSVD_KERNEL void operator()(T& x, Index i, Index j) const {
     i += first_i;
     j += first_j;
     const Index column = A.transposed ? i : j;
-    const double centred = A.S.data[i + j * A.S.ld] - rules.rough_mean[column] - rules.correction[column];
-    x = static_cast<T>(centred / rules.scale[column]);
+    const T centred = A.S.data[i + j * A.S.ld] - rules.rough_mean[column] - rules.correction[column];
+    x = rules.scale ? centred / rules.scale[column] : centred;
   }
 };
 
@@ -156,7 +156,7 @@ void DenseEntries<T>::sum_columns(const ColumnSums& into) const {
 }
 
 template <class T>
-void DenseEntries<T>::standardize(const ColumnRules& rules, Index i, Index j, Block<T> X) const {
+void DenseEntries<T>::standardize(const ColumnRules<T>& rules, Index i, Index j, Block<T> X) const {
   for_each_entry(stream, X, Standardize<T>{*this, rules, i, j});
 }
 

@@ -12,11 +12,13 @@ struct IndexFault {
   enum : int { out_of_range, unsorted, count };
 };
 
-/// How the entries x of each column j become (x - rough_mean[j] - correction[j]) / scale[j].
+/// How the entries x of each column j become (x - rough_mean[j] - correction[j]) / scale[j]. They are in A's own
+/// type, since many cards are slow in double.
+template <class T>
 struct ColumnRules {
-  const double* rough_mean;
-  const double* correction;
-  const double* scale;
+  const T* rough_mean;
+  const T* correction;
+  const T* scale;  ///< null for 1
 };
 
 /// The sums over each column j of d = (x - origin[j]) unit, and of its square. They are added to what is there.
@@ -53,7 +55,7 @@ struct DenseEntries {
 
   void sum_columns(const ColumnSums& into) const;
   /// X = the part of S that starts at (i, j), under the rules.
-  void standardize(const ColumnRules& rules, Index i, Index j, Block<T> X) const;
+  void standardize(const ColumnRules<T>& rules, Index i, Index j, Block<T> X) const;
 };
 
 }  // namespace tsvd::detail

@@ -22,8 +22,9 @@ struct AtEntry {
   Block<T> X;
   Job job;
   TSVD_KERNEL void operator()(Index e) const {
-    const Index i = e % X.rows;
-    const Index j = e / X.rows;
+    const bool small = e <= UINT32_MAX && X.rows <= UINT32_MAX;  // a GPU divides 32 bits several times faster
+    const Index j = small ? static_cast<std::uint32_t>(e) / static_cast<std::uint32_t>(X.rows) : e / X.rows;
+    const Index i = e - j * X.rows;
     job(X.data[i + j * X.ld], i, j);
   }
 };

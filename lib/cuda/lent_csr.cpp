@@ -73,7 +73,8 @@ void LentCsr<T, Int>::take_values() {
 template <Scalar T, class Int>
 Operator<T, Cuda> LentCsr<T, Int>::with_values(const Array<T>& values, double largest) const {
   const Csr<T, Int>& S = entries_.S;
-  Slabs<T> slabs = cut_into_slabs(cuda_, S.cols, std::span<const Int>(offsets_.data(), S.rows + 1), indices_, values);
+  Slabs<T> slabs = cut_into_slabs(cuda_, S.cols, std::span<const Int>(offsets_.data(), S.rows + 1), indices_, values,
+                                  cuda_.state().tuning.slab_nonzeros);
   const auto map =
       slab_map(cuda_, S.rows, S.cols, std::move(slabs), entries_.transposed, cuda_.state().options.transpose);
   map->largest = largest;

@@ -61,13 +61,12 @@ inline void require_32_bit_sides(Index rows, Index cols) {
           rows, cols);
 }
 
-/// Cuts CSR arrays into slabs of equally many nonzeros, which share its indices and values. Those are on the device and
+/// Cuts CSR arrays into slabs of `most` nonzeros, which share its indices and values. Those are on the device and
 /// start with the first entry. The offsets are on the host, and may start above 0.
 template <class T, class Int>
 Slabs<T> cut_into_slabs(const Cuda& cuda, Index cols, std::span<const Int> offsets, const Array<std::int32_t>& indices,
-                        const Array<T>& values) {
+                        const Array<T>& values, Index most) {
   constexpr Index row_step = 4;  // so that a slab's rows of a panel start on 16 bytes
-  const Index most = cuda.state().tuning.slab_nonzeros;
   Slabs<T> slabs;
   for (Index p = 0; p < values.size(); p += most) {
     const Index count = std::min(most, values.size() - p);
@@ -98,7 +97,8 @@ Slabs<T> upload_slabs(const Cuda& cuda, const Csr<T, Int>& S) {
   const Index count = S.offsets[S.rows] - first;
   const Array<std::int32_t> indices = uploaded<std::int32_t>(cuda, S.indices + first, count);
   const Array<T> values = uploaded<T>(cuda, S.values + first, count);
-  return cut_into_slabs(cuda, S.cols, std::span(S.offsets, S.rows + 1), indices, values);
+  return cut_into_slabs(cuda, S.cols, std::span(S.offsets, S.rows + 1), indices, values,
+                        cuda.state().tuning.slab_nonzeros);
 }
 
 template <class T>

@@ -47,7 +47,7 @@ class CudaSparse : public LinearMap<T, Cuda>, public FormsGram<T, Cuda> {
   /// Makes a tile of rows dense at a time, for cuBLAS.
   void form(bool adjoint, const View<T, Cuda>& G) const override {
     const Index m = rows_of(adjoint);
-    const Index height = std::clamp<Index>(cuda().state().tuning.tile_entries / G.rows(), 1, m);
+    const Index height = std::clamp<Index>(cuda().state().affordable_tile(sizeof(T)) / G.rows(), 1, m);
     const auto [tile, memory] = scratch(G.rows(), height);
     const std::shared_ptr<const Spmm<T>> transpose = stored_transpose();
     if (adjoint != flipped_ && !transpose) fail<TooLarge>("A'A has taken the room of the transpose that it needs");

@@ -23,8 +23,8 @@ void require_gpu() {
 
 [[noreturn]] void out_of_memory(double bytes, std::string_view what) {
   fail<TooLarge>(
-      "{} needs {} of GPU memory ({:.0f} bytes), and {} is free ({:.0f} bytes); a memory budget streams the matrix "
-      "instead",
+      "{} needs {} of GPU memory ({:.0f} bytes), and {} is free ({:.0f} bytes); a matrix on the host can be "
+      "streamed under a memory budget",
       what, format_bytes(bytes), bytes, format_bytes(free_device_bytes()), free_device_bytes());
 }
 
@@ -101,6 +101,10 @@ GpuScope::~GpuScope() {
 double GpuScope::free_bytes() const { return free_device_bytes(); }
 
 double CudaState::free_bytes() const { return free_device_bytes() + pool->idle_bytes(); }
+
+Index CudaState::affordable_tile(std::size_t scalar_bytes) const {
+  return std::min(tuning.tile_entries, static_cast<Index>(free_bytes() / 4 / static_cast<double>(scalar_bytes)));
+}
 
 void CudaState::offer(const std::shared_ptr<Dispensable>& memory) const {
   std::erase_if(dispensable, [](const std::weak_ptr<Dispensable>& entry) { return entry.expired(); });

@@ -8,6 +8,10 @@
 
 namespace tsvd::detail {
 
+/// NVIDIA's libraries may add a sum's terms in order, and a million equal floats then err by 6e-3. This many err by
+/// 4e-6, and writing their partial sum adds a few percent to the traffic of a product with 16 vectors.
+inline constexpr Index float_stretch = 512;
+
 /// Memory that only saves time, such as a stored transpose. It is emptied when other memory is short.
 using Dispensable = std::shared_ptr<const void>;
 
@@ -37,6 +41,8 @@ struct CudaState {
 
   /// The GPU's free memory, with the pool's idle buffers.
   double free_bytes() const;
+  /// How many entries of that size a tile may have: as tuned, but no more than a quarter of the free memory.
+  Index affordable_tile(std::size_t scalar_bytes) const;
   /// Lets `dispense` empty it, for as long as it exists.
   void offer(const std::shared_ptr<Dispensable>& memory) const;
   /// Empties all that is dispensable, and returns whether there was any.

@@ -43,6 +43,17 @@ struct Fold {
   }
 };
 
+template <class T>
+struct AddRun {
+  Block<T> X;
+  const std::int32_t* first;
+  TSVD_KERNEL void operator()(T& y, Index i, Index j) const {
+    double sum = y;
+    for (Index p = first[j]; p < first[j + 1]; ++p) sum += X.data[i + p * X.ld];
+    y = static_cast<T>(sum);
+  }
+};
+
 /// One level of a reduction. Each column of X is shared among `lanes` GPU threads, and each of them writes one y.
 template <class T>
 struct ReduceLevel {
@@ -109,6 +120,11 @@ void Entrywise<T>::mirror(Block<T> W) const {
 template <class T>
 void Entrywise<T>::reduce(Reduce how, const T* thresholds, Block<T> X, Block<T> Y) const {
   for_each_entry(stream, Y, ReduceLevel<T>{.how = how, .thresholds = thresholds, .X = X, .lanes = Y.rows});
+}
+
+template <class T>
+void Entrywise<T>::add_runs(Block<T> X, const std::int32_t* first, Block<T> Y) const {
+  for_each_entry(stream, Y, AddRun<T>{X, first});
 }
 
 template <class T>

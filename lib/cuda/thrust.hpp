@@ -20,6 +20,8 @@ struct Entrywise {
   /// Reduces up to `fan_in` entries of a column of X to each entry of Y. Reduce::leading has a threshold for
   /// each column.
   void reduce(Reduce how, const T* thresholds, Block<T> X, Block<T> Y) const;
+  /// Adds to column j of Y the columns first[j] to first[j + 1] of X.
+  void add_runs(Block<T> X, const std::int32_t* first, Block<T> Y) const;
   /// Leaves the sum of X's columns in the first, and overwrites others.
   void sum_columns(Block<T> X) const;
 };

@@ -41,7 +41,7 @@ def on_its_gpu(method: Method) -> Method:
 
 
 def checked_on_gpu(gpu: Gpu, X: Any, ensure_min_samples: int = 1, ensure_min_features: int = 1) -> Any:
-    """What scikit-learn's check_array would do, had it not to read the entries. A solve checks those."""
+    """What scikit-learn's check_array would do, had it not to read the entries. A solve or `finite` checks those."""
     require_matrix(X)
     if X.shape[0] < ensure_min_samples or X.shape[1] < ensure_min_features:
         raise ValueError(
@@ -53,6 +53,27 @@ def checked_on_gpu(gpu: Gpu, X: Any, ensure_min_samples: int = 1, ensure_min_fea
 def checked_scores(X: Any) -> Any:
     place = place_of(X)
     return checked_on_gpu(place, X) if isinstance(place, Gpu) else check_array(X)
+
+
+def finite(product: Any) -> Any:
+    """A GPU's arrays are checked by their product, in which any entry that is not finite leaves its mark."""
+    if isinstance(place_of(product), Gpu) and float((0 * product).sum()) != 0:
+        raise ValueError("Input X contains NaN or infinity")
+    return product
+
+
+def centred_product(X: Any, mean: Any, axes: Any) -> Any:
+    """(X - mean) @ axes. A sparse X stays sparse, and one on a GPU is not copied whole."""
+    place = place_of(X)
+    if place.is_sparse(X):
+        return X @ axes - mean @ axes
+    if not isinstance(place, Gpu):
+        return (X - mean) @ axes
+    return place.library.concatenate([(X[rows] - mean) @ axes for rows in batches(X)])
+
+
+def batches(X: Any) -> Any:
+    return gen_batches(len(X), 1 + BATCH_ENTRIES // X.shape[1])
 
 
 def column_variances(X: Any) -> Array:
@@ -83,10 +104,10 @@ def squares_left_over(X: Any, mean: Any, components: Array) -> float:
     place = place_of(X)
     axes = place.take(np.linalg.qr(components.T.astype(float))[0])
     if place.is_sparse(X):  # its residual would be dense
-        scores = place.take(X, float) @ axes - mean @ axes
+        scores = centred_product(place.take(X, float), mean, axes)
         return max(0.0, X.shape[0] * total_variance(X) - float((scores**2).sum()))
     squares = 0.0
-    for rows in gen_batches(len(X), 1 + BATCH_ENTRIES // X.shape[1]):
+    for rows in batches(X):
         centred = X[rows] - mean
         squares += float(((centred - centred @ axes @ axes.T) ** 2).sum())
     return squares
@@ -163,14 +184,14 @@ class TruncatedSVD(Decomposition):
         """Project samples onto the components."""
         check_is_fitted(self)
         X = self._validated(X, reset=False)
-        return X @ beside(X, self.components_).T
+        return finite(X @ beside(X, self.components_).T)
 
     @on_its_gpu
     def inverse_transform(self, X: Any) -> Any:
         """Map scores back to the features."""
         check_is_fitted(self)
         X = checked_scores(X)
-        return X @ beside(X, self.components_)
+        return finite(X @ beside(X, self.components_))
 
 
 class PCA(Decomposition):
@@ -234,11 +255,11 @@ class PCA(Decomposition):
         check_is_fitted(self)
         X = self._validated(X, reset=False)
         axes, mean = beside(X, self.components_).T, beside(X, self.mean_)
-        return (X @ axes - mean @ axes if place_of(X).is_sparse(X) else (X - mean) @ axes) / self._spread(X)
+        return finite(centred_product(X, mean, axes)) / self._spread(X)
 
     @on_its_gpu
     def inverse_transform(self, X: Any) -> Any:
         """Map scores back to the features."""
         check_is_fitted(self)
         X = checked_scores(X)
-        return X * self._spread(X) @ beside(X, self.components_) + beside(X, self.mean_)
+        return finite(X * self._spread(X) @ beside(X, self.components_)) + beside(X, self.mean_)

@@ -47,6 +47,10 @@ class Gpu(ABC):
         """The cudaStream_t that the library is working on."""
 
     @abstractmethod
+    def release_cache(self) -> None:
+        """Frees the memory that the library keeps for reuse, which tsvd cannot use."""
+
+    @abstractmethod
     def is_sparse(self, a: Any) -> bool: ...
 
     @abstractmethod
@@ -93,6 +97,9 @@ class CuPy(Gpu):
     def stream(self) -> int:
         return int(self.library.cuda.get_current_stream().ptr)
 
+    def release_cache(self) -> None:
+        self.library.get_default_memory_pool().free_all_blocks()
+
     def is_sparse(self, a: Any) -> bool:
         return not isinstance(a, self.library.ndarray)
 
@@ -131,6 +138,9 @@ class Torch(Gpu):
 
     def stream(self) -> int:
         return int(self.library.cuda.current_stream().cuda_stream)
+
+    def release_cache(self) -> None:
+        self.library.cuda.empty_cache()
 
     def is_sparse(self, a: Any) -> bool:
         return bool(a.layout != self.library.strided)

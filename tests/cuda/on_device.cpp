@@ -113,3 +113,18 @@ TEST_CASE("lent CSR arrays need not be aligned, and are checked") {
   CHECK_THROWS_WITH_AS(cuda.csr(2, 1, 3, offsets.data(), indices.data(), values.data()),
                        doctest::Contains("index outside 0 to 0"), InputError);
 }
+
+TEST_CASE("long sparse sums in float keep their digits") {
+  constexpr Index m = 300'001;
+  MatrixXd a = MatrixXd::Zero(m, 6);
+  a.col(0).setOnes();
+  a.col(2).head(700).setOnes();
+  a.col(5).tail(200'000).setOnes();
+  const MatrixXd y = MatrixXd::Constant(m, 2, 1e-5);
+  using enum CudaOptions::Transpose;
+  for (const auto& [layout, how] : {std::pair{Layout::csr, stored}, {Layout::csr, implicit}, {Layout::csc, stored}}) {
+    const CudaFloat on{Cuda({.transpose = how})};
+    on.device.state().tuning.slab_nonzeros = 400'000;
+    CHECK(distance(get(Matrix(on.as_operator(a, layout).t() * on.put(y))), times(a.transpose(), y)) < 1e-4);
+  }
+}

@@ -2,7 +2,9 @@
 
 import ctypes
 import gc
+import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -135,7 +137,7 @@ def test_centring_agrees_with_the_host(gpu, form, scale, capsys):
             assert_allclose(gpu.get(getattr(result, name)), getattr(expected, name), rtol=1e-9)
         assert_allclose(gpu.get(result.Vt), expected.Vt, atol=1e-6)
         assert_allclose(result.explained_variance_ratio, expected.explained_variance_ratio, rtol=1e-9)
-        assert ("centred on the host" in capsys.readouterr().err) == (dwarfs and form in ("csr", "csc"))
+        assert ("summed on the host" in capsys.readouterr().err) == (dwarfs and form in ("csr", "csc"))
 
 
 def test_duplicates_add_up(gpu, capsys):
@@ -224,3 +226,35 @@ def test_estimators(gpu, form, dtype, make):
 def test_noise_that_is_nearly_nothing(gpu, form):
     a = A[:, :6] * [1, 1, 1, 1e-4, 1e-4, 1e-4]
     assert tsvd.PCA(3).fit(gpu.put(a, form)).noise_variance_ == pytest.approx(tsvd.PCA(3).fit(a).noise_variance_, 1e-4)
+
+
+def test_long_sparse_columns_in_single_precision(gpu):
+    a = (np.random.default_rng(0).random((100_000, 6)) < [0.6, 0.4, 0.3, 0.2, 0.1, 0.05]).astype("f")
+    result = tsvd.svd(gpu.put(a, "csr"), 2, center=True)
+    assert result.residuals.max() < 1e-4
+    check(gpu, result, a - a.mean(0, dtype=float), 1e-4)
+
+
+def test_transform_refuses_what_is_not_finite(gpu):
+    bad = A.copy()
+    bad[4, 7] = np.nan
+    for model in (tsvd.PCA(2).fit(A), tsvd.TruncatedSVD(2).fit(A)):
+        with pytest.raises(ValueError, match="NaN"):
+            model.transform(gpu.put(bad, "csr"))
+
+
+def test_a_card_with_room_for_little_more_than_the_matrix(cuda, standin):
+    script = """
+import runpy, sys, numpy as np, tsvd
+sys.modules.update(runpy.run_path(sys.argv[1])["modules"]())
+import cupy
+rng = np.random.default_rng(0)
+a = 50 + rng.standard_normal((20_000, 3)) @ rng.standard_normal((3, 300))
+X = cupy.asarray(a)
+cached = [cupy.empty(4_000_000)]  # what CuPy's pool would hold on to
+cupy.get_default_memory_pool = lambda: type("Pool", (), {"free_all_blocks": cached.clear})
+np.testing.assert_allclose(tsvd.PCA(2).fit(X).transform(X).get(), tsvd.PCA(2).fit_transform(a), atol=1e-8)
+assert not cached
+"""
+    libraries = Path(__file__).parent.parent / "standin" / "array_libraries.py"
+    subprocess.run([sys.executable, "-c", script, libraries], env={**standin, "STANDIN_FAULT": "80100000"}, check=True)

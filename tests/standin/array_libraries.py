@@ -156,7 +156,7 @@ class Remote:
             memories = []
 
             def down(x):
-                if isinstance(x, tuple):
+                if isinstance(x, tuple | list):
                     return tuple(map(down, x))
                 if isinstance(x, np.ndarray) or (isinstance(x, Remote) and x.kind != cls.kind):
                     raise TypeError("an operand is of another library, or on the host")
@@ -307,6 +307,7 @@ def svds(a, k, tol):
 
 def module(name, **members):
     made = ModuleType(name)
+    made.__version__ = "a stand-in"
     made.__dict__.update(members)
     return made
 
@@ -333,7 +334,7 @@ def modules():
         asarray=lambda x: x if isinstance(x, Remote) else CuPyArray.up(np.asarray(x)),
         ascontiguousarray=lambda x: x if x.view.flags.c_contiguous else CuPyArray.up(x.value().copy()),
         from_dlpack=lambda x: CuPyArray.up(x.value()),
-        **lifted(np, "empty", "ones", "flip", "arange", "minimum", "log1p", "outer"),
+        **lifted(np, "empty", "ones", "flip", "concatenate", "arange", "minimum", "log1p", "outer"),
         random=SimpleNamespace(**lifted(np.random, "seed", "rand", "randn")),
         linalg=SimpleNamespace(**lifted(np.linalg, "qr", "eigh")),
         get_default_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
@@ -362,9 +363,11 @@ def modules():
         flip=lambda x, axes: x.method(lambda x: np.flip(x, axes).copy()),
         sparse_csr_tensor=lambda *parts: sparse_tensor("csr", *parts),
         sparse_csc_tensor=lambda *parts: sparse_tensor("csc", *parts),
+        concatenate=lambda parts: parts[0].method(lambda _: np.concatenate([part.value() for part in parts])),
         svd_lowrank=Tensor.lifted(svd_lowrank),
         cuda=SimpleNamespace(
             device=using_gpu,
+            empty_cache=lambda: None,
             Stream=Stream,
             stream=lambda stream: stream,
             current_stream=lambda: SimpleNamespace(cuda_stream=Stream.current),
