@@ -149,22 +149,24 @@ class Remote:
         return cls.of_kind(sparse=False)(value, *shared[:1])
 
     @classmethod
+    def down(cls, x, memories):
+        if isinstance(x, tuple | list):
+            return tuple(cls.down(part, memories) for part in x)
+        if isinstance(x, np.ndarray) or (isinstance(x, Remote) and x.kind != cls.kind):
+            raise TypeError("an operand is of another library, or on the host")
+        if not isinstance(x, Remote):
+            return x
+        memories.append(x.memory)
+        return x.value()
+
+    @classmethod
     def lifted(cls, function):
         """The function of host arrays, for this library's."""
 
         def call(*args, **named):
             memories = []
-
-            def down(x):
-                if isinstance(x, tuple | list):
-                    return tuple(map(down, x))
-                if isinstance(x, np.ndarray) or (isinstance(x, Remote) and x.kind != cls.kind):
-                    raise TypeError("an operand is of another library, or on the host")
-                if isinstance(x, Remote):
-                    memories.append(x.memory)
-                return x.value() if isinstance(x, Remote) else x
-
-            return cls.up(function(*down(args), **{name: down(x) for name, x in named.items()}), memories)
+            named = {name: cls.down(x, memories) for name, x in named.items()}
+            return cls.up(function(*cls.down(args, memories), **named), memories)
 
         return call
 
