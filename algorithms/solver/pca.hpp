@@ -14,10 +14,11 @@ namespace detail {
 
 /// Solves an operator that has been centred, and adds to the report how.
 template <Scalar T, Device D>
-Result<T, D> solve_components(const Operator<T, D>& A, Centring centring, const Rank& rank, const Options& options) {
+Result<T, D> solve_components(const Operator<T, D>& A, const Centring& centring, const Rank& rank,
+                              const Options& options) {
   Result<T, D> result = solve(A, rank, options);
-  result.mean = std::move(centring.mean);
-  result.scale = std::move(centring.scale);
+  result.mean = centring.mean;
+  result.scale = centring.scale;
   for (const double sigma : result.s)
     result.explained_variance_ratio.push_back(centring.frobenius > 0 ? std::pow(sigma / centring.frobenius, 2) : 0);
   return result;
@@ -28,7 +29,7 @@ Result<T, D> solve_centred(const D& device, const RowTiles<T>& A, const Rank& ra
                            Scaling scaling) {
   Standardized<T> parts = standardize(scan_once(device, A), scaling == Scaling::unit_variance, device.threads());
   const Operator<T, D> centred_A = centred_operator(device, parts, Use::often);
-  return solve_components(centred_A, std::move(parts.centring), rank, options);
+  return solve_components(centred_A, parts.centring, rank, options);
 }
 
 }  // namespace detail

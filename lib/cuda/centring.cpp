@@ -37,8 +37,8 @@ Moments moments_about(const Cuda& cuda, const Entries& A, Index m, const std::ve
 }
 
 /// With no shift.
-Centring centring_of(Index m, std::vector<double> mean, const std::vector<double>& centred_norms, bool scale) {
-  Centring centring{.shift = std::vector<double>(mean.size()), .mean = std::move(mean)};
+Centring centring_of(Index m, const std::vector<double>& mean, const std::vector<double>& centred_norms, bool scale) {
+  Centring centring{.shift = std::vector<double>(mean.size()), .mean = mean};
   for (const double centred_norm : centred_norms) {
     centring.scale.push_back(scale ? deviation_or_one(centred_norm, m) : 1);
     centring.frobenius = std::hypot(centring.frobenius, centred_norm / centring.scale.back());
