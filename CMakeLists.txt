@@ -61,10 +61,11 @@ set(installed tsvd_tsvd)
 if(TSVD_IO)
   include(cmake/io-dependencies.cmake)
   tsvd_find(fast_float fast_float/fast_float.h "" libfast-float-dev)
-  file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp api/*.cpp api/fronts/*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp lib/io/*/*.cpp api/*.cpp api/fronts/*.cpp)
   tsvd_library(io ${sources})
   target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
-    PRIVATE tsvd::archive tsvd::zlib tsvd::matio $<BUILD_INTERFACE:tsvd::fast_float> ${CMAKE_DL_LIBS})
+    PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::uchardet $<BUILD_INTERFACE:tsvd::fast_float>
+    ${CMAKE_DL_LIBS})
   target_compile_definitions(tsvd_io PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
   set_source_files_properties(api/fronts/gpu.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
   list(APPEND installed tsvd_io)

@@ -11,8 +11,8 @@ export TSVD_DATA
 endif
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev liblapacke-dev libopenblas-openmp-dev libarchive-dev \
-  zlib1g-dev libmatio-dev libfast-float-dev libcli11-dev nlohmann-json3-dev
-TEST_PACKAGES := doctest-dev libeigen3-dev python3-pytest python3-scipy time
+  zlib1g-dev libmatio-dev libhdf5-dev liblzf-dev libuchardet-dev libfast-float-dev libcli11-dev nlohmann-json3-dev
+TEST_PACKAGES := doctest-dev libeigen3-dev python3-pytest python3-scipy python3-h5py time
 configure = cmake -S . -B $(BUILD) -G Ninja $(CMAKE_FLAGS)
 
 .PHONY: all demo test module test-python bench paper gpu-check gpu-pack packages test-packages
@@ -68,4 +68,5 @@ test-packages:
 $(VENV):
 	@cmake/packages.sh python3-venv python3-dev
 	/usr/bin/python3 -m venv $@
-	$@/bin/pip install --quiet numpy scipy scikit-learn matplotlib pytest nanobind ruff mypy build auditwheel wheel patchelf || { rm -r $@; false; }
+	$@/bin/pip install --quiet numpy scipy scikit-learn scanpy matplotlib pytest nanobind ruff mypy \
+	  build auditwheel wheel patchelf || { rm -r $@; false; }

@@ -1,6 +1,7 @@
 #include "arguments.hpp"
 
 #include <CLI/CLI.hpp>
+#include <set>
 
 namespace tsvd::cli {
 namespace {
@@ -9,6 +10,8 @@ constexpr const char* about = "The top singular values and vectors of a large ma
 constexpr const char* examples = R"(Examples:
   tsvd ratings.mtx.gz -k 10 -o out.npz           ten triplets, for numpy.load
   tsvd samples.csv --center --scale -o pca.csv   principal components, with the table's names
+  tsvd new.csv --project pca.csv                 the scores of new samples on those components
+  tsvd edges.txt --triples -o graph.csv          an edge list, or lines of user, item and rating
   tsvd counts.npz --energy 0.9 --plot out.svg    as many as hold 90% of the energy
   tsvd huge.npy -k 50 --memory 2G                stream a file that is larger than memory
   tsvd builtin:ch7-9-b4                          a built-in matrix, whose top ten values are equal
@@ -52,13 +55,16 @@ struct RawValues {
   std::string expand;
   Index max_restarts = 0;
   std::string memory;
+  std::string missing;
+  bool header = false;
+  bool triples = false;
 };
 
 void add_input_options(CLI::App& app, Arguments& args) {
   const Group group{app, "Input"};
-  const char* const files = "Matrix Market, .npy, .npz, .mat or a table, compressed or not; - for standard input";
+  const char* const files = "a table, .mtx, .npy, .npz, .mat, .h5ad, 10x or LIBSVM; - for standard input";
   group.option("FILE", args.file, " ", files)->required();
-  group.option("--variable", args.variable, "NAME", "which matrix, in a file that has several");
+  group.option("--variable", args.reading.variable, "NAME", "which matrix, in a file that has several");
   group.flag("--transpose", args.job.transpose, "use the transpose");
   group.flag("--center", args.job.center, "subtract each column's mean (PCA)");
   group.flag("--scale", args.job.scale, "centre, and divide each column by its sample deviation");
@@ -66,9 +72,22 @@ void add_input_options(CLI::App& app, Arguments& args) {
       ->check(CLI::IsMember({"double", "single"}));
 }
 
+void add_table_options(CLI::App& app, TableOptions& table, RawValues& raw) {
+  const Group group{app, "Tables (COL is a heading, or a number from 1; -1 is the last)"};
+  group.flag("--header,!--no-header", raw.header, "whether the first line names the columns");
+  group.option("--ids", table.ids, "COL", "the column of row names, or none; with --triples, two")
+      ->allow_extra_args(false);
+  group.option("--label", table.label, "COL", "the column of classes, or none; in an .h5ad, a column of obs");
+  group.option("--drop", table.drop, "COLS", "leave these out, such as date,7-9")->allow_extra_args(false);
+  group.option("--missing", raw.missing, "HOW", "drop-rows, or mean to fill in the column's mean")
+      ->check(CLI::IsMember({"drop-rows", "mean"}));
+  group.flag("--triples,!--no-triples", raw.triples,
+             "whether each line is a row's id, a column's id and perhaps a value");
+}
+
 void add_target_options(CLI::App& app, RawValues& raw) {
   const Group group{app, "How many, and how well"};
-  auto* by_count = group.option("-k", raw.k, "K", "the number of triplets (default 10)");
+  auto* by_count = group.option("-k", raw.k, "K", "the number of triplets (default 10, or all if there are fewer)");
   auto* by_energy = group.option("--energy", raw.energy, "F", "the fewest that hold this share of the squared norm");
   auto* by_threshold = group.option("--threshold", raw.threshold, "T", "every value above T");
   by_energy->excludes(by_count);
@@ -108,7 +127,9 @@ void add_output_options(CLI::App& app, Arguments& args) {
   group.flag("--values-only", args.job.options.values_only, "do not store U");
   group.flag("--json", args.json, "print one JSON object instead of the table");
   group.flag("--trace", args.job.trace, "print time, flops and transfers by step");
-  group.option("--plot", args.plot, "OUT.svg", "draw the spectrum and the convergence");
+  group.option("--plot", args.plot, "OUT.svg", "draw the spectrum, the convergence and a PCA's scores");
+  group.option("--project", args.project, "RESULT",
+               "do not solve, but write the rows' scores on an earlier result's axes");
 }
 
 bool is_given(const CLI::App& app, const char* option) { return app.count(option) > 0; }
@@ -126,6 +147,7 @@ double job_memory(const std::string& size) {
 
 void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
   job.rank = rank_of(app, raw);
+  job.k_is_default = !is_given(app, "-k");
   if (job.scale) job.center = true;
   job.options.method = method_named(raw.method);
   if (!raw.restart.empty()) job.options.restart = restarts::named(raw.restart);
@@ -133,6 +155,22 @@ void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
   if (is_given(app, "--tol")) job.options.tol = raw.tol;
   if (is_given(app, "--max-restarts")) job.options.max_restarts = raw.max_restarts;
   if (is_given(app, "--memory")) job.memory = job_memory(raw.memory);
+}
+
+void interpret(const CLI::App& app, const RawValues& raw, TableOptions& table) {
+  if (is_given(app, "--header")) table.header = raw.header;
+  if (is_given(app, "--triples")) table.triples = raw.triples;
+  if (is_given(app, "--missing")) table.missing = raw.missing == "mean" ? Missing::mean : Missing::drop_rows;
+}
+
+/// A projection takes its rank and its centring from the result, and solves nothing.
+void refuse_beside_project(const CLI::App& app) {
+  const std::set<std::string> allowed{"FILE",     "--variable", "--transpose", "--threads",
+                                      "--memory", "--output",   "--project"};
+  for (const CLI::Option* option : app.get_options()) {
+    const bool applies = allowed.contains(option->get_name()) || option->get_group().starts_with("Tables");
+    detail::require(option->count() == 0 || applies, "--project solves nothing, so it excludes {}", option->get_name());
+  }
 }
 
 }  // namespace
@@ -146,6 +184,7 @@ std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
   app.get_formatter()->column_width(help_column);
   app.set_version_flag("--version", "tsvd " TSVD_VERSION);
   add_input_options(app, args);
+  add_table_options(app, args.reading.table, raw);
   add_target_options(app, raw);
   add_method_options(app, args, raw);
   add_resource_options(app, args.job, raw);
@@ -160,6 +199,9 @@ std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
     detail::fail("{}; see tsvd --help", error.what());
   }
   interpret(app, raw, args.job);
+  interpret(app, raw, args.reading.table);
+  args.reading.threads = args.job.options.threads;
+  if (is_given(app, "--project")) refuse_beside_project(app);
   return args;
 }
 

@@ -10,9 +10,10 @@ namespace tsvd::cli {
 /// A name is empty if its option was not given.
 struct Arguments {
   std::string file;
-  std::string variable;
+  ReadOptions reading;
   std::string precision = "double";
-  std::string start;  ///< the file of an earlier result
+  std::string start;    ///< the file of an earlier result
+  std::string project;  ///< likewise
   std::string output;
   std::string plot;
   bool json = false;

@@ -8,6 +8,7 @@
 #include <filesystem>
 
 #include <tsvd/api/fronts/output.hpp>
+#include <tsvd/api/fronts/saved.hpp>
 #include <tsvd/lib/io/file.hpp>
 
 #include "arguments.hpp"
@@ -47,14 +48,19 @@ void tell(std::string_view message) { fmt::print(stderr, "tsvd: {}\n", message);
 void check_outputs(const Arguments& args) {
   std::vector<std::string> files;
   if (!args.output.empty()) files = detail::output_files(args.output, !args.job.options.values_only, args.job.center);
+  std::vector<std::string> inputs{args.file};
+  if (!args.project.empty()) {
+    files.resize(std::min<std::size_t>(files.size(), 1));  // scores are one file
+    for (const std::string& part : detail::output_files(args.project, true, true)) inputs.push_back(part);
+  }
   if (!args.plot.empty()) {
     detail::require(args.plot.ends_with(".svg"), "the plot's name must end in .svg, unlike {}", args.plot);
     files.push_back(args.plot);
   }
   for (const std::string& file : files) {
     std::error_code absent;
-    const bool is_input = std::filesystem::equivalent(file, args.file, absent);
-    detail::require(!is_input, "{} is the input, and would be overwritten", file);
+    const auto is_this = [&](const std::string& input) { return std::filesystem::equivalent(file, input, absent); };
+    detail::require(std::ranges::none_of(inputs, is_this), "{} is the input, and would be overwritten", file);
     const detail::Replacement trial(file);  // never committed, so it leaves nothing behind
   }
 }
@@ -67,18 +73,33 @@ HostMatrix<> earlier_vectors(const std::string& path, Index rows, Index cols) {
   const Index short_side = std::min(rows, cols);
   detail::require(X.rows() == short_side, "{}: its vectors have {} entries, and this matrix needs {}", path, X.rows(),
                   short_side);
-  HostMatrix<> guess(Host(), X.rows(), X.cols());
-  guess = zeros();
-  detail::for_each_entry(X, [&](Index i, Index j, double x) { guess(i, j) += x; });
-  return guess;
+  return detail::to_host_matrix(X);
+}
+
+ReadOptions watched(ReadOptions reading, ProgressLine& progress_line) {
+  reading.watch = [&](Index done, Index size) { progress_line.reading(done, size); };
+  return reading;
+}
+
+void flush_standard_output() {
+  if (std::fflush(stdout) != 0) throw std::runtime_error("cannot write to standard output");
+}
+
+void project(const Arguments& args) {
+  ProgressLine progress_line(true);
+  const detail::Projected projected =
+      detail::project_file(args.file, watched(args.reading, progress_line), args.job, args.project);
+  progress_line.clear();
+  for (const std::string& note : {projected.labels.note, projected.note})
+    if (!note.empty()) tell(note);
+  detail::save_scores(args.output, projected.scores, projected.labels, projected.centred);
+  flush_standard_output();
 }
 
 template <Scalar T>
 detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
   ProgressLine progress_line(is_root);
-  const ReadOptions reading{.variable = args.variable,
-                            .threads = args.job.options.threads,
-                            .watch = [&](Index done, Index size) { progress_line.reading(done, size); }};
+  const ReadOptions reading = watched(args.reading, progress_line);
   detail::Job job = args.job;
   job.options.watch = [&](const Progress& progress) { progress_line.solving(progress); };
   job.options.cancel = [&] { return any_rank_interrupted(args.job.ranks.get()); };
@@ -102,10 +123,10 @@ void print_and_write(const Arguments& args, const detail::Outcome<T>& outcome) {
   if (!args.output.empty()) detail::save(args.output, outcome.result, outcome.labels, !args.job.options.values_only);
   if (!args.plot.empty()) {
     detail::Replacement picture(args.plot);
-    picture.write(detail::plot(std::filesystem::path(args.file).filename(), outcome.result));
+    picture.write(detail::plot(std::filesystem::path(args.file).filename(), outcome.result, outcome.labels));
     picture.commit();
   }
-  if (std::fflush(stdout) != 0) throw std::runtime_error("cannot write to standard output");
+  flush_standard_output();
 }
 
 template <Scalar T>
@@ -131,6 +152,10 @@ int parse_and_run(int argc, const char* const* argv, const std::shared_ptr<const
     if (args && is_root) check_outputs(*args);
   });
   if (!args) return exit_done;
+  if (!args->project.empty()) {
+    if (is_root) project(*args);
+    return exit_done;
+  }
   args->job.ranks = ranks;
   if (args->precision == "single") return solve_and_report<float>(*args, is_root);
   return solve_and_report<double>(*args, is_root);

@@ -2,3 +2,6 @@
 tsvd_find(archive archive.h archive libarchive-dev)
 tsvd_find(zlib zlib.h z zlib1g-dev)
 tsvd_find(matio matio.h matio libmatio-dev)
+tsvd_find(hdf5 hdf5.h hdf5 libhdf5-dev hdf5/serial)
+tsvd_find(uchardet uchardet/uchardet.h uchardet libuchardet-dev)
+tsvd_find(lzf lzf.h lzf liblzf-dev liblzf)

@@ -5,6 +5,7 @@
 #include <nanobind/stl/vector.h>
 
 #include <tsvd/api/builtin.hpp>
+#include <tsvd/api/fronts/saved.hpp>
 
 #include "../cli/command.hpp"
 #include "arrays.hpp"
@@ -144,6 +145,7 @@ detail::Job make_job(const nb::dict& args) {
   detail::Job job;
   Options& options = job.options;
   set_if_given(args, "k", job.rank.k);
+  job.k_is_default = args["k"].is_none();
   set_if_given(args, "tol", options.tol);
   set_if_given(args, "block", options.block);
   set_if_given(args, "basis", options.basis);
@@ -197,13 +199,48 @@ detail::Outcome<T> solve_operator(nb::handle A, const detail::Job& job) {
   });
 }
 
+Missing missing_named(const std::string& name) {
+  if (name == "drop-rows") return Missing::drop_rows;
+  if (name == "mean") return Missing::mean;
+  if (name == "keep") return Missing::keep;
+  detail::fail("missing must be 'drop-rows', 'mean' or 'keep', not '{}'", name);
+}
+
+ReadOptions read_options(const nb::dict& args) {
+  ReadOptions reading{.watch = SignalCheck()};
+  TableOptions& table = reading.table;
+  set_if_given(args, "variable", reading.variable);
+  table.header = argument<bool>(args, "header");
+  table.triples = argument<bool>(args, "triples");
+  set_if_given(args, "ids", table.ids);
+  set_if_given(args, "label", table.label);
+  set_if_given(args, "drop", table.drop);
+  if (const auto name = argument<std::string>(args, "missing")) table.missing = missing_named(*name);
+  return reading;
+}
+
+/// Adds the names and the label, each None if there is none.
+void add_labels(const Labels& labels, nb::dict& out) {
+  const auto unless_empty = [](const std::vector<std::string>& list) {
+    return list.empty() ? nb::none() : nb::cast(list);
+  };
+  const TextColumn* const label = labels.of_rows.label();
+  out["row_names"] = unless_empty(labels.row_names);
+  out["col_names"] = unless_empty(labels.col_names);
+  out["label"] = label ? nb::cast(label->cells) : nb::none();
+}
+
 /// A is ("path", path, variable).
 template <Scalar T>
 detail::Outcome<T> solve_file(nb::handle A, const detail::Job& job) {
   const auto path = nb::cast<std::string>(A[1]);
   const ReadOptions reading{
       .variable = nb::cast<std::string>(A[2]), .threads = job.options.threads, .watch = SignalCheck()};
-  return without_gil([&] { return detail::run_file<T>(path, reading, job); });
+  const auto tell_note = [](Index, Index, const Labels& labels, Options&) {
+    const Gil gil;
+    if (!labels.note.empty()) PySys_FormatStderr("tsvd: %s\n", labels.note.c_str());
+  };
+  return without_gil([&] { return detail::run_file<T>(path, reading, job, tell_note); });
 }
 
 /// A is ("memmap", path, the array's offset in that file, the array).
@@ -265,6 +302,7 @@ nb::dict solve_on_host(nb::handle A, const detail::Job& job) {
   out["device"] = outcome.device;
   out["trace"] = outcome.trace;
   out["note"] = outcome.note;
+  add_labels(outcome.labels, out);
   return out;
 }
 
@@ -289,11 +327,22 @@ nb::dict solve_lent(const nb::dict& A, bool single, const nb::dict& args) {
   return single ? solve_on_gpu<float>(A, make_job(args)) : solve_on_gpu<double>(A, make_job(args));
 }
 
-/// Returns (matrix, row names, column names, note).
-nb::tuple load_file(const std::string& path, const std::string& variable) {
-  const Loaded loaded = without_gil([&] { return load(path, {.variable = variable, .watch = SignalCheck()}); });
-  const nb::object matrix = std::visit([](const auto& A) { return to_numpy(A); }, loaded.stored);
-  return nb::make_tuple(matrix, loaded.row_names, loaded.col_names, loaded.note);
+nb::dict load_file(const std::string& path, const nb::dict& args) {
+  const ReadOptions reading = read_options(args);
+  const Loaded loaded = without_gil([&] { return load(path, reading); });
+  nb::dict out;
+  out["matrix"] = std::visit([](const auto& A) { return to_numpy(A); }, loaded.stored);
+  out["note"] = loaded.note;
+  out["listed"] = loaded.of_cols.listed;
+  add_labels(loaded, out);
+  return out;
+}
+
+/// Returns the fields of ColumnMatch.
+nb::tuple match_columns(const std::vector<std::string>& saved_names, Index saved_count,
+                        const std::vector<std::string>& names, Index count, bool listed) {
+  const detail::ColumnMatch match = detail::match_columns(saved_names, saved_count, names, count, listed);
+  return nb::make_tuple(to_numpy(match.saved), match.note);
 }
 
 int run_command(const std::vector<std::string>& words) {
@@ -319,6 +368,7 @@ NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
   m.def("solve", solve);
   m.def("solve_lent", solve_lent);
   m.def("load", load_file);
+  m.def("match_columns", match_columns);
   m.def("command", run_command);
   nb::list restart_names;
   for (const detail::StockRestart& stock : detail::stock_restarts) restart_names.append(std::string(stock.name));

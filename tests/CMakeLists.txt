@@ -62,7 +62,7 @@ endif()
 # The command is tested with NumPy and SciPy as the other party. Debian's Python has them, whichever one is on the path.
 find_program(TSVD_PYTEST NAMES pytest-3 pytest HINTS /usr/bin)
 tsvd_require(TSVD_PYTEST pytest "python3-pytest python3-scipy")
-file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/*.py project/*.py)
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py project/*.py)
 foreach(script IN LISTS scripts)
   string(REGEX REPLACE "test_|\\.py" "" name ${script})
   add_test(NAME ${name} COMMAND ${TSVD_PYTEST} -q ${script} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})

@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include <tsvd/algorithms/solver/options.hpp>
+#include <tsvd/lib/input/axes.hpp>
 
 namespace tsvd {
 
@@ -37,6 +38,23 @@ struct Result : Report {
   Matrix<T, D> U;
   std::vector<real_t<T>> s;
   Matrix<T, D> V;
+
+  /// U diag(s): where A's rows lie on the axes V.
+  Matrix<T, D> scores() const {
+    Matrix<T, D> X = U;
+    for (Index j = 0; j < X.cols(); ++j) X.col(j) *= s[j];
+    return X;
+  }
+
+  /// The scores of other rows, which are first centred and scaled as A's were. The host computes them.
+  Matrix<T, D> transform(const Input<T>& rows) const {
+    const detail::Axes axes(cast<double>(detail::readable(V)).raw(), mean, scale);
+    HostMatrix<> on_host(Host(), rows.rows(), V.cols());
+    axes.project(detail::RowTiles<T>::of(rows), on_host.raw(), V.device().threads());
+    Matrix<T, D> X(V.device(), rows.rows(), V.cols());
+    X = to_device(cast<T>(on_host));
+    return X;
+  }
 
   template <std::size_t i>
   auto& get() & {

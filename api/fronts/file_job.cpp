@@ -18,6 +18,10 @@ constexpr double converting_share = 0.5;
 bool is_builtin(const std::string& path) { return path.starts_with("builtin:"); }
 bool is_streamed(const Job& job) { return job.memory > 0 || job.ranks; }
 
+void fit_default_k(Index rows, Index cols, Job& job) {
+  if (job.k_is_default) job.rank.k = std::min({job.rank.k, rows, cols});
+}
+
 /// This rank's rows of a file, in tiles that suit the device that is likely to run.
 template <Scalar T>
 RowTiles<T> stream_for_device(const RowFile& S, Job& job) {
@@ -43,12 +47,16 @@ OpenMatrix<T> open_matrix(const std::string& path, const ReadOptions& how, Job& 
           "a built-in matrix is made whole in memory, so it cannot be streamed or split over ranks");
   require(path != "-" || !job.ranks, "every rank opens the file, so it cannot be standard input");
   if (!is_streamed(job)) {
-    const Loaded loaded = load(path, how);
-    return {RowTiles<T>::of(loaded.matrix<T>()), static_cast<const Labels&>(loaded)};
+    Loaded loaded = load(path, how);
+    const Input<T> A = loaded.matrix<T>();
+    fit_default_k(A.rows(), A.cols(), job);
+    return {RowTiles<T>::of(A), std::move(static_cast<Labels&>(loaded))};
   }
   if (job.memory == 0) job.memory = default_share * available_memory();
-  const RowFile S = open_rows(path, how, converting_share * job.memory);
-  return {stream_for_device<T>(S, job), S.labels};
+  RowFile S = open_rows(path, how, converting_share * job.memory);
+  Labels labels = std::exchange(S.labels, {});  // or each copy of S would hold them
+  fit_default_k(S.rows, S.cols, job);
+  return {stream_for_device<T>(S, job), std::move(labels)};
 }
 
 template <Scalar T>
@@ -57,12 +65,12 @@ Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job
   OpenMatrix<T> file;
   collectively(job.ranks.get(), [&] { file = open_matrix<T>(path, how, job); });
   RowTiles<T>& A = file.A;
-  if (job.transpose) {
-    A.transposed = !A.transposed;
-    std::swap(file.labels.row_names, file.labels.col_names);
-  }
+  if (job.transpose) transpose(A, file.labels);
   if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, 0);
-  if (ready) collectively(job.ranks.get(), [&] { ready(A.rows_of_A(), A.cols_of_A(), file.labels, job.options); });
+  collectively(job.ranks.get(), [&] {
+    check_options(std::min(A.rows_of_A(), A.cols_of_A()), job.rank, job.options);
+    if (ready) ready(A.rows_of_A(), A.cols_of_A(), file.labels, job.options);
+  });
   const double read_seconds = now() - started;
   Outcome<T> outcome = run(A, job);
   outcome.labels = std::move(file.labels);
@@ -92,6 +100,13 @@ Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, 
                           .values = {File::open(path), offset, items}};
   const RowTiles<T> tiles = stream_for_device<T>(long_side_first(as_stored, converting_share * job.memory), job);
   return run(tiles, job);
+}
+
+HostMatrix<> to_host_matrix(const Input<double>& A) {
+  HostMatrix<> X(Host(), A.rows(), A.cols());
+  X = zeros();
+  for_each_entry(A, [&](Index i, Index j, double x) { X(i, j) += x; });
+  return X;
 }
 
 double parse_size(const std::string& text) {

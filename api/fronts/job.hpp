@@ -9,7 +9,8 @@ namespace tsvd::detail {
 
 struct Job {
   Rank rank = 10;
-  Options options;  ///< `must_converge` is not read: the result says whether it did
+  bool k_is_default = false;  ///< then a file whose matrix has fewer than k values gives all of them
+  Options options;            ///< `must_converge` is not read: the result says whether it did
   std::string device = "auto";
   std::string gpu_transpose = "auto";  ///< or "stored" or "implicit"
   bool center = false;
@@ -83,6 +84,17 @@ Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, 
 /// Brings the long side from all ranks to rank 0, a column at a time.
 template <Scalar T>
 void gather(Outcome<T>& outcome, bool centred);
+
+/// Exchanges the rows and the columns of a matrix and of its labels.
+template <Scalar T>
+void transpose(RowTiles<T>& A, Labels& labels) {
+  A.transposed = !A.transposed;
+  std::swap(labels.row_names, labels.col_names);
+  std::swap(labels.of_rows, labels.of_cols);
+}
+
+/// A dense copy.
+HostMatrix<> to_host_matrix(const Input<double>& A);
 
 /// "512M", "2GB" or "1.5GiB" in bytes.
 double parse_size(const std::string& text);

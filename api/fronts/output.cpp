@@ -1,5 +1,7 @@
 #include <tsvd/api/fronts/output.hpp>
 
+#include <fmt/ranges.h>
+
 #include <deque>
 #include <filesystem>
 
@@ -29,9 +31,37 @@ bool is_centred(const Result<T, Cpu>& result) {
   return !result.mean.empty();
 }
 
+using As = NamedArray::As;
+using Names = std::vector<std::string>;
+
+Names component_names(Index k, bool centred) {
+  Names names;
+  for (Index i = 1; i <= k; ++i) names.push_back(fmt::format("{}{}", centred ? "PC" : "SV", i));
+  return names;
+}
+
+/// Adds the arrays SIDE_names, SIDE_text and SIDE_text_headings, where there is anything to put in them.
+void add_text_arrays(std::vector<NamedArray>& arrays, const std::string& side, const Names& names,
+                     const Annotations& about) {
+  if (!names.empty()) arrays.emplace_back(side + "_names", names, 1, As::vector);
+  if (about.text.empty()) return;
+  Names headings;
+  Names cells;
+  for (const TextColumn& text : about.text) {
+    headings.push_back(text.heading);
+    cells.insert(cells.end(), text.cells.begin(), text.cells.end());
+  }
+  arrays.emplace_back(side + "_text", cells, std::ssize(headings), As::matrix);
+  arrays.emplace_back(side + "_text_headings", headings, 1, As::vector);
+}
+
+void add_row_arrays(std::vector<NamedArray>& arrays, const Labels& labels) {
+  add_text_arrays(arrays, "row", labels.row_names, labels.of_rows);
+  if (const TextColumn* label = labels.of_rows.label()) arrays.emplace_back("label", label->cells, 1, As::vector);
+}
+
 template <Scalar T>
-void save_npz(Replacement& file, const Result<T, Cpu>& result, bool with_u) {
-  using As = NamedArray::As;
+void save_npz(Replacement& file, const Result<T, Cpu>& result, const Labels& labels, bool with_u) {
   std::vector<NamedArray> arrays{{"s", column(result.s), As::vector},
                                  {"Vt", result.V.raw(), As::transpose},
                                  {"residuals", column(result.residuals), As::vector}};
@@ -40,44 +70,38 @@ void save_npz(Replacement& file, const Result<T, Cpu>& result, bool with_u) {
     arrays.emplace_back("mean", column(result.mean), As::vector);
     arrays.emplace_back("scale", column(result.scale), As::vector);
     arrays.emplace_back("explained_variance_ratio", column(result.explained_variance_ratio), As::vector);
+    if (with_u) arrays.emplace_back("scores", result.U.raw(), As::matrix, std::span<const T>(result.s));
   }
+  if (with_u) add_row_arrays(arrays, labels);
+  add_text_arrays(arrays, "col", labels.col_names, labels.of_cols);
   write_npz(file, arrays);
 }
 
-using Names = std::vector<std::string>;
+/// As CSV, or as Matrix Market, which has the headings in a comment and no names.
+template <Scalar T>
+void write_table(const Write& to, OutputFormat format, const WeightedBlock<T>& X, const Stub& stub,
+                 const Names& headings) {
+  if (format == OutputFormat::csv)
+    write_csv(to, X, stub, headings);
+  else
+    write_market(to, X, fmt::format("columns: {}", fmt::join(headings, " ")));
+}
 
-/// Writes one matrix after another, each to the next of the files, as CSV or as Matrix Market.
-class TableWriter {
- public:
-  TableWriter(std::deque<Replacement>& files, bool csv) : next_(files.begin()), csv_(csv) {}
-
-  template <Scalar T, Device D>
-  void write(const View<T, D>& X, const Names& row_names, const Names& col_names) {
-    if (csv_)
-      write_csv(*next_, X.raw(), row_names, col_names);
-    else
-      write_market(*next_, X.raw(), as_comment(col_names));
-    ++next_;
-  }
-
- private:
-  static std::string as_comment(const Names& col_names) {
-    std::string comment = "columns:";
-    for (const std::string& name : col_names) comment += " " + name;
-    return comment;
-  }
-
-  std::deque<Replacement>::iterator next_;
-  bool csv_;
-};
+Write writer_to(Replacement& file) {
+  return [&file](std::string_view text) { file.write(text); };
+}
 
 /// Writes the matrices in the order of `output_files`.
 template <Scalar T>
-void save_tables(TableWriter tables, const Result<T, Cpu>& result, const Labels& labels, bool with_u) {
+void save_tables(std::deque<Replacement>& files, OutputFormat format, const Result<T, Cpu>& result,
+                 const Labels& labels, bool with_u) {
+  auto file = files.begin();
+  const auto write = [&]<Scalar Item>(const WeightedBlock<Item>& X, const Stub& stub, const Names& headings) {
+    write_table(writer_to(*file), format, X, stub, headings);
+    ++file;
+  };
   const bool centred = is_centred(result);
-  Names components;
-  for (std::size_t i = 1; i <= result.s.size(); ++i)
-    components.push_back(fmt::format("{}{}", centred ? "PC" : "SV", i));
+  const Names components = component_names(std::ssize(result.s), centred);
 
   const std::vector<double> sigma(result.s.begin(), result.s.end());
   std::vector<std::vector<double>> values{sigma, result.residuals};
@@ -86,61 +110,37 @@ void save_tables(TableWriter tables, const Result<T, Cpu>& result, const Labels&
     values.push_back(result.explained_variance_ratio);
     headings.emplace_back("explained_variance_ratio");
   }
-  tables.write(side_by_side(values), components, headings);
-  tables.write(result.V, labels.col_names, components);
-  if (with_u) tables.write(result.U, labels.row_names, components);
-  if (centred) tables.write(side_by_side({result.mean, result.scale}), labels.col_names, {"mean", "scale"});
-}
-
-template <Scalar T>
-Chart spectrum_chart(const std::string& title, const std::vector<T>& sigma) {
-  constexpr T widest_linear_range = 100;  // beyond this ratio, a linear axis would show the last values as zero
-  Series values;
-  for (std::size_t i = 0; i < sigma.size(); ++i) values.add(static_cast<double>(i + 1), sigma[i]);
-  const bool steep = !sigma.empty() && sigma.back() > 0 && sigma.front() > widest_linear_range * sigma.back();
-  return {.title = title,
-          .x_label = "index",
-          .y_label = "singular value",
-          .log_y = steep,
-          .marks = Chart::Marks::line_and_dots,
-          .series = {values}};
-}
-
-Chart convergence_chart(const Report& report) {
-  Series measured{.name = "measured"};
-  measured.add(static_cast<double>(report.products), worst(report.residuals));
-  return {.title = "Convergence",
-          .x_label = "products",
-          .y_label = "worst residual",
-          .log_y = true,
-          .marks = Chart::Marks::line_and_dots,
-          .series = {convergence("estimated", report), measured}};
-}
-
-/// The rows of the data in the plane of the first two principal components.
-template <Scalar T>
-Chart scores_chart(const Result<T, Cpu>& result) {
-  constexpr Index most_dots = 5000;  // more rows are thinned out evenly, to keep the file small
-  const Index stride = ceil_div(result.U.rows(), most_dots);
-  Series scores;
-  for (Index i = 0; i < result.U.rows(); i += stride)
-    scores.add(result.U(i, 0) * result.s[0], result.U(i, 1) * result.s[1]);
-  const auto label = [&](int component) {
-    return fmt::format("PC{} ({:.1f}%)", component + 1, 100 * result.explained_variance_ratio[component]);
-  };
-  return {.title = "Scores", .x_label = label(0), .y_label = label(1), .marks = Chart::Marks::dots, .series = {scores}};
+  const Stub rows{.names = labels.row_names, .text = labels.of_rows.text};
+  write(WeightedBlock<double>{side_by_side(values).raw()}, {.names = components}, headings);
+  write(WeightedBlock<T>{result.V.raw()}, {.names = labels.col_names, .text = labels.of_cols.text}, components);
+  if (with_u) write(WeightedBlock<T>{result.U.raw()}, rows, components);
+  if (!centred) return;
+  write(WeightedBlock<double>{side_by_side({result.mean, result.scale}).raw()}, {.names = labels.col_names},
+        {"mean", "scale"});
+  if (with_u)
+    write(WeightedBlock<T>{result.U.raw(), result.s}, {rows.names, rows.text, labels.of_rows.heading}, components);
 }
 
 }  // namespace
 
-std::vector<std::string> output_files(const std::string& path, bool with_u, bool centred) {
+OutputFormat format_of_output(const std::string& path) {
   const std::string kind = ending(path);
-  if (kind == ".npz") return {path};
-  require(kind == ".csv" || kind == ".mtx", "the output's name must end in .npz, .csv or .mtx, unlike {}", path);
-  const auto with_part = [&](const char* part) { return std::string(path).insert(path.size() - kind.size(), part); };
-  std::vector<std::string> files{path, with_part(".V")};
-  if (with_u) files.push_back(with_part(".U"));
-  if (centred) files.push_back(with_part(".columns"));
+  require(kind == ".npz" || kind == ".csv" || kind == ".mtx",
+          "a result's name must end in .npz, .csv or .mtx, unlike {}", path);
+  if (kind == ".npz") return OutputFormat::npz;
+  return kind == ".csv" ? OutputFormat::csv : OutputFormat::market;
+}
+
+std::string part_of_output(const std::string& path, std::string_view part) {
+  return std::string(path).insert(path.size() - ending(path).size(), fmt::format(".{}", part));
+}
+
+std::vector<std::string> output_files(const std::string& path, bool with_u, bool centred) {
+  if (format_of_output(path) == OutputFormat::npz) return {path};
+  std::vector<std::string> files{path, part_of_output(path, "V")};
+  if (with_u) files.push_back(part_of_output(path, "U"));
+  if (centred) files.push_back(part_of_output(path, "columns"));
+  if (centred && with_u) files.push_back(part_of_output(path, "scores"));
   return files;
 }
 
@@ -148,33 +148,33 @@ template <Scalar T>
 void save(const std::string& path, const Result<T, Cpu>& result, const Labels& labels, bool with_u) {
   std::deque<Replacement> files;  // not a vector, since a Replacement cannot move
   for (const std::string& name : output_files(path, with_u, is_centred(result))) files.emplace_back(name);
-  if (ending(path) == ".npz")
-    save_npz(files.front(), result, with_u);
+  if (format_of_output(path) == OutputFormat::npz)
+    save_npz(files.front(), result, labels, with_u);
   else
-    save_tables(TableWriter(files, ending(path) == ".csv"), result, labels, with_u);
+    save_tables(files, format_of_output(path), result, labels, with_u);
   for (Replacement& file : files) file.commit();
 }
 
-double worst(const std::vector<double>& residuals) {
-  return residuals.empty() ? 0 : *std::max_element(residuals.begin(), residuals.end());
-}
-
-Series convergence(const std::string& name, const Report& report) {
-  Series series{.name = name};
-  for (const Progress& test : report.history) series.add(static_cast<double>(test.products), worst(test.residuals));
-  return series;
-}
-
-template <Scalar T>
-std::string plot(const std::string& title, const Result<T, Cpu>& result) {
-  std::vector<Chart> charts{spectrum_chart(title, result.s), convergence_chart(result)};
-  if (is_centred(result) && result.U.cols() >= 2) charts.push_back(scores_chart(result));
-  return svg(charts);
+void save_scores(const std::string& path, const HostMatrix<>& scores, const Labels& labels, bool centred) {
+  const WeightedBlock<double> X{scores.raw()};
+  const Stub rows{labels.row_names, labels.of_rows.text, labels.of_rows.heading};
+  const Names components = component_names(scores.cols(), centred);
+  if (path.empty()) {
+    write_csv([](std::string_view text) { fmt::print("{}", text); }, X, rows, components);
+    return;
+  }
+  Replacement file(path);
+  if (format_of_output(path) == OutputFormat::npz) {
+    std::vector<NamedArray> arrays{{"scores", scores.raw(), As::matrix}};
+    add_row_arrays(arrays, labels);
+    write_npz(file, arrays);
+  } else {
+    write_table(writer_to(file), format_of_output(path), X, rows, components);
+  }
+  file.commit();
 }
 
 template void save(const std::string&, const Result<float, Cpu>&, const Labels&, bool);
 template void save(const std::string&, const Result<double, Cpu>&, const Labels&, bool);
-template std::string plot(const std::string&, const Result<float, Cpu>&);
-template std::string plot(const std::string&, const Result<double, Cpu>&);
 
 }  // namespace tsvd::detail

@@ -36,6 +36,11 @@ constexpr double key_sample = 40;  // the length of the line that shows a patter
 // Okabe and Ito's colours, which readers with colour blindness can tell apart.
 constexpr std::array colours{"#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"};
 
+// For the classes of dots beyond those.
+constexpr std::array<const char*, most_classes - colours.size()> more_colours{
+    "#882255", "#999933", "#332288", "#44DDCC", "#EE3333", "#8C564B", "#AA44EE",
+    "#66CC33", "#FFAABB", "#117733", "#DDCC22", "#AABBFF", "#999999"};
+
 // Their numbers have no common factor with each other or with the colours', so that patterns seldom repeat.
 constexpr std::array dashes{"none", "7 3", "1.5 2.5", "8 3 1.5 3"};
 constexpr std::array markers{
@@ -90,15 +95,15 @@ Series outline_of_band(const Series& series) {
   return outline;
 }
 
-struct Axes {
+struct ChartAxes {
   Axis x, y;
 
   double pixel_x(double value) const { return x.pixel(value, left, right); }
   double pixel_y(double value) const { return y.pixel(value, bottom, top); }
 };
 
-Axes fit_axes(const Chart& chart) {
-  Axes axes;
+ChartAxes fit_axes(const Chart& chart) {
+  ChartAxes axes;
   bool whole_x = true;
   for (const Series& series : chart.series)
     for (const Point& point : visible_points(chart, series)) {
@@ -122,7 +127,7 @@ std::string draw_titles(const Chart& chart) {
          text(-middle_y, y_label_x, "transform='rotate(-90)'", chart.y_label);  // in the rotated coordinates
 }
 
-std::string draw_grid(const Chart& chart, const Axes& axes) {
+std::string draw_grid(const Chart& chart, const ChartAxes& axes) {
   std::string out;
   for (const double tick : axes.x.ticks()) {
     const double x = axes.pixel_x(tick);
@@ -145,21 +150,23 @@ std::string path_through(const std::vector<Point>& pixels) {
   return path;
 }
 
-std::vector<Point> pixels_of(const Chart& chart, const Axes& axes, const Series& series) {
+std::vector<Point> pixels_of(const Chart& chart, const ChartAxes& axes, const Series& series) {
   std::vector<Point> points = visible_points(chart, series);
   for (Point& point : points) point = {axes.pixel_x(point.x), axes.pixel_y(point.y)};
   return points;
 }
 
-/// A long series gets small dots, which hide each other less.
-double dot_diameter(const Series& series) {
+/// Many dots are small, so that they hide each other less.
+double dot_diameter(const Chart& chart) {
   constexpr std::size_t most_large_dots = 200;
   constexpr double small = 2.5;
   constexpr double large = 6;
-  return series.x.size() > most_large_dots ? small : large;
+  std::size_t dots = 0;
+  for (const Series& series : chart.series) dots += series.x.size();
+  return dots > most_large_dots ? small : large;
 }
 
-std::string draw_series(const Chart& chart, const Axes& axes, const Series& series, const char* colour) {
+std::string draw_series(const Chart& chart, const ChartAxes& axes, const Series& series, const char* colour) {
   const std::vector<Point> pixels = pixels_of(chart, axes, series);
   const std::string line = path_through(pixels);
   std::string dots;  // each is a line of length 0 with round ends
@@ -169,7 +176,7 @@ std::string draw_series(const Chart& chart, const Axes& axes, const Series& seri
     out += fmt::format("<path d='{}' fill='none' stroke='{}' stroke-width='1.5' opacity='0.8'/>\n", line, colour);
   if (chart.marks != Chart::Marks::line)
     out += fmt::format("<path d='{}' stroke='{}' stroke-width='{}' stroke-linecap='round' opacity='0.7'/>\n", dots,
-                       colour, dot_diameter(series));
+                       colour, dot_diameter(chart));
   return out;
 }
 
@@ -203,7 +210,7 @@ std::vector<Point> marker_places(std::size_t number, const std::vector<Point>& l
   return places;
 }
 
-std::string draw_patterns(const Chart& chart, const Axes& axes) {
+std::string draw_patterns(const Chart& chart, const ChartAxes& axes) {
   std::string out;
   for (const double tolerance : chart.tolerances) {
     const double y = axes.pixel_y(std::log10(tolerance));
@@ -248,10 +255,26 @@ std::string draw_legend_entry(std::size_t position, const std::string& name, con
   return text(legend_x, y, fmt::format("text-anchor='end' fill='{}'", colour), name);
 }
 
+std::string draw_classes(const Chart& chart, const ChartAxes& axes) {
+  constexpr double key_x = right + 14;
+  constexpr double key_spacing = (bottom - top) / (most_classes - 1);
+  std::string out;
+  for (std::size_t i = 0; i < chart.series.size(); ++i) {
+    const char* const colour = i < colours.size() ? colours.at(i) : more_colours.at(i - colours.size());
+    out += draw_series(chart, axes, chart.series[i], colour);
+    if (chart.series[i].name.empty()) continue;
+    const double y = top + key_spacing * static_cast<double>(i);
+    out += fmt::format("<circle cx='{}' cy='{:.1f}' r='4' fill='{}'/>", key_x, y, colour);
+    out += text(key_x + 9, y + half_letter_height, "text-anchor='start'", chart.series[i].name);
+  }
+  return out;
+}
+
 std::string draw(const Chart& chart) {
-  const Axes axes = fit_axes(chart);
+  const ChartAxes axes = fit_axes(chart);
   std::string out = draw_titles(chart) + draw_grid(chart, axes);
   if (chart.marks == Chart::Marks::patterns) return out + draw_patterns(chart, axes);
+  if (chart.marks == Chart::Marks::dots) return out + draw_classes(chart, axes);
   std::vector<std::string> legend;
   for (const Series& series : chart.series) {
     const std::size_t position = std::ranges::find(legend, series.name) - legend.begin();
@@ -274,7 +297,9 @@ std::string svg(const std::vector<Chart>& charts) {
   const auto rows = static_cast<double>(ceil_div(count, charts_per_row));
   const bool has_key = count > 0 && charts[0].marks == Chart::Marks::patterns;
   const double entry_width = has_key ? key_width(charts[0].series) : 1;
-  const double whole_width = std::max(columns * width, entry_width);
+  const bool has_classes = count > 0 && charts.back().marks == Chart::Marks::dots;
+  const double classes_width = has_classes ? key_width(charts.back().series) - key_sample - key_margin : 0;
+  const double whole_width = std::max(columns * width + classes_width, entry_width);
   const auto key_columns = static_cast<Index>(whole_width / entry_width);
   const Index key_rows = has_key ? ceil_div(std::ssize(charts[0].series), key_columns) + 1 : 0;
   std::string out = fmt::format(

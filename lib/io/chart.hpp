@@ -20,9 +20,12 @@ struct Series {
   }
 };
 
+/// How many series of dots can be told apart by colour.
+inline constexpr std::size_t most_classes = 20;
+
 struct Chart {
   /// `patterns` are lines with dashes and markers, which can be told apart in grey. Their legend stands below all the
-  /// charts, which must have the same series.
+  /// charts, which must have the same series. The legend of `dots` stands to the right, so their chart comes last.
   enum class Marks { line, line_and_dots, dots, patterns };
   std::string title, x_label, y_label;
   bool log_y = false;

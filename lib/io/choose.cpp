@@ -26,6 +26,8 @@ std::vector<Rule> rules_for(const std::string& variable) {
   return {[variable](const Candidate& c) { return c.name == variable; }};
 }
 
+}  // namespace
+
 std::string listing(const std::vector<Candidate>& candidates) {
   constexpr std::size_t most_listed = 30;  // the message is one line
   std::vector<std::string> items;
@@ -36,8 +38,6 @@ std::string listing(const std::vector<Candidate>& candidates) {
   }
   return fmt::format("{}", fmt::join(items, ", "));
 }
-
-}  // namespace
 
 std::size_t choose(const std::string& file, const std::vector<Candidate>& candidates, const std::string& variable) {
   require(!candidates.empty(), "{}: there is no matrix in this file", file);

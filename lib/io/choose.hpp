@@ -15,6 +15,9 @@ struct Candidate {
   Index cols = -1;
 };
 
+/// The first candidates, for a message.
+std::string listing(const std::vector<Candidate>& candidates);
+
 /// The position of the candidate that `variable` names or, if `variable` is empty, of the obvious one.
 /// If there is none, the error lists the candidates.
 std::size_t choose(const std::string& file, const std::vector<Candidate>& candidates, const std::string& variable);

@@ -31,7 +31,7 @@ class GzipReader {
     stream_.avail_out = static_cast<uInt>(bytes);
     while (stream_.avail_out == bytes) {
       if (stream_.avail_in == 0) fetch();
-      if (stream_ended_ && stream_.avail_in == 0) break;
+      if (stream_ended_ && !skip_padding()) break;
       if (stream_ended_) inflateReset(&stream_);  // several streams may follow each other
       const int status = inflate(&stream_, Z_NO_FLUSH);
       stream_ended_ = status == Z_STREAM_END;
@@ -41,6 +41,16 @@ class GzipReader {
   }
 
  private:
+  /// Tapes and some archivers pad a stream with zeros. Returns whether anything follows them.
+  bool skip_padding() {
+    while (stream_.avail_in > 0 && *stream_.next_in == 0) {
+      ++stream_.next_in;
+      --stream_.avail_in;
+      if (stream_.avail_in == 0) fetch();
+    }
+    return stream_.avail_in > 0;
+  }
+
   void fetch() {
     stream_.next_in = input_.data();
     stream_.avail_in = static_cast<uInt>(source_.read(input_.data(), input_bytes));

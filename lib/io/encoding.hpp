@@ -5,11 +5,14 @@
 
 namespace tsvd::detail {
 
-/// The text of `source` without its byte-order mark. UTF-16 becomes UTF-8, and anything else stays as it is.
-/// `source` must outlive the result.
+/// The text of `source` in UTF-8, without a byte-order mark. `source` must outlive the result.
 Source decode(Source& source);
 
-/// Text that is not valid UTF-8 is taken to be in Windows code page 1252.
+/// Valid UTF-8: any byte that is not becomes U+FFFD.
 std::string to_utf8(std::string_view text);
+
+/// Characters of UTF-32 in this machine's byte order, as NumPy keeps text, and back.
+std::u32string to_utf32(std::string_view text);
+std::string from_utf32(std::string_view bytes);
 
 }  // namespace tsvd::detail

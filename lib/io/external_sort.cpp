@@ -114,6 +114,15 @@ void ExternalSort::flush() {
   pending_.clear();
 }
 
+void ExternalSort::change_each(const std::function<void(Entry&)>& change) {
+  flush();
+  const std::shared_ptr<File> before = std::exchange(unsorted_, File::temporary());
+  for_each_in_file(*before, 0, std::exchange(count_, 0), [&](Entry e) {
+    change(e);
+    add(e.i, e.j, e.value);
+  });
+}
+
 RowFile ExternalSort::finish(Index m, Index n, double budget) {
   flush();
   RowFile S{.rows = std::max(m, n), .cols = std::min(m, n), .transposed = m < n};

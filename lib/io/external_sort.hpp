@@ -14,6 +14,9 @@ class ExternalSort {
     if (std::ssize(pending_) == disk_batch) flush();
   }
 
+  /// Lets `change` rewrite each of the entries so far.
+  void change_each(const std::function<void(Entry&)>& change);
+
   /// The m x n matrix of the entries, with its long side as the rows, each row sorted and duplicates merged.
   /// It takes about `budget` bytes of memory beside the offsets, and can be called only once.
   RowFile finish(Index m, Index n, double budget);

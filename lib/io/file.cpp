@@ -19,6 +19,11 @@ namespace fs = std::filesystem;
 
 std::string reason() { return std::generic_category().message(errno); }
 
+std::string temporary_folder() {
+  const char* const chosen = std::getenv("TMPDIR");
+  return chosen && *chosen ? chosen : "/tmp";
+}
+
 /// Repeats a system call for as long as signals interrupt it.
 template <class Call>
 Index retry_if_interrupted(const Call& call) {
@@ -37,13 +42,19 @@ std::shared_ptr<File> File::open(const std::string& path) {
 }
 
 std::shared_ptr<File> File::temporary() {
-  const char* const chosen = std::getenv("TMPDIR");
-  const std::string folder = chosen && *chosen ? chosen : "/tmp";
-  std::string path = folder + "/tsvd-XXXXXX";
+  const std::shared_ptr<File> named = named_temporary();
+  return std::make_shared<File>(std::exchange(named->descriptor_, -1), "a temporary file in " + temporary_folder());
+}
+
+std::shared_ptr<File> File::named_temporary() {
+  std::string path = temporary_folder() + "/tsvd-XXXXXX";
   const int descriptor = mkstemp(path.data());
-  if (descriptor < 0) fail("cannot make a temporary file in {}: {}; set TMPDIR", folder, reason());
-  unlink(path.c_str());
-  return std::make_shared<File>(descriptor, "a temporary file in " + folder);
+  if (descriptor < 0) fail("cannot make a temporary file in {}: {}; set TMPDIR", temporary_folder(), reason());
+  const auto remove = [](const File* file) {
+    unlink(file->name().c_str());
+    delete file;
+  };
+  return {new File(descriptor, path), remove};
 }
 
 File::~File() { close(descriptor_); }

@@ -16,6 +16,8 @@ class File {
   static std::shared_ptr<File> open(const std::string& path);
   /// A new file in TMPDIR. It has no name, so that it goes away however the process ends.
   static std::shared_ptr<File> temporary();
+  /// The same with a name, which is removed when the file is closed.
+  static std::shared_ptr<File> named_temporary();
 
   File(int descriptor, std::string name) : descriptor_(descriptor), name_(std::move(name)) {}
   File(const File&) = delete;

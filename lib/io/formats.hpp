@@ -19,13 +19,13 @@ struct Entry {
   double value;
 };
 
-enum class Format { market, npy, npz, mat, table };
+enum class Format { market, npy, npz, mat, hdf5, table, triples, libsvm, folder };
 
-/// Is given the bytes of a matrix, and their format.
+/// Is given the bytes of a matrix, and their format. A folder has only a name.
 using UseMatrix = std::function<void(Format, Source&)>;
 
 /// Looks through compression and archives, and calls `use` on the matrix's own bytes.
-void locate(Source& source, const std::string& variable, const UseMatrix& use);
+void locate(Source& source, const ReadOptions& options, const UseMatrix& use);
 
 /// `locate` on the file at `path`, whose reading is reported to `options.watch`.
 void locate_in_file(const std::string& path, const ReadOptions& options, const UseMatrix& use);
@@ -40,8 +40,41 @@ MarketHeader parse_market(Source& source, int threads, const EmitEntries& emit);
 
 using EmitRow = std::function<void(std::span<const double>)>;
 
-/// Emits a table's rows of numbers, and returns its names.
-Labels parse_table(Source& source, const EmitRow& emit);
+/// What is known of a table once its last row has been emitted.
+struct Table {
+  Labels labels;
+  std::vector<double> fill;  ///< for the NaNs of each column; empty if there are none to fill
+
+  void fill_missing(std::span<double> row) const;
+};
+
+Table parse_table(Source& source, const TableOptions& options, const EmitRow& emit);
+
+using EmitEntry = std::function<void(const Entry&)>;
+
+/// What is known of a sparse matrix once its last entry has been emitted.
+struct Listing {
+  Index rows = 0;
+  Index cols = 0;
+  Labels labels = {};
+  std::function<void(Entry&)> renumber = {};  ///< if set, it moves an emitted entry to its true place
+
+  /// Says in the note if some of the entries that were emitted have been added to others.
+  void note_repeats(Index emitted, Index stored) {
+    if (stored < emitted) labels.note += fmt::format(", the sum where a pair is repeated ({} times)", emitted - stored);
+  }
+};
+
+/// Calls one of the parsers that give a Listing.
+using ParseListing = std::function<Listing(const EmitEntry&)>;
+
+/// The parser for triples, LIBSVM or a folder.
+ParseListing listing_parser(Format format, Source& source, const ReadOptions& options);
+
+Listing parse_triples(Source& source, const TableOptions& options, const EmitEntry& emit);
+
+bool is_libsvm(Source& text);
+Listing parse_libsvm(Source& source, const EmitEntry& emit);
 
 /// Reads a variable of a MATLAB file. Throws TooLarge if that would take more than `most_bytes` of memory.
 AnyInput read_mat(Source& source, const std::string& variable, double most_bytes);

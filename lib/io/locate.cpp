@@ -38,21 +38,28 @@ bool has_banner(Source& text) {
          (contains(line, "%matrixmarket") || contains(line, "matrix coordinate") || contains(line, "matrix array"));
 }
 
+Format text_format(Source& text) {
+  if (has_banner(text)) return Format::market;
+  return is_libsvm(text) ? Format::libsvm : Format::table;
+}
+
 /// Calls `use` on bytes that are neither compressed nor an archive.
 void use_plain(Source& source, const std::string& variable, const UseMatrix& use) {
   if (is_mat(source)) {
     use(Format::mat, source);
     return;
   }
-  if (starts_with(source, "\x89HDF"))
-    source.refuse("HDF5 is read only as MATLAB's version 7.3; save the matrix as .npz or .mtx");
+  if (starts_with(source, "\x89HDF")) {
+    use(Format::hdf5, source);
+    return;
+  }
   if (!variable.empty()) source.refuse("this file has one matrix, so no variable can be chosen");
   if (starts_with(source, "\x93NUMPY")) {
     use(Format::npy, source);
     return;
   }
   Source text = decode(source);
-  use(has_banner(text) ? Format::market : Format::table, text);
+  use(text_format(text), text);
 }
 
 std::vector<Candidate> visible_members(const std::shared_ptr<File>& file, const std::string& name) {
@@ -132,16 +139,39 @@ void locate_at_depth(Source& source, const std::string& variable, const UseMatri
   }
 }
 
+/// An option that only a table has is refused for any other file, since it would be ignored in silence.
+void require_applicable(const TableOptions& table, Format format, const Source& source) {
+  if (format == Format::table) return;
+  const std::initializer_list<std::pair<const char*, bool>> flags{
+      {"--header or --no-header", table.header.has_value()},
+      {"--triples", table.triples == true},
+      {"--ids", !table.ids.empty()},
+      {"--label", !table.label.empty() && format != Format::hdf5},
+      {"--drop", !table.drop.empty()},
+      {"--missing", table.missing == Missing::drop_rows || table.missing == Missing::mean}};
+  for (const auto& [flag, given] : flags)
+    if (given) source.refuse("{} is for tables, and this file is none", flag);
+}
+
 }  // namespace
 
-void locate(Source& source, const std::string& variable, const UseMatrix& use) {
-  locate_at_depth(source, variable, use, 0);
+void locate(Source& source, const ReadOptions& options, const UseMatrix& use) {
+  const auto use_as_said = [&](Format format, Source& bytes) {
+    require_applicable(options.table, format, bytes);
+    use(options.table.triples == true ? Format::triples : format, bytes);
+  };
+  locate_at_depth(source, options.variable, use_as_said, 0);
 }
 
 void locate_in_file(const std::string& path, const ReadOptions& options, const UseMatrix& use) {
   Source source(File::open(path));
   if (options.watch) source.watch = [&](Index done) { options.watch(done, source.size); };
-  locate(source, options.variable, use);
+  if (path == "-" || !fs::is_directory(path)) {
+    locate(source, options, use);
+    return;
+  }
+  require_applicable(options.table, Format::folder, source);
+  use(Format::folder, source);
 }
 
 }  // namespace tsvd::detail

@@ -25,7 +25,8 @@ void parse_banner(std::string_view line, MarketHeader& header) {
   take_choice(banner, "first word", {"%%matrixmarket", "%matrixmarket"});
   const auto object = take_choice(banner, "object", {"matrix", "vector"});
   const auto format = take_choice(banner, "format", {"coordinate", "array"});
-  const auto field = take_choice(banner, "field", {"real", "double", "integer", "unsigned-integer", "pattern"});
+  const auto field =
+      take_choice(banner, "field", {"real", "double", "float", "integer", "unsigned-integer", "pattern"});
   const auto symmetry = take_choice(banner, "symmetry", {"general", "symmetric", "skew-symmetric", "hermitian"});
   header.vector = object == "vector";
   header.dense = format == "array";

@@ -1,12 +1,9 @@
 // MATLAB's .mat, versions 5 to 7.3, through matio.
 #include <matio.h>
-#include <unistd.h>
-
-#include <filesystem>
-#include <mutex>
 
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/io/choose.hpp>
+#include <tsvd/lib/io/hdf5/hdf5.hpp>
 #include <tsvd/lib/io/npy.hpp>
 
 namespace tsvd::detail {
@@ -15,8 +12,7 @@ namespace {
 using MatFile = std::unique_ptr<mat_t, int (*)(mat_t*)>;
 using Variable = std::unique_ptr<matvar_t, void (*)(matvar_t*)>;
 
-// matio reports damage through a process-wide callback, and then often goes on. HDF5 is not thread-safe either.
-std::mutex matio_mutex;
+// matio reports damage through a process-wide callback, and then often goes on. HDF5's mutex guards this too.
 std::string matio_complaint;  // the first one since it was cleared
 
 void record_complaints() {
@@ -50,20 +46,11 @@ void require_whole(const File& file, const Source& source) {
   }
 }
 
-/// HDF5 opens files by name only, so bytes that have none are copied to a file that has one until it is open.
 /// The result is null if matio fails.
 MatFile open_mat(Source& source) {
-  if (source.file && source.file->name() != "standard input") {
-    require_whole(*source.file, source);
-    return {Mat_Open(source.file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
-  }
-  std::string path = std::filesystem::temp_directory_path() / "tsvd-XXXXXX";
-  const int descriptor = mkstemp(path.data());
-  File copy(descriptor, path);
-  const std::unique_ptr<const char, int (*)(const char*)> unlink_on_return(path.c_str(), unlink);
-  copy_rest(source, copy);
-  require_whole(copy, source);
-  return {Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close};
+  const std::shared_ptr<File> file = as_named_file(source);
+  require_whole(*file, source);
+  return {Mat_Open(file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
 }
 
 Index rows_of(const matvar_t& matrix) { return static_cast<Index>(matrix.dims[0]); }
@@ -185,7 +172,7 @@ AnyInput read_matrix(const Source& source, mat_t* file, const std::string& name)
 }  // namespace
 
 AnyInput read_mat(Source& source, const std::string& variable, double most_bytes) {
-  const std::lock_guard lock(matio_mutex);
+  const std::lock_guard lock(hdf5_mutex());
   record_complaints();
   const MatFile file = open_mat(source);
   if (!file) {

@@ -1,7 +1,9 @@
 // From a file of any format to a RowFile, in bounded memory.
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/io/archive.hpp>
+#include <tsvd/lib/io/cell_ranger.hpp>
 #include <tsvd/lib/io/external_sort.hpp>
+#include <tsvd/lib/io/hdf5/h5ad.hpp>
 #include <tsvd/lib/io/npz.hpp>
 #include <tsvd/lib/io/rows.hpp>
 #include <tsvd/lib/system/parallel.hpp>
@@ -173,22 +175,81 @@ RowFile market_rows(Source& source, int threads, double budget) {
   return sort.finish(header.rows, header.cols, budget);
 }
 
-RowFile table_rows(Source& source) {
+RowFile table_rows(Source& source, const TableOptions& options) {
   RowFile S{.values = DiskArray::temporary<double>()};
-  S.labels = parse_table(source, [&](std::span<const double> row) {
+  Table table = parse_table(source, options, [&](std::span<const double> row) {
     S.values.append(row.data(), std::ssize(row));
     S.cols = std::ssize(row);
     ++S.rows;
   });
+  S.labels = std::move(table.labels);
+  if (table.fill.empty()) return S;
+
+  const DiskArray with_gaps = std::exchange(S.values, DiskArray::temporary<double>());
+  std::vector<double> row(S.cols);
+  for (Index i = 0; i < S.rows; ++i) {
+    with_gaps.read(i * S.cols, S.cols, row.data());
+    table.fill_missing(row);
+    S.values.append(row.data(), S.cols);
+  }
   return S;
 }
 
+RowFile listing_rows(const ParseListing& parse, double budget) {
+  ExternalSort sort;
+  Index emitted = 0;
+  Listing listing = parse([&](const Entry& e) {
+    sort.add(e.i, e.j, e.value);
+    ++emitted;
+  });
+  if (listing.renumber) sort.change_each(listing.renumber);
+  RowFile S = sort.finish(listing.rows, listing.cols, budget);
+  listing.note_repeats(emitted, S.entries_before(S.rows));
+  S.labels = std::move(listing.labels);
+  return S;
+}
+
+/// A temporary copy of a dataset's first `slices` items or rows, each of that width. The solver reads it many times,
+/// and HDF5 would look up and expand its chunks every time.
+template <class Item>
+DiskArray copy_to_disk(const Hdf5Node& array, Index slices, Index width) {
+  const DiskArray copy = DiskArray::temporary<Item>();
+  const Index batch = ceil_div(hdf5_batch, std::max<Index>(width, 1));
+  std::vector<Item> items(batch * width);
+  for (Index first = 0; first < slices; first += batch) {
+    const Index count = std::min(batch, slices - first);
+    array.read(first, count, items.data());
+    copy.append(items.data(), count * width);
+    array.tell_progress(first, slices);
+  }
+  return copy;
+}
+
+RowFile h5ad_rows(Hdf5Matrix stored) {
+  RowFile S{.rows = stored.rows, .cols = stored.cols, .transposed = stored.transposed, .offsets = stored.offsets};
+  S.labels = std::move(stored.labels);
+  const Index slices = S.sparse() ? S.offsets[S.rows] : S.rows;
+  const auto copy_values = stored.values.single() ? copy_to_disk<float> : copy_to_disk<double>;
+  const auto copy_indices = std::in_range<std::int32_t>(S.cols) ? copy_to_disk<std::int32_t> : copy_to_disk<Index>;
+  S.values = copy_values(stored.values, slices, S.sparse() ? 1 : S.cols);
+  if (stored.indices) S.indices = copy_indices(*stored.indices, slices, 1);
+  return S;
+}
+
+RowFile hdf5_rows(Source& source, const ReadOptions& options, double budget) {
+  const Hdf5File file(source);
+  if (!is_cell_ranger_h5(file.root())) return h5ad_rows(open_h5ad(file.root(), options));
+  return listing_rows([&](const EmitEntry& emit) { return parse_cell_ranger_h5(file.root(), options, emit); }, budget);
+}
+
 RowFile rows_of(Format format, Source& source, const ReadOptions& options, double budget) {
-  if (format == Format::table) return table_rows(source);
+  if (format == Format::table) return table_rows(source, options.table);
   if (format == Format::market) return market_rows(source, thread_count(options.threads), budget);
   if (format == Format::mat) return rows_from_memory(read_mat(source, options.variable, matrix_share * budget), budget);
   if (format == Format::npy) return dense_rows(array_on_disk(source, source.file, 0), source.name);
-  return npz_rows(source, options.variable, budget);
+  if (format == Format::npz) return npz_rows(source, options.variable, budget);
+  if (format == Format::hdf5) return hdf5_rows(source, options, budget);
+  return listing_rows(listing_parser(format, source, options), budget);
 }
 
 }  // namespace

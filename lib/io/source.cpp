@@ -66,4 +66,11 @@ std::shared_ptr<File> as_file(Source& source) {
   return copy;
 }
 
+std::shared_ptr<File> as_named_file(Source& source) {
+  if (source.file && source.file->name() != "standard input") return source.file;
+  auto copy = File::named_temporary();
+  copy_rest(source, *copy);
+  return copy;
+}
+
 }  // namespace tsvd::detail

@@ -3,6 +3,7 @@
 #include <fast_float/fast_float.h>
 
 #include <algorithm>
+#include <charconv>
 
 #include <tsvd/lib/io/encoding.hpp>
 
@@ -41,6 +42,8 @@ std::string lowercase(std::string_view text) {
 
 std::optional<double> to_number(std::string_view text) {
   if (text.starts_with('+') && !text.starts_with("+-")) text.remove_prefix(1);  // from_chars takes no plus sign
+  constexpr std::string_view typeset_minus = "\u2212";
+  if (text.starts_with(typeset_minus)) return to_number("-" + std::string(text.substr(typeset_minus.size())));
   double value = 0;
   const auto [stop, error] = fast_float::from_chars(text.data(), text.data() + text.size(), value);
   if (text.empty() || error == std::errc::invalid_argument) return {};
@@ -51,6 +54,19 @@ std::optional<double> to_number(std::string_view text) {
       (*stop == 'd' || *stop == 'D') && text.find_first_of("dD", used + 1) == std::string_view::npos;
   if (!fortran_exponent) return {};
   return to_number(std::string(text).replace(used, 1, "e"));
+}
+
+std::optional<std::int64_t> to_integer(std::string_view text) {
+  std::int64_t value = 0;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || stop != text.data() + text.size()) return {};
+  return value;
+}
+
+std::string in_quotes(std::string_view text) {
+  std::string cell = "\"";
+  for (const char c : text) cell.append(c == '"' ? 2 : 1, c);
+  return cell + '"';
 }
 
 std::string excerpt(std::string_view text) {

@@ -1,6 +1,7 @@
 // Small operations on strings.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -21,8 +22,15 @@ std::string_view trim(std::string_view text);
 /// Only A to Z are changed, whatever the locale.
 std::string lowercase(std::string_view text);
 
-/// The whole of `text` as a number: as C reads it, or with Fortran's D exponent. It may be infinite or NaN.
+/// The whole of `text` as a number: as C reads it, or with Fortran's D exponent or a typeset minus sign.
+/// It may be infinite or NaN.
 std::optional<double> to_number(std::string_view text);
+
+/// The whole of `text` as digits, perhaps after a minus sign.
+std::optional<std::int64_t> to_integer(std::string_view text);
+
+/// The text between double quotes, with its own doubled, as CSV has it.
+std::string in_quotes(std::string_view text);
 
 /// The start of some input, in quotes, and safe to show in a message of one line.
 std::string excerpt(std::string_view text);

@@ -5,12 +5,16 @@
 #include <fmt/format.h>
 
 #include <bit>
+#include <cstring>
 
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/io/encoding.hpp>
 #include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
 namespace {
+
+constexpr std::string_view formula_starts = "=+-@\t\r";
 
 /// The array's shape, as the inside of a Python tuple.
 std::string npy_shape(const NamedArray& array) {
@@ -25,8 +29,8 @@ std::string npy_header(const NamedArray& array) {
   constexpr int dictionary_bytes = 118;  // makes 128 with the 10 before it: NumPy aligns the items to 64 bytes
   constexpr char byte_order = std::endian::native == std::endian::little ? '<' : '>';
   const char* const fortran_order = array.as == NamedArray::As::matrix ? "True" : "False";
-  const std::string dictionary = fmt::format("{{'descr': '{}f{}', 'fortran_order': {}, 'shape': ({}), }}", byte_order,
-                                             array.item_bytes, fortran_order, npy_shape(array));
+  const std::string dictionary = fmt::format("{{'descr': '{}{}', 'fortran_order': {}, 'shape': ({}), }}", byte_order,
+                                             array.type, fortran_order, npy_shape(array));
   const std::string length{char{dictionary_bytes}, '\0'};  // in two bytes, little-endian
   return fmt::format("{}{}{:{}}\n", signature_and_version, length, dictionary, dictionary_bytes - 1);
 }
@@ -52,11 +56,7 @@ class ZipWriter {
     check(archive_write_header(zip_.get(), entry.get()));
   }
 
-  void write(const char* from, Index bytes) {
-    constexpr Index step = 1 << 24;  // libarchive takes less than 2 GB in one call
-    for (Index done = 0; done < bytes; done += step)
-      check(archive_write_data(zip_.get(), from + done, std::min(step, bytes - done)));
-  }
+  void write(std::string_view bytes) { check(archive_write_data(zip_.get(), bytes.data(), bytes.size())); }
 
   void close() { check(archive_write_close(zip_.get())); }
 
@@ -85,65 +85,102 @@ class ZipWriter {
 };
 
 /// Text is gathered before it is written, to save system calls.
-void flush_if_long(Replacement& to, std::string& text) {
+void flush_if_long(const Write& to, std::string& text) {
   constexpr std::size_t buffer_bytes = 1 << 16;
   if (text.size() <= buffer_bytes) return;
-  to.write(text);
+  to(text);
   text.clear();
 }
 
+/// A cell that is a number is no formula, and a class such as -1 stays as it is.
+std::string csv_cell(std::string_view text) { return to_number(text) ? in_quotes(text) : csv_text(text); }
+
 }  // namespace
+
+template <class T>
+NamedArray::NamedArray(std::string key, Block<T> X, As how, std::span<const T> weights)
+    : name(std::move(key)),
+      type(fmt::format("f{}", sizeof(T))),
+      item_bytes(sizeof(T)),
+      rows(X.rows),
+      cols(X.cols),
+      as(how) {
+  put = [A = WeightedBlock<T>{X, weights}](Index i, Index j, char* item) {
+    const T x = A(i, j);
+    std::memcpy(item, &x, sizeof x);
+  };
+}
+
+NamedArray::NamedArray(std::string key, std::vector<std::string> cells, Index columns, As how)
+    : name(std::move(key)), rows(std::ssize(cells) / columns), cols(columns), as(how) {
+  std::size_t longest = 1;
+  for (const std::string& cell : cells) longest = std::max(longest, to_utf32(cell).size());
+  type = fmt::format("U{}", longest);
+  item_bytes = static_cast<Index>(longest * sizeof(char32_t));
+  put = [cells = std::move(cells), height = rows](Index i, Index j, char* item) {
+    const std::u32string characters = to_utf32(cells[j * height + i]);
+    std::memcpy(item, characters.data(), characters.size() * sizeof(char32_t));
+  };
+}
 
 void write_npz(Replacement& to, const std::vector<NamedArray>& arrays) {
   ZipWriter zip(to);
+  const Write write = [&](std::string_view bytes) { zip.write(bytes); };
   for (const NamedArray& array : arrays) {
-    const std::string header = npy_header(array);
-    const Index column_bytes = array.rows * array.item_bytes;
-    zip.begin_member(array.name + ".npy", std::ssize(header) + array.cols * column_bytes);
-    zip.write(header.data(), std::ssize(header));
-    for (Index j = 0; j < array.cols; ++j) zip.write(array.data + j * array.ld * array.item_bytes, column_bytes);
+    std::string bytes = npy_header(array);
+    zip.begin_member(array.name + ".npy", std::ssize(bytes) + array.rows * array.cols * array.item_bytes);
+    for (Index j = 0; j < array.cols; ++j)
+      for (Index i = 0; i < array.rows; ++i) {
+        bytes.append(array.item_bytes, '\0');
+        array.put(i, j, bytes.data() + bytes.size() - array.item_bytes);
+        flush_if_long(write, bytes);
+      }
+    write(bytes);
   }
   zip.close();
 }
 
 std::string csv_text(std::string_view name) {
-  std::string cell = "\"";
-  const bool may_be_formula = !name.empty() && is_one_of(name.front(), "=+-@\t\r");
-  if (may_be_formula) cell += '\'';
-  for (const char c : name) {
-    if (c == '"') cell += '"';  // CSV doubles a quote
-    cell += c;
-  }
-  return cell + '"';
+  const bool may_be_formula = !name.empty() && is_one_of(name.front(), formula_starts);
+  return in_quotes(may_be_formula ? "'" + std::string(name) : name);
+}
+
+std::string without_csv_guard(std::string name) {
+  const bool guarded = name.size() > 1 && name[0] == '\'' && is_one_of(name[1], formula_starts);
+  return guarded ? name.erase(0, 1) : name;
 }
 
 template <class T>
-void write_csv(Replacement& to, Block<T> X, const std::vector<std::string>& row_names,
-               const std::vector<std::string>& col_names) {
-  std::string text = csv_text("");  // above the row names
-  for (const std::string& name : col_names) text += "," + csv_text(name);
-  for (Index i = 0; i < X.rows; ++i) {
-    text += "\n" + csv_text(row_names.empty() ? std::to_string(i + 1) : row_names[i]);
-    for (Index j = 0; j < X.cols; ++j) fmt::format_to(std::back_inserter(text), ",{}", X(i, j));
+void write_csv(const Write& to, const WeightedBlock<T>& A, const Stub& stub, const std::vector<std::string>& headings) {
+  std::string text = csv_text(stub.heading);
+  for (const TextColumn& column : stub.text) text += "," + csv_text(column.heading);
+  for (const std::string& heading : headings) text += "," + csv_text(heading);
+  for (Index i = 0; i < A.X.rows; ++i) {
+    text += "\n" + csv_text(stub.names.empty() ? std::to_string(i + 1) : stub.names[i]);
+    for (const TextColumn& column : stub.text) text += "," + csv_cell(column.cells[i]);
+    for (Index j = 0; j < A.X.cols; ++j) fmt::format_to(std::back_inserter(text), ",{}", A(i, j));
     flush_if_long(to, text);
   }
-  to.write(text + "\n");
+  to(text + "\n");
 }
 
 template <class T>
-void write_market(Replacement& to, Block<T> X, std::string_view comment) {
-  std::string text = fmt::format("%%MatrixMarket matrix array real general\n% {}\n{} {}\n", comment, X.rows, X.cols);
-  for (Index j = 0; j < X.cols; ++j)
-    for (Index i = 0; i < X.rows; ++i) {
-      fmt::format_to(std::back_inserter(text), "{}\n", X(i, j));
+void write_market(const Write& to, const WeightedBlock<T>& A, std::string_view comment) {
+  std::string text =
+      fmt::format("%%MatrixMarket matrix array real general\n% {}\n{} {}\n", comment, A.X.rows, A.X.cols);
+  for (Index j = 0; j < A.X.cols; ++j)
+    for (Index i = 0; i < A.X.rows; ++i) {
+      fmt::format_to(std::back_inserter(text), "{}\n", A(i, j));
       flush_if_long(to, text);
     }
-  to.write(text);
+  to(text);
 }
 
-template void write_csv(Replacement&, Block<float>, const std::vector<std::string>&, const std::vector<std::string>&);
-template void write_csv(Replacement&, Block<double>, const std::vector<std::string>&, const std::vector<std::string>&);
-template void write_market(Replacement&, Block<float>, std::string_view);
-template void write_market(Replacement&, Block<double>, std::string_view);
+template NamedArray::NamedArray(std::string, Block<float>, As, std::span<const float>);
+template NamedArray::NamedArray(std::string, Block<double>, As, std::span<const double>);
+template void write_csv(const Write&, const WeightedBlock<float>&, const Stub&, const std::vector<std::string>&);
+template void write_csv(const Write&, const WeightedBlock<double>&, const Stub&, const std::vector<std::string>&);
+template void write_market(const Write&, const WeightedBlock<float>&, std::string_view);
+template void write_market(const Write&, const WeightedBlock<double>&, std::string_view);
 
 }  // namespace tsvd::detail

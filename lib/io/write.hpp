@@ -1,45 +1,64 @@
 // Dense blocks as .npz, CSV and Matrix Market.
 #pragma once
 
+#include <span>
 #include <string>
 #include <vector>
 
 #include <tsvd/lib/io/file.hpp>
+#include <tsvd/lib/io/read.hpp>
 
 namespace tsvd::detail {
 
-/// A column-major block to write as an .npy array: as it is, as its transpose, or as a vector.
+/// Takes the next bytes of a file.
+using Write = std::function<void(std::string_view)>;
+
+/// X diag(weights), or without weights X. It is written without being formed, since X may fill the memory.
+template <class T>
+struct WeightedBlock {
+  Block<T> X;
+  std::span<const T> weights = {};
+
+  T operator()(Index i, Index j) const { return weights.empty() ? X(i, j) : X(i, j) * weights[j]; }
+};
+
+/// An .npy array that is written a column at a time: as that matrix, as its transpose, or as a vector.
 struct NamedArray {
   enum class As { matrix, transpose, vector };
+
   template <class T>
-  NamedArray(std::string key, Block<T> X, As how)
-      : name(std::move(key)),
-        data(reinterpret_cast<const char*>(X.data)),
-        item_bytes(sizeof(T)),
-        rows(X.rows),
-        cols(X.cols),
-        ld(X.ld),
-        as(how) {}
+  NamedArray(std::string key, Block<T> X, As how, std::span<const T> weights = {});
+  /// Text, column after column.
+  NamedArray(std::string key, std::vector<std::string> cells, Index columns, As how);
 
   std::string name;
-  const char* data;
-  Index item_bytes, rows, cols, ld;
+  std::string type;  ///< NumPy's name for it, without the byte order
+  Index item_bytes, rows, cols;
   As as;
+  std::function<void(Index i, Index j, char* item)> put;
 };
 
 /// An uncompressed .npz.
 void write_npz(Replacement& to, const std::vector<NamedArray>& arrays);
 
-/// A header row, and then each row under its name, or its number from 1 if there are no names.
+/// What stands to the left of a table's numbers.
+struct Stub {
+  std::span<const std::string> names;  ///< if there are none, the rows are numbered from 1
+  std::span<const TextColumn> text = {};
+  std::string_view heading = {};  ///< of the names
+};
+
 template <class T>
-void write_csv(Replacement& to, Block<T> X, const std::vector<std::string>& row_names,
-               const std::vector<std::string>& col_names);
+void write_csv(const Write& to, const WeightedBlock<T>& A, const Stub& stub, const std::vector<std::string>& headings);
 
 /// A Matrix Market array, with a comment line.
 template <class T>
-void write_market(Replacement& to, Block<T> X, std::string_view comment);
+void write_market(const Write& to, const WeightedBlock<T>& A, std::string_view comment);
 
 /// A name as a quoted CSV cell, which a spreadsheet keeps as text and never runs as a formula.
 std::string csv_text(std::string_view name);
+
+/// A name that `csv_text` wrote, as it was.
+std::string without_csv_guard(std::string name);
 
 }  // namespace tsvd::detail

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _core
+from ._anndata import pca
 from ._compare import Comparison, compare
+from ._files import load
 from ._hook import Cycle, Restart, keep, start_from
-from ._inputs import load
 from ._results import NotConverged, Progress, Result
 from ._svd import svd
 from ._svds import svds
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "keep",
     "load",
+    "pca",
     "start_from",
     "svd",
     "svds",

@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from . import _core
+from ._files import Path, load
+from ._frames import unwrapped
 from ._hook import Cycle, Restart, columns
-from ._inputs import Path, is_operator, load, working_type
+from ._inputs import is_operator, working_type
 from ._places import Gpu, place_of
 from ._results import Array, NotConverged
 from ._svd import svd
@@ -88,6 +90,7 @@ class Contest:
     """Runs entrants on one matrix."""
 
     def __init__(self, name: str, a: Any, k: int, common: Options, reference: ArrayLike | None, seeds: int) -> None:
+        a = unwrapped(a)
         if isinstance(a, (str, os.PathLike)):
             a = load(a, common.get("variable"))
         elif isinstance(place_of(a), Gpu):

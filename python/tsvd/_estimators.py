@@ -7,26 +7,23 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn import decomposition
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import gen_batches
-from sklearn.utils.sparsefuncs import mean_variance_axis
+from sklearn.decomposition._pca import _infer_dimension
+from sklearn.utils.extmath import fast_logdet
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from ._frames import without_anndata
 from ._inputs import merge_booleans, require_matrix, working_type
 from ._places import Gpu, on_host, place_of
+from ._products import batches, beside, centred_product
 from ._results import Array, Result
 from ._svd import svd
 from ._svds import seed_from
+from ._variances import column_variances, signs_of_components, total_variance
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": [np.float64, np.float32]}
-BATCH_ENTRIES = 1 << 20
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-
-def beside(X: Any, x: Any) -> Any:
-    """x where X is, so that the two can be multiplied."""
-    place = place_of(X)
-    return place.take(x, place.numpy_type(X))
 
 
 def on_its_gpu(method: Method) -> Method:
@@ -34,6 +31,7 @@ def on_its_gpu(method: Method) -> Method:
 
     @wraps(method)
     def run(self: Any, X: Any, *args: Any, **named: Any) -> Any:
+        X = without_anndata(X)
         with place_of(X).current():
             return method(self, X, *args, **named)
 
@@ -62,43 +60,6 @@ def finite(product: Any) -> Any:
     return product
 
 
-def centred_product(X: Any, mean: Any, axes: Any) -> Any:
-    """(X - mean) @ axes. A sparse X stays sparse, and one on a GPU is not copied whole."""
-    place = place_of(X)
-    if place.is_sparse(X):
-        return X @ axes - mean @ axes
-    if not isinstance(place, Gpu):
-        return (X - mean) @ axes
-    return place.library.concatenate([(X[rows] - mean) @ axes for rows in batches(X)])
-
-
-def batches(X: Any) -> Any:
-    return gen_batches(len(X), 1 + BATCH_ENTRIES // X.shape[1])
-
-
-def column_variances(X: Any) -> Array:
-    """Of a dense X, in double precision."""
-    place = place_of(X)
-    if not isinstance(place, Gpu):
-        return np.asarray(np.var(X, axis=0, dtype=float))
-    X = place.take(X, float)
-    return np.asarray(on_host(((X - X.mean(0)) ** 2).mean(0)))
-
-
-def total_variance(X: Any) -> float:
-    """The sum of the columns' variances, in double precision."""
-    if isinstance(place_of(X), Gpu):  # any centred solve finds it, so this asks for the least of one
-        least = svd(X, 1, center=True, method="randomized", cycles=1, basis=1, gpu_transpose="implicit")
-        share = float(np.sum(np.asarray(least.explained_variance_ratio)))
-        return float(least.s[0]) ** 2 / share / int(X.shape[0]) if share > 0 else 0.0
-    if not sp.issparse(X):
-        return float(np.sum(column_variances(X)))
-    if X.dtype != float or not X.has_canonical_format:
-        X = X.astype(float)
-        X.sum_duplicates()
-    return float(np.sum(mean_variance_axis(X, axis=0)[1]))
-
-
 def squares_left_over(X: Any, mean: Any, components: Array) -> float:
     """The sum of squares of the centred X outside the span of the components, in double precision."""
     place = place_of(X)
@@ -116,6 +77,7 @@ def squares_left_over(X: Any, mean: Any, components: Array) -> float:
 class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     tol: float | None
     random_state: Any
+    n_oversamples, power_iteration_normalizer = 10, "auto"  # for pickles that lack them
 
     def fit(self, X: Any, y: object = None) -> Any:
         """Find the components of X, whose rows are samples. It may be sparse, and it may be on a GPU."""
@@ -132,11 +94,15 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         """Sets the components on the host, signed as scikit-learn signs them. Returns the result and the scores."""
         result = svd(X, tol=self.tol, seed=seed_from(self.random_state), **request)
         s, Vt = on_host(result.s), on_host(result.Vt)
-        largest = np.abs(Vt).argmax(axis=1)
-        signs = np.sign(Vt[np.arange(len(largest)), largest])
+        signs = signs_of_components(Vt)
         self.components_ = Vt * signs[:, None]
         self.singular_values_ = s
         return result, result.U * beside(X, signs * s)
+
+    def _check_solver_arguments(self, original: Any) -> None:
+        """They are ignored, but one that scikit-learn would refuse is a mistake here too."""
+        ours = ("n_components", "tol", "random_state")
+        original(**{name: value for name, value in self.get_params().items() if name not in ours})._validate_params()
 
     def _move_beside(self, X: Any) -> None:
         """Ends a fit: its arrays go to where X is."""
@@ -156,16 +122,36 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
 
 class TruncatedSVD(Decomposition):
-    """Like scikit-learn's, without centring. ``tol`` is the relative residual, as in `tsvd.svd`."""
+    """Like scikit-learn's, without centring. ``tol`` is the relative residual, as in `tsvd.svd`.
 
-    def __init__(self, n_components: int = 2, *, tol: float | None = None, random_state: Any = None) -> None:
+    ``algorithm``, ``n_iter``, ``n_oversamples`` and ``power_iteration_normalizer`` only choose a solver, and are ignored.
+    """
+
+    algorithm, n_iter = "randomized", 5  # for pickles that lack them
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        algorithm: str = "randomized",
+        n_iter: int = 5,
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+        tol: float | None = None,
+        random_state: Any = None,
+    ) -> None:
         self.n_components = n_components
+        self.algorithm = algorithm
+        self.n_iter = n_iter
+        self.n_oversamples = n_oversamples
+        self.power_iteration_normalizer = power_iteration_normalizer
         self.tol = tol
         self.random_state = random_state
 
     @on_its_gpu
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """Fit, and return the samples' scores."""
+        self._check_solver_arguments(decomposition.TruncatedSVD)
         X = self._validated(X, ensure_min_features=2)
         if isinstance(self.n_components, Integral) and self.n_components > min(X.shape):
             raise ValueError(
@@ -197,29 +183,43 @@ class TruncatedSVD(Decomposition):
 class PCA(Decomposition):
     """Like scikit-learn's, for sparse input too.
 
-    ``n_components`` is a number, a share of the variance between 0 and 1, or None for all.
+    ``n_components`` is a number, a share of the variance between 0 and 1, "mle", or None for all. ``tol`` is the
+    relative residual, as in `tsvd.svd`. X is never changed, whatever ``copy`` says. ``svd_solver``, ``iterated_power``,
+    ``n_oversamples`` and ``power_iteration_normalizer`` only choose a solver, and are ignored.
     """
+
+    copy, svd_solver = True, "auto"  # for pickles that lack them
+    iterated_power: int | str = "auto"
 
     def __init__(
         self,
-        n_components: float | None = None,
+        n_components: float | str | None = None,
         *,
+        copy: bool = True,
         whiten: bool = False,
+        svd_solver: str = "auto",
         tol: float | None = None,
+        iterated_power: int | str = "auto",
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
         random_state: Any = None,
     ) -> None:
         self.n_components = n_components
+        self.copy = copy
         self.whiten = whiten
+        self.svd_solver = svd_solver
         self.tol = tol
+        self.iterated_power = iterated_power
+        self.n_oversamples = n_oversamples
+        self.power_iteration_normalizer = power_iteration_normalizer
         self.random_state = random_state
 
     @on_its_gpu
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """Fit, and return the samples' scores."""
+        self._check_solver_arguments(decomposition.PCA)
         X = self._validated(X, ensure_min_samples=2)
-        wanted: Any = min(X.shape) if self.n_components is None else self.n_components
-        share = isinstance(wanted, Real) and 0 < float(wanted) < 1
-        result, scores = self._solve(X, center=True, **{"energy" if share else "k": wanted})
+        result, scores = self._solve(X, center=True, **self._request(X))
         self.n_samples_, self.n_components_ = X.shape[0], len(result.s)
         dtype = self.components_.dtype
         self.mean_ = np.asarray(on_host(result.mean), dtype=dtype)
@@ -229,13 +229,32 @@ class PCA(Decomposition):
         self._move_beside(X)
         return scores / self._spread(X)
 
+    def _request(self, X: Any) -> dict[str, Any]:
+        """How many components `svd` is to find."""
+        rows, cols = X.shape
+        wanted: Any = min(rows, cols) if self.n_components is None else self.n_components
+        if wanted == "mle":
+            if rows < cols:
+                raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
+            s = on_host(svd(X, cols, center=True, values_only=True, tol=self.tol).s)
+            wanted = int(_infer_dimension(s**2 / (rows - 1), rows))
+        if isinstance(wanted, Integral) and not 0 <= int(wanted) <= min(rows, cols):
+            raise ValueError(
+                f"n_components={wanted} must be between 0 and min(n_samples, n_features)={min(rows, cols)}"
+            )
+        if wanted == 0:
+            return {"threshold": np.finfo(float).max}
+        return {"energy" if isinstance(wanted, Real) and 0 < float(wanted) < 1 else "k": wanted}
+
     def _noise_variance(self, X: Any, result: Result) -> float:
         """The mean variance of the components that were left out."""
         others = min(X.shape) - self.n_components_
         held = float(np.sum(np.asarray(result.explained_variance_ratio)))
-        if others == 0 or held == 0:
+        if others == 0:
             return 0.0
-        if 1 - held > np.finfo(self.components_.dtype).eps ** (1 / 3):
+        if held == 0:
+            squares = X.shape[0] * total_variance(X)
+        elif 1 - held > np.finfo(self.components_.dtype).eps ** (1 / 3):
             squares = float(np.sum(self.singular_values_.astype(float) ** 2)) * (1 / held - 1)
         else:  # that difference would be mostly rounding
             squares = squares_left_over(X, result.mean, self.components_)
@@ -263,3 +282,38 @@ class PCA(Decomposition):
         check_is_fitted(self)
         X = checked_scores(X)
         return finite(X * self._spread(X) @ beside(X, self.components_)) + beside(X, self.mean_)
+
+    def _model(self) -> Any:
+        """scikit-learn's PCA with our fit, on the host. It knows the probabilistic model that goes with one."""
+        check_is_fitted(self)
+        model = decomposition.PCA(whiten=self.whiten)
+        for name in ("components_", "explained_variance_", "mean_"):
+            setattr(model, name, on_host(getattr(self, name)))
+        model.n_components_, model.noise_variance_ = self.n_components_, self.noise_variance_
+        return model
+
+    def get_covariance(self) -> Any:
+        """The covariance of the features under the probabilistic model of Tipping and Bishop."""
+        return beside(self.components_, self._model().get_covariance())
+
+    def get_precision(self) -> Any:
+        """The inverse of that covariance."""
+        return beside(self.components_, self._model().get_precision())
+
+    @on_its_gpu
+    def score_samples(self, X: Any) -> Any:
+        """The log-likelihood of each sample under that model."""
+        precision = self._model().get_precision()
+        X = self._validated(X, reset=False)
+        constant = X.shape[1] * np.log(2 * np.pi) - fast_logdet(precision)
+        precision, mean = beside(X, precision), beside(X, self.mean_)
+        place = place_of(X)
+        squares = []
+        for rows in batches(X):
+            centred = (X[rows].toarray() if place.is_sparse(X) else X[rows]) - mean
+            squares.append(on_host(finite((centred @ precision * centred).sum(1))))
+        return beside(X, -(np.concatenate(squares) + constant) / 2)
+
+    def score(self, X: Any, y: object = None) -> float:
+        """The mean log-likelihood of the samples."""
+        return float(self.score_samples(X).mean())

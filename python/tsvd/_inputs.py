@@ -2,7 +2,6 @@
 
 import mmap
 import os
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -10,24 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from . import _core
 from ._results import Array
-
-Path = str | os.PathLike[str]
-
-
-def load(path: Path, variable: str | None = None, *, names: bool = False) -> Any:
-    """Read any file that the command reads, as a NumPy array or a SciPy sparse array.
-
-    ``variable`` chooses among several matrices. With ``names``, return ``A, row_names, col_names``.
-    What was taken as a table's header or names is said on standard error.
-    """
-    a, rows, cols, note = _core.load(os.fspath(path), variable or "")
-    if note:
-        print(f"tsvd: {note}", file=sys.stderr)
-    if isinstance(a, tuple):
-        a = (sp.csr_array if a[0] == "csr" else sp.csc_array)(a[2], shape=a[1])
-    return (a, rows, cols) if names else a
 
 
 def is_operator(a: object) -> bool:

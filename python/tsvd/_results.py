@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackNoConvergence
 
+from ._products import project
+
 Array = NDArray[Any]
 
 
@@ -30,6 +32,7 @@ class Result:
     ``residuals`` are measured: max(|Av - su|, |A'u - sv|) / s. ``hint`` says what held the solve back, and is never
     empty if it has not ``converged``. ``mean``, ``scale`` and ``explained_variance_ratio`` are set with centring, and U
     has no columns with ``values_only``. For a matrix on a GPU, U, s, Vt, ``mean`` and ``scale`` are there too.
+    ``row_names``, ``col_names`` and ``label`` are those of a file, a DataFrame or an AnnData, and otherwise None.
     """
 
     U: Array = field(repr=False)
@@ -50,6 +53,25 @@ class Result:
     explained_variance_ratio: Array | None = None
     search_products: int = 0
     dropped: float = field(default=0.0, repr=False)
+    row_names: list[str] | None = field(default=None, repr=False)
+    col_names: list[str] | None = field(default=None, repr=False)
+    label: Array | None = field(default=None, repr=False)
+
+    @property
+    def scores(self) -> Array:
+        """``U * s``: where A's rows lie on the axes. With centring, these are the principal components."""
+        if self.U.shape[1] != len(self.s):
+            raise ValueError("a result of `values_only` has no scores; `transform` computes them")
+        scores: Array = self.U * self.s
+        return scores
+
+    def transform(self, X: Any) -> Array:
+        """The scores of other rows, which are first centred and scaled as A's were.
+
+        X is a matrix, a DataFrame, an AnnData or a path. Columns are matched by name if both sides have names.
+        """
+        scores: Array = project(X, self.Vt, self.mean, self.scale, self.col_names)
+        return scores
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.U, self.s, self.Vt))

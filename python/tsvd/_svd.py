@@ -1,15 +1,20 @@
-import sys
+import os
 from collections.abc import Callable
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._files import as_label, tell
+from ._frames import names_of, unwrapped
 from ._hook import Cycle, Restart, as_expansion, as_strategy, columns
 from ._inputs import describe
 from ._lent import solve_lent
 from ._places import Gpu, place_of
 from ._results import NotConverged, Progress, Result
+
+DEFAULT_K = 10
 
 
 def svd(
@@ -47,12 +52,12 @@ def svd(
 
     Parameters
     ----------
-    A : array, sparse array or matrix, LinearOperator, or path
+    A : array, sparse array or matrix, DataFrame, AnnData, LinearOperator, or path
         Real, and never changed. float32 stays float32, unless ``precision`` says otherwise; a path is solved in double.
         A CuPy or torch array on a GPU is solved there, on the current stream, and U, s and Vt are of its kind.
     k, energy, threshold
-        One of them: k triplets (10 by default); the fewest that hold this share of the squared Frobenius norm; or
-        all above this value.
+        One of them: k triplets (10 by default, or all if there are fewer); the fewest that hold this share of the
+        squared Frobenius norm; or all above this value.
     tol
         The relative residual: 1e-8, or 1e-4 in single precision. 0 asks for all that rounding allows.
     center, scale
@@ -101,14 +106,17 @@ def svd(
         watch=None if watch is None else lambda fields: watch(Progress(**fields)),
         **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace")},
     )
+    names, A = names_of(A), unwrapped(A)
+    if all(x is None for x in (k, energy, threshold)) and not isinstance(A, (str, os.PathLike)):
+        args["k"] = min((DEFAULT_K, *np.shape(A)))
     place = place_of(A)
     if isinstance(place, Gpu):
         found = solve_lent(place, A, args)
     else:
         found = _core.solve(*describe(A, precision, variable, memory is not None), args)
-    if note := found.pop("note"):
-        print(f"tsvd: {note}", file=sys.stderr)
-    result = Result(**{**found, "history": [Progress(**test) for test in found["history"]]})
+    tell(found.pop("note"))
+    found.update(names, label=as_label(found.get("label")), history=[Progress(**test) for test in found["history"]])
+    result = Result(**found)
     if must_converge and not cycles and not result.converged:
         raise NotConverged(result)
     return result

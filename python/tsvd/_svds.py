@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from ._frames import unwrapped
 from ._inputs import is_operator, working_type
 from ._places import Host, on_host, place_of
 from ._results import NotConverged
@@ -63,6 +64,7 @@ def svds(
     """
     if isinstance(A, str):
         raise TypeError("`A`: type not understood; to read a file use tsvd.load or tsvd.svd.")
+    A = unwrapped(A)
     place = place_of(A)
     if isinstance(place, Host) and not sp.issparse(A) and not is_operator(A):
         A = np.asarray(A)

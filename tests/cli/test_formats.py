@@ -22,29 +22,6 @@ def market(kind, body):
     return f"%%MatrixMarket matrix {kind}\n{body}"
 
 
-@pytest.fixture
-def reads(cli, tmp_path):
-    def check(content, expected=G, *flags):
-        (tmp_path / "input").write_bytes(content.encode() if isinstance(content, str) else content)
-        expected = np.array(expected, dtype=float)
-        for streamed in [(), ("--memory", "200M")]:
-            found = cli.entries("input", min(expected.shape), *flags, *streamed)
-            assert_allclose(found, expected, atol=1e-12 * abs(expected).max())
-
-    return check
-
-
-@pytest.fixture
-def refuses(cli, tmp_path):
-    def check(content, cause):
-        (tmp_path / "input").write_bytes(content.encode() if isinstance(content, str) else content)
-        message = cli.refusal("input", "-k", 1)
-        assert cause in message
-        return message
-
-    return check
-
-
 def saved(save, *args, **options):
     save(file := io.BytesIO(), *args, **options)
     return file.getvalue()
@@ -226,56 +203,7 @@ def test_limits(refuses):
     refuses(packed.getvalue(), "the header declares")
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "3,0,0\n4,5,0",
-        "\ufeffa,b,c\r\n3,0,0\r\n4,5,0\r\n",
-        "a\tb\tc\r3\t0\t0\r4\t5\t0\r",
-        "# note\n  3   0 0\n\n% more\n 4 5   0 \n",
-        "Yields, by plot\n,,\nx,y,z\n3,0,0\n,,\n4,5,0\n",
-        "Title;;;\nname;x;y;z\nu v;3,0;0;0\nw;4;5,00;0\n",
-        'sep=;\n"3";"0";"0";\n"4";"5";"0";\n',
-        ",0,1,2\n0,3,0,0\n1,4,5,0\n",
-        "0,1,2\n3.0,0.0,0.0\n4.0,5.0,0.0\n",
-        '"","V1","V2","V3"\n"1",3,0,0\n"2",4,5,0\n',
-        '"V1" "V2" "V3"\n"1" 3 0 0\n"2" 4 5 0\n',
-        'country,2019,2020,2021\n"Korea, Rep.",3,0,0\n"two\nlines",4,5,0\n',
-        "u,3,0,0\nv,4,5,0\n",
-        ",a,b,c\nu,3,0,0\nv,4,5,0\n",
-        ",,a,b,c\n,u,3,0,0\n,v,4,5,0\n",
-        "é,b,c\n3,0,0\n4,5,0\n".encode("cp1252"),
-        "é\tb\tc\r\n3\t0\t0\r\n4\t5\t0\r\n".encode("utf-16"),
-    ],
-)
-def test_tables(reads, text):
-    reads(text)
-
-
-def test_a_table_says_what_it_took(cli, tmp_path):
-    (tmp_path / "t.csv").write_text("Title\n,a,b\nu,1,2\n")
-    note = "tsvd: t.csv: took line 1 as a title, line 2 as the header, column 1 as row names\n"
-    assert cli.json("t.csv", "-k", 1)["stderr"] == note
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("3,0,0\n4,5\n", "input:2: this row has 2 cells"),
-        ("3,0\n4,5,0\n1,1,1\n", "input:1: this row has 2 cells"),
-        ("3,,0\n4,5,0\n", "input:1: the cell in column 2 is empty"),
-        (",7,0\n4,5,0\n", "input:1: the cell in column 1 is empty"),
-        ("a,b,c\n3,0,\n4,5,\n", "input:2: the cell in column 3 is empty"),
-        ("3x,0,0\n4,5,0\n1,1,1\n", "input:1: '3x' in column 1"),
-        ("a,b\nNA,NA\n4,5\n", "input:2: 'NA' in column 1"),
-        ("a,b\n1,setosa\n2,virginica\n", "'setosa' in column 2"),
-        ("1,234\t5\n6\t7\n", "decimal or mark thousands"),
-        ("1,5;2.5\n3;4\n", "a point on line 1 and a comma"),
-        ("u,1,2\n#v,3,4\nw,5,6\n", "input:2: this may be a comment or a row"),
-        ("2 3 3\n1 1 3\n2 1 4\n2 2 5\n", "without its %%MatrixMarket banner"),
-        ('a,b\n"1,2\n', "a quote opens"),
-        ("u,1,2\nv,3,4\nTotal,4,6\n", "input:3: this row may be a total"),
-    ],
-)
-def test_bad_tables(refuses, text, cause):
-    refuses(text, cause)
+def test_what_other_programs_add(reads):
+    reads(MARKET.replace("real", "float"))
+    reads(gzip.compress(MARKET.encode()) + bytes(100_000))
+    reads(MARKET.replace("\n", "\n% Gödel\n", 1).encode("cp1252"))

@@ -2,8 +2,8 @@
 // matrix only: the other types have other layouts, and several variables would run together.
 #pragma once
 
-#include <tsvd/lib/io/records.hpp>
 #include <tsvd/lib/io/source.hpp>
+#include <tsvd/lib/io/table/records.hpp>
 
 namespace tsvd::detail {
 

@@ -1,4 +1,4 @@
-#include <tsvd/lib/io/octave.hpp>
+#include <tsvd/lib/io/table/octave.hpp>
 
 #include <algorithm>
 #include <array>

@@ -1,9 +1,8 @@
-#include <tsvd/lib/io/records.hpp>
+#include <tsvd/lib/io/table/records.hpp>
 
 #include <algorithm>
 #include <cmath>
 
-#include <tsvd/lib/io/encoding.hpp>
 #include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
@@ -25,10 +24,17 @@ std::string_view unquote(std::string_view cell) {
   return quoted ? trim(cell.substr(1, cell.size() - 2)) : cell;
 }
 
-/// Whether there are several filled cells, of which only the first may be a name.
+/// Whether a cell looks like pieces of numbers that the wrong delimiter has left together, as 5;2 from 1,5;2,5.
+bool is_miscut(std::string_view cell) {
+  return is_one_of(cell.front(), "0123456789-") && cell.find_first_of(",;|\t ") != std::string_view::npos &&
+         classify(cell) == Cell::text;
+}
+
+/// Whether there are several filled cells, with a number or a missing one among them, and none but a name is miscut.
 bool looks_like_row(Cells cells) {
   std::erase(cells, "");
-  return cells.size() > 1 && count_cells(cells, Cell::text, 1) == 0;
+  return cells.size() > 1 && count_cells(cells, Cell::text, 1) < std::ssize(cells) - 1 &&
+         std::none_of(cells.begin() + 1, cells.end(), is_miscut);
 }
 
 /// The number of records that this delimiter makes rows of, or -1 if it divides none.
@@ -52,15 +58,19 @@ double delimiter_score(const std::vector<Record>& records, char delimiter) {
 
 Cells split(std::string_view text, char delimiter) {
   const bool by_blanks = delimiter == ' ';
-  const auto divides = [&](char c) { return by_blanks ? is_blank(c) : c == delimiter; };
+  const std::size_t length = delimiter == ':' ? 2 : 1;
+  const auto divides = [&](std::size_t at) {
+    if (by_blanks) return is_blank(text[at]);
+    return text[at] == delimiter && (length == 1 || text.substr(at, length) == "::");
+  };
   const auto is_padding = [&](char c) { return is_blank(c) && (by_blanks || c != delimiter); };
   if (by_blanks) text = trim(text);
   Cells cells;
-  for (std::size_t at = 0; at <= text.size(); ++at) {  // each round stops on a delimiter, or at the end
+  for (std::size_t at = 0; at <= text.size(); at += length) {  // each round stops on a delimiter, or at the end
     while (at < text.size() && is_padding(text[at])) ++at;
     const std::size_t first = at;
     if (at < text.size() && text[at] == '"') at = closing_quote(text, at);
-    while (at < text.size() && !divides(text[at])) ++at;
+    while (at < text.size() && !divides(at)) ++at;
     cells.push_back(unquote(trim(text.substr(first, at - first))));
   }
   return cells;
@@ -80,7 +90,7 @@ char guess_delimiter(const std::vector<Record>& records) {
   char best = ' ';
   double best_score = -1;
   // The earlier delimiter wins a tie. Commas come late since they may be decimal, and blanks since they may be padding.
-  for (const char delimiter : {';', '\t', '|', ',', ' '}) {
+  for (const char delimiter : {';', '\t', '|', ',', ':', ' '}) {
     const double score = delimiter_score(records, delimiter);
     if (score > best_score) {
       best = delimiter;
@@ -107,7 +117,7 @@ Index count_cells(const Cells& cells, Cell kind, Index from) {
 
 std::string to_name(std::string_view cell) {
   constexpr std::string_view doubled_quote = "\"\"";
-  std::string name = to_utf8(cell);
+  std::string name(cell);
   for (std::size_t at = name.find(doubled_quote); at != std::string::npos; at = name.find(doubled_quote, at + 1))
     name.erase(at, 1);
   return name;

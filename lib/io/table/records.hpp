@@ -19,7 +19,8 @@ struct Record {
 /// Views into the text of a record.
 using Cells = std::vector<std::string_view>;
 
-/// The cells, trimmed and without their outer quotes. A space as the delimiter means any run of blanks.
+/// The cells, trimmed and without their outer quotes. As the delimiter, a space means any run of blanks, and a colon
+/// means two.
 Cells split(std::string_view text, char delimiter);
 
 /// Whether a quoted cell is still open at the end of the text.
@@ -39,7 +40,7 @@ Cell classify(std::string_view cell);
 /// How many cells of that kind there are, from the cell `from` on.
 Index count_cells(const Cells& cells, Cell kind, Index from = 0);
 
-/// A cell as a name: in UTF-8, and with its doubled quotes made single.
+/// A cell as a name, with its doubled quotes made single.
 std::string to_name(std::string_view cell);
 
 }  // namespace tsvd::detail

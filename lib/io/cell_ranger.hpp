@@ -1,0 +1,15 @@
+// Counts from 10x Genomics' Cell Ranger, as a folder or as .h5. Both store features by cells, and are read with the
+// cells as rows. Of several types of feature only one is read: `variable`, or else Gene Expression.
+#pragma once
+
+#include <tsvd/lib/io/formats.hpp>
+#include <tsvd/lib/io/hdf5/hdf5.hpp>
+
+namespace tsvd::detail {
+
+Listing parse_cell_ranger_folder(const std::string& folder, const ReadOptions& options, const EmitEntry& emit);
+
+bool is_cell_ranger_h5(const Hdf5Node& root);
+Listing parse_cell_ranger_h5(const Hdf5Node& root, const ReadOptions& options, const EmitEntry& emit);
+
+}  // namespace tsvd::detail

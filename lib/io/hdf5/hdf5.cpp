@@ -1,0 +1,252 @@
+#include <tsvd/lib/io/hdf5/hdf5.hpp>
+
+#include <hdf5.h>
+#include <lzf.h>
+
+#include <algorithm>
+#include <cstring>
+
+#include <tsvd/lib/io/encoding.hpp>
+#include <tsvd/lib/io/text.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+static_assert(std::same_as<hid_t, std::int64_t>);
+
+template <class Item>
+hid_t native_type() {
+  if constexpr (std::same_as<Item, float>) return H5T_NATIVE_FLOAT;
+  if constexpr (std::same_as<Item, double>) return H5T_NATIVE_DOUBLE;
+  return sizeof(Item) == sizeof(std::int32_t) ? H5T_NATIVE_INT32 : H5T_NATIVE_INT64;
+}
+
+/// Why the last call failed, from the innermost of HDF5's complaints, or from one about a missing filter.
+std::string hdf5_complaint() {
+  std::string complaint;
+  const H5E_walk2_t take = [](unsigned depth, const H5E_error2_t* error, void* to) {
+    const std::string_view words = error->desc ? error->desc : "";
+    if (depth == 0) *static_cast<std::string*>(to) = "damaged or cut short: " + std::string(words);
+    if (contains(words, "is not registered"))
+      *static_cast<std::string*>(to) = std::string(words) + "; save the file with gzip or without compression";
+    return 0;
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, take, &complaint);
+  return to_utf8(complaint.substr(0, complaint.find('\n')));
+}
+
+/// HDF5's interface to a filter. h5py gives a chunk's size as the third parameter. Returns 0 if the chunk is damaged.
+std::size_t expand_lzf(unsigned, std::size_t parameters, const unsigned* values, std::size_t bytes, std::size_t* room,
+                       void** chunk) {
+  constexpr std::size_t most_growth = 88;  // three bytes of LZF stand for at most 264
+  const std::size_t declared = parameters >= 3 ? values[2] : 0;
+  // For strings h5py declares the size of their pointers, which is less than they take in the file.
+  const std::size_t capacity = std::min(bytes * most_growth, declared > 0 ? 2 * declared : SIZE_MAX);
+  void* const expanded = H5allocate_memory(capacity, false);
+  const std::size_t size = expanded ? lzf_decompress(*chunk, bytes, expanded, capacity) : 0;
+  H5free_memory(size > 0 ? std::exchange(*chunk, expanded) : expanded);
+  if (size > 0) *room = capacity;
+  return size;
+}
+
+/// LZF comes with h5py, and so is one of anndata's two compressions, but HDF5 itself lacks it.
+void offer_lzf() {
+  constexpr H5Z_filter_t lzf = 32000;
+  const H5Z_class2_t filter{H5Z_CLASS_T_VERS, lzf, /*encoder_present=*/0, /*decoder_present=*/1, "lzf", {}, {},
+                            expand_lzf};
+  if (H5Zfilter_avail(lzf) <= 0) H5Zregister(&filter);
+}
+
+std::shared_ptr<void> silence_hdf5() {
+  H5E_auto2_t printer = nullptr;
+  void* argument = nullptr;
+  H5Eget_auto2(H5E_DEFAULT, &printer, &argument);
+  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  return {nullptr, [=](void*) { H5Eset_auto2(H5E_DEFAULT, printer, argument); }};
+}
+
+}  // namespace
+
+std::mutex& hdf5_mutex() {
+  static std::mutex mutex;
+  return mutex;
+}
+
+void Hdf5Node::refuse(std::string_view cause) const {
+  if (path_.empty()) source_->refuse("{}", cause);
+  source_->refuse("{}: {}", excerpt(path_), cause);
+}
+
+void Hdf5Node::tell_progress(Index done, Index all) const {
+  const double share = static_cast<double>(done) / static_cast<double>(all);
+  if (source_->watch) source_->watch(static_cast<Index>(share * static_cast<double>(source_->size)));
+}
+
+template <class Status>
+Status Hdf5Node::checked(Status status) const {
+  if (status < 0) refuse(hdf5_complaint());
+  return status;
+}
+
+Hdf5Node::Id Hdf5Node::own(hid_t id) const {
+  const auto close = [](const hid_t* open) {
+    H5Idec_ref(*open);
+    delete open;
+  };
+  return {new hid_t(checked(id)), close};
+}
+
+Hdf5File::Hdf5File(Source& source) : silence_(silence_hdf5()), root_(source, "") {
+  offer_lzf();
+  const std::shared_ptr<File> named = as_named_file(source);
+  const Hdf5Node::Id access = root_.own(H5Pcreate(H5P_FILE_ACCESS));
+  H5Pset_file_locking(*access, false, true);  // network file systems refuse locks, and we only read
+  const Hdf5Node::Id file = root_.own(H5Fopen(named->name().c_str(), H5F_ACC_RDONLY, *access));
+  source.size = named->size();
+  root_.id_ = root_.own(H5Oopen(*file, "/", H5P_DEFAULT));  // which keeps the file open
+}
+
+bool Hdf5Node::is_group() const { return H5Iget_type(*id_) == H5I_GROUP; }
+
+bool Hdf5Node::has(const std::string& child) const {
+  return is_group() && !child.empty() && checked(H5Lexists(*id_, child.c_str(), H5P_DEFAULT)) > 0;
+}
+
+Hdf5Node Hdf5Node::operator[](const std::string& child) const {
+  if (!has(child)) refuse(excerpt(child) + " is missing");
+  Hdf5Node node(*source_, path_.empty() ? child : path_ + "/" + child);
+  node.id_ = node.own(H5Oopen(*id_, child.c_str(), H5P_DEFAULT));
+  return node;
+}
+
+std::vector<std::string> Hdf5Node::children() const {
+  std::vector<std::string> names;
+  const H5L_iterate_t add = [](hid_t, const char* name, const H5L_info_t*, void* to) {
+    static_cast<std::vector<std::string>*>(to)->emplace_back(name);
+    return 0;
+  };
+  if (is_group()) checked(H5Literate(*id_, H5_INDEX_NAME, H5_ITER_INC, nullptr, add, &names));
+  return names;
+}
+
+/// read(type, to) reads `count` strings as that type. Those of variable length come as pointers, which we must free.
+template <class Read>
+std::vector<std::string> Hdf5Node::read_texts(const Id& type, Index count, const Read& read) const {
+  if (H5Tget_class(*type) != H5T_STRING) refuse("this is not text");
+  const auto item_bytes = static_cast<Index>(H5Tget_size(*type));
+  require_memory(bytes_of<char>(count, item_bytes + Index{sizeof(std::string)}), file_name());
+  std::vector<std::string> texts;
+  texts.reserve(count);
+  if (checked(H5Tis_variable_str(*type)) > 0) {
+    std::vector<char*> pointers(count);
+    checked(read(*type, pointers.data()));
+    for (char* const text : pointers) texts.push_back(to_utf8(text ? text : ""));
+    std::ranges::for_each(pointers, H5free_memory);
+  } else {
+    std::vector<char> padded(count * item_bytes);
+    checked(read(*type, padded.data()));
+    for (const char* at = padded.data(); std::ssize(texts) < count; at += item_bytes)
+      texts.push_back(to_utf8({at, strnlen(at, item_bytes)}));
+  }
+  return texts;
+}
+
+std::string Hdf5Node::text_attribute(const char* name) const {
+  if (checked(H5Aexists(*id_, name)) == 0) return "";
+  const Id attribute = own(H5Aopen(*id_, name, H5P_DEFAULT));
+  if (H5Sget_simple_extent_npoints(*own(H5Aget_space(*attribute))) != 1) return "";
+  const auto read = [&](hid_t type, void* to) { return H5Aread(*attribute, type, to); };
+  return read_texts(own(H5Aget_type(*attribute)), 1, read)[0];
+}
+
+std::vector<Index> Hdf5Node::integers_attribute(const char* name) const {
+  if (checked(H5Aexists(*id_, name)) == 0) return {};
+  const Id attribute = own(H5Aopen(*id_, name, H5P_DEFAULT));
+  const Index count = checked(H5Sget_simple_extent_npoints(*own(H5Aget_space(*attribute))));
+  if (count > H5S_MAX_RANK) refuse(fmt::format("its {} is too long", name));
+  std::vector<Index> integers(count);
+  checked(H5Aread(*attribute, H5T_NATIVE_INT64, integers.data()));
+  return integers;
+}
+
+std::vector<Index> Hdf5Node::shape() const {
+  if (is_group()) refuse("this is a group, where an array is expected");
+  const Id space = own(H5Dget_space(*id_));
+  std::vector<hsize_t> sizes(checked(H5Sget_simple_extent_ndims(*space)));
+  checked(H5Sget_simple_extent_dims(*space, sizes.data(), nullptr));
+
+  // What was never written reads as zeros, so a damaged size would not fail by itself.
+  constexpr double harmless_items = 1e6;
+  constexpr double most_items_per_byte = 1100;  // a little more than deflate can pack
+  double items = 1;
+  for (const hsize_t size : sizes) items *= static_cast<double>(std::max<hsize_t>(size, 1));
+  if (items > harmless_items + most_items_per_byte * static_cast<double>(source_->size))
+    refuse(fmt::format("{:.3g} items are declared, more than a file of {} bytes can hold", items, source_->size));
+  return {sizes.begin(), sizes.end()};
+}
+
+Index Hdf5Node::size() const {
+  const std::vector<Index> sizes = shape();
+  if (sizes.size() != 1) refuse(fmt::format("this array has {} dimensions, and 1 is expected", sizes.size()));
+  return sizes[0];
+}
+
+bool Hdf5Node::holds_text() const { return H5Tget_class(*own(H5Dget_type(*id_))) == H5T_STRING; }
+
+bool Hdf5Node::single() const {
+  const Id type = own(H5Dget_type(*id_));
+  return H5Tget_class(*type) == H5T_FLOAT && H5Tget_size(*type) <= sizeof(float);
+}
+
+template <class Item>
+void Hdf5Node::read(Index first, Index count, Item* to) const {
+  const std::vector<Index> whole = shape();
+  const H5T_class_t kind = H5Tget_class(*own(H5Dget_type(*id_)));
+  const bool readable = kind == H5T_INTEGER || kind == H5T_ENUM || (kind == H5T_FLOAT && std::floating_point<Item>);
+  if (!readable || whole.empty())
+    refuse(std::floating_point<Item> ? "this array does not hold real numbers" : "this array does not hold integers");
+  if (count == 0) return;
+
+  std::vector<hsize_t> start(whole.size());
+  std::vector<hsize_t> sizes(whole.begin(), whole.end());
+  start[0] = first;
+  sizes[0] = count;
+  const Id in_file = own(H5Dget_space(*id_));
+  const Id in_memory = own(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr));
+  checked(H5Sselect_hyperslab(*in_file, H5S_SELECT_SET, start.data(), nullptr, sizes.data(), nullptr));
+  checked(H5Dread(*id_, native_type<Item>(), *in_memory, *in_file, H5P_DEFAULT, to));
+}
+
+template <class Item>
+Array<Item> Hdf5Node::read() const {
+  const std::vector<Index> sizes = shape();
+  Index count = 1;
+  for (const Index size : sizes) count *= size;
+  require_memory(bytes_of<Item>(count), file_name());
+  Array<Item> items(count);
+  read(0, sizes.empty() ? 0 : sizes[0], items.data());
+  return items;
+}
+
+std::vector<std::string> Hdf5Node::texts(const char* field) const {
+  const Index count = size();
+  const Id stored = own(H5Dget_type(*id_));
+  const auto read = [&](hid_t type, void* to) { return H5Dread(*id_, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, to); };
+  if (!field) return read_texts(stored, count, read);
+
+  const Id member = own(H5Tget_member_type(*stored, checked(H5Tget_member_index(*stored, field))));
+  const Id record = own(H5Tcreate(H5T_COMPOUND, H5Tget_size(*member)));
+  checked(H5Tinsert(*record, field, 0, *member));
+  return read_texts(member, count, [&](hid_t, void* to) { return read(*record, to); });
+}
+
+template void Hdf5Node::read(Index, Index, float*) const;
+template void Hdf5Node::read(Index, Index, double*) const;
+template void Hdf5Node::read(Index, Index, std::int32_t*) const;
+template void Hdf5Node::read(Index, Index, std::int64_t*) const;
+template Array<float> Hdf5Node::read() const;
+template Array<double> Hdf5Node::read() const;
+template Array<std::int32_t> Hdf5Node::read() const;
+template Array<std::int64_t> Hdf5Node::read() const;
+
+}  // namespace tsvd::detail

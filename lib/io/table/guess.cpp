@@ -1,0 +1,203 @@
+#include <tsvd/lib/io/table/guess.hpp>
+
+#include <algorithm>
+
+#include <tsvd/lib/io/table/signs.hpp>
+#include <tsvd/lib/io/text.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+class Guess {
+ public:
+  Guess(const Source& source, const std::vector<Record>& sample, const TableOptions& said, TableLayout& layout)
+      : source_(source), sample_(sample), said_(said), layout_(layout), is_text_(layout.width) {
+    for (const Record& record : sample) {
+      Cells cells = layout.cells_of(record);
+      if (record.comment() || std::ssize(cells) != layout.width) continue;
+      if (said.triples != true && count_cells(cells, Cell::number) == 0) continue;
+      lines_.push_back(record.line);
+      rows_.push_back(std::move(cells));
+    }
+    for (Index j = 0; j < layout.width; ++j) is_text_[j] = mostly_text(column_of(rows_, j));
+  }
+
+  /// Goes down to the first row. The last record always is one.
+  void take_titles_and_header() {
+    std::vector<const Record*> records;
+    for (const Record& record : sample_)
+      if (!record.comment()) records.push_back(&record);
+    std::size_t r = 0;
+    if (records.size() > 1 && take_sizes(*records[0], *records[1])) ++r;
+    take_commented_header(records[r]->line);
+    while (r + 1 < records.size() && take_heading(*records[r])) ++r;
+    layout_.first_row_line = records[r]->line;
+  }
+
+  void refuse_triples() const {
+    const bool columns_named = !said_.ids.empty() || !said_.label.empty();
+    if (said_.triples || columns_named || !look_like_triples(rows(), layout_.headings, is_text_)) return;
+    const bool bare = layout_.header_line == 0 && layout_.width == 3;
+    source_.refuse_at(layout_.first_row_line,
+                      "these lines look like the entries of a sparse matrix{}; say --triples, or --no-triples if they "
+                      "are the rows of a table",
+                      bare ? ", or Matrix Market without its %%MatrixMarket banner" : "");
+  }
+
+  /// The first column of text or ids has the names. The last column of a table of text alone is left to be refused.
+  void give_roles() {
+    std::vector<Role>& roles = layout_.roles;
+    roles.assign(layout_.width, Role::number);
+    Index leading = 0;
+    while (leading + 1 < layout_.width && (is_text_[leading] || holds_ids(leading))) roles[leading++] = Role::text;
+    if (leading > 0) roles[0] = Role::names;
+
+    std::vector<Index> later;
+    for (Index j = leading; j < layout_.width; ++j)
+      if (all_words(column(j)) || holds_ids(j) || holds_classes(j)) later.push_back(j);
+    constexpr Index fewest_numbers = 2;  // with fewer, this is no table of measurements
+    if (layout_.width - leading - std::ssize(later) >= fewest_numbers)
+      for (const Index j : later) roles[j] = Role::text;
+    if (const std::optional<Index> j = find_label()) roles[*j] = Role::label;
+  }
+
+ private:
+  SampleRows rows_after(Index line) const {
+    return SampleRows(rows_).subspan(std::ranges::upper_bound(lines_, line) - lines_.begin());
+  }
+  SampleRows rows() const { return rows_after(layout_.first_row_line - 1); }
+  Cells column(Index j) const { return column_of(rows(), j); }
+
+  /// GCT and word2vec begin with the numbers of rows and of columns, which leave out one or two columns of text.
+  bool take_sizes(const Record& record, const Record& next) {
+    Cells sizes = split(record.text, layout_.delimiter);
+    std::erase(sizes, "");
+    if (sizes.size() != 2 || !all_whole(sizes) || layout_.width <= 2) return false;
+    const Index text_columns = layout_.width - to_integer(sizes[1]).value_or(0);
+    if (text_columns < 1 || text_columns > 2 || classify(layout_.cells_of(next)[0]) == Cell::number) return false;
+    std::fill_n(is_text_.begin(), text_columns, true);
+    layout_.declared_rows = to_integer(sizes[0]).value_or(0);
+    layout_.notes.push_back(fmt::format("line {} as the sizes", record.line));
+    return true;
+  }
+
+  /// The comment just above the table is its header if it starts as "#OTU ID" or "# FromNodeId" do, or if one is
+  /// wanted.
+  void take_commented_header(Index first_line) {
+    const auto first = std::ranges::find(sample_, first_line, &Record::line);
+    if (first == sample_.begin() || said_.header == false || rows_.empty() || lines_[0] != first_line) return;
+    Record comment = *(first - 1);
+    comment.text.erase(0, comment.text.find_first_not_of("#% "));
+    const Cells cells = layout_.cells_of(comment);
+    if (std::ssize(cells) != layout_.width || count_cells(cells, Cell::empty) > 0) return;
+    const bool wanted = said_.header == true && layout_.delimiter != ' ';
+    const bool pair = cells.size() > 1 && names_a_partner(cells[0]) && names_a_partner(cells[1]);
+    if (wanted || pair || names_an_id(cells[0])) take_header(comment.line, cells);
+  }
+
+  /// Takes a record as the header or as a title, unless it is a row, sound or not.
+  bool take_heading(const Record& record) {
+    const Cells cells = layout_.cells_of(record);
+    const Index size = std::ssize(cells);
+    const bool lacks_corner = size == layout_.width - 1 && (size > 1 || is_text_[0]) && said_.triples != true;  // R's
+    const Index allowed_gaps = said_.header == true ? size / 2 - 1 : 0;
+    const bool fits = (size == layout_.width || lacks_corner) && count_gaps(cells) <= std::max<Index>(allowed_gaps, 0);
+    if (fits && said_.header == false) return false;
+    const bool is_header =
+        fits && layout_.header_line == 0 && (said_.header == true || has_header_signs(record, cells));
+    if (!is_header && is_row(cells)) return false;
+    if (fits)
+      take_header(record.line, cells);
+    else
+      layout_.notes.push_back(fmt::format("line {} as a title", record.line));
+    return true;
+  }
+
+  /// The empty cells where a row has numbers, the corner aside.
+  Index count_gaps(const Cells& cells) const {
+    Index gaps = 0;
+    for (Index j = 1; j < std::min(std::ssize(cells), layout_.width); ++j)
+      if (cells[j].empty() && !is_text_[j]) ++gaps;
+    return gaps;
+  }
+
+  /// Whether a record has numbers where the rows have, and no more text than that.
+  bool is_row(const Cells& cells) const {
+    const bool aligned = std::ssize(cells) == layout_.width;
+    if (said_.triples == true && aligned) return true;
+    Cells judged;
+    for (Index j = 0; j < std::ssize(cells); ++j)
+      if (!aligned || !is_text_[j]) judged.push_back(cells[j]);
+    const Index numbers = count_cells(judged, Cell::number) + count_cells(judged, Cell::missing);
+    const bool is_blank_row = aligned && layout_.header_line > 0 && count_cells(judged, Cell::text) == 0;
+    return is_blank_row || (numbers > 0 && count_cells(judged, Cell::text) <= numbers);
+  }
+
+  /// Whether a record that could be a row is the header.
+  bool has_header_signs(const Record& record, const Cells& cells) const {
+    if (std::ssize(cells) != layout_.width || layout_.width == 1) return false;
+    if (!is_row(cells) || has_empty_corner(cells)) return true;
+    const auto read_line = said_.triples == true ? read_line_of_ids : read_line_of_numbers;
+    const Reading reading = read_line(cells, rows_after(record.line), is_text_);
+    if (reading == Reading::unclear)
+      source_.refuse_at(record.line, "this line may be a header or a row; say --header or --no-header");
+    return reading == Reading::header;
+  }
+
+  /// pandas and R leave the column of row names unnamed: ,a,b or ,0,1. A row whose first number is missing looks alike.
+  bool has_empty_corner(const Cells& cells) const {
+    if (!is_unnamed(cells[0])) return false;
+    const Cells rest(cells.begin() + 1, cells.end());
+    return is_text_[0] || counts_up(rest, 0) || counts_up(rest, 1) || rest == Cells{"0"};
+  }
+
+  static bool is_unnamed(std::string_view heading) { return heading.empty() || heading == "Unnamed: 0"; }
+
+  void take_header(Index line, const Cells& cells) {
+    layout_.header_line = line;
+    layout_.headings.assign(layout_.width - cells.size(), "");
+    std::ranges::transform(cells, std::back_inserter(layout_.headings), to_name);
+    layout_.notes.push_back(fmt::format("line {} as the header", line));
+  }
+
+  bool holds_ids(Index j) const {
+    if (layout_.header_line == 0 || std::ranges::count(said_.ids, "none") > 0) return false;
+    const std::string& heading = layout_.headings[j];
+    if (j == 0 && is_unnamed(heading)) return true;
+    return (j == 0 ? names_a_thing(heading) : names_an_id(heading)) && all_whole(column(j));
+  }
+
+  bool holds_classes(Index j) const {
+    return said_.label != "none" && names_a_class(layout_.heading(j)) && all_whole(column(j)) && has_repeats(column(j));
+  }
+
+  /// The column of text with a label's heading, or else the only one whose words repeat.
+  std::optional<Index> find_label() const {
+    std::vector<Index> repeating;
+    for (const Index j : layout_.columns_with(Role::text)) {
+      if (names_a_class(layout_.heading(j))) return j;
+      if (all_words(column(j)) && has_repeats(column(j))) repeating.push_back(j);
+    }
+    return repeating.size() == 1 ? std::optional(repeating[0]) : std::nullopt;
+  }
+
+  const Source& source_;
+  const std::vector<Record>& sample_;
+  const TableOptions& said_;
+  TableLayout& layout_;
+  std::vector<Cells> rows_;   ///< the records of the sample that could be rows
+  std::vector<Index> lines_;  ///< and their lines
+  std::vector<bool> is_text_;
+};
+
+}  // namespace
+
+void guess_layout(const Source& source, const std::vector<Record>& sample, const TableOptions& said,
+                  TableLayout& layout) {
+  Guess guess(source, sample, said, layout);
+  guess.take_titles_and_header();
+  guess.refuse_triples();
+  guess.give_roles();
+}
+
+}  // namespace tsvd::detail

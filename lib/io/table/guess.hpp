@@ -1,0 +1,12 @@
+#pragma once
+
+#include <tsvd/lib/io/table/layout.hpp>
+
+namespace tsvd::detail {
+
+/// Given a table's extent, guesses its titles, its header and the roles of its columns, where `said` leaves them open.
+/// This is all the guessing there is, and docs/tables.md has its rules.
+void guess_layout(const Source& source, const std::vector<Record>& sample, const TableOptions& said,
+                  TableLayout& layout);
+
+}  // namespace tsvd::detail

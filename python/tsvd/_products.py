@@ -1,0 +1,73 @@
+"""Products of samples with a result's axes, on the host or on the samples' GPU."""
+
+import os
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import _core
+from ._files import read, tell
+from ._frames import names_of, unwrapped
+from ._places import Gpu, on_host, place_of
+
+BATCH_ENTRIES = 1 << 20
+
+
+def beside(X: Any, x: Any) -> Any:
+    """x where X is, so that the two can be multiplied."""
+    place = place_of(X)
+    return place.take(x, place.numpy_type(X))
+
+
+def batches(X: Any) -> list[slice]:
+    rows, cols = X.shape
+    step = 1 + BATCH_ENTRIES // cols
+    return [slice(first, min(first + step, rows)) for first in range(0, rows, step)]
+
+
+def centred_product(X: Any, mean: Any, axes: Any) -> Any:
+    """(X - mean) @ axes. A sparse X stays sparse, and one on a GPU is not copied whole."""
+    place = place_of(X)
+    if place.is_sparse(X):
+        return X @ axes - mean @ axes
+    if not isinstance(place, Gpu):
+        return (X - mean) @ axes
+    return place.library.concatenate([(X[rows] - mean) @ axes for rows in batches(X)])
+
+
+def open_samples(X: Any) -> tuple[Any, list[str], bool]:
+    """The matrix, its columns' names, and whether it is zero in any column that it lacks."""
+    if isinstance(X, (str, os.PathLike)):
+        found = read(X)
+        return found["matrix"], found["col_names"] or [], found["listed"]
+    matrix = unwrapped(X)
+    if not isinstance(place_of(matrix), Gpu) and not sp.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if len(matrix.shape) != 2:
+        raise ValueError(f"the samples must have 2 dimensions, not {len(matrix.shape)}")
+    return matrix, names_of(X).get("col_names", []), False
+
+
+def project(X: Any, Vt: Any, mean: Any, scale: Any, col_names: list[str] | None) -> Any:
+    """(X - mean) / scale @ Vt.T, with X's columns matched to those names."""
+    X, names, listed = open_samples(X)
+    axes = on_host(Vt).T
+    mean = np.zeros(len(axes)) if mean is None else on_host(mean)
+    weights = axes / (1 if scale is None else on_host(scale)[:, None])
+    saved, note = _core.match_columns(col_names or [], len(axes), names, X.shape[1], listed)
+    if names or listed:
+        tell(note)
+    lacking = np.setdiff1d(np.arange(len(axes)), saved)
+    known = saved >= 0
+
+    place = place_of(X)
+    dtype = np.result_type(place.numpy_type(X), axes.dtype)
+    with place.current():
+        centre = place.take(mean[saved] * known, dtype)
+        matched = place.take(weights[saved] * known[:, None], dtype)
+        origin = place.take(-mean[lacking] @ weights[lacking], dtype)
+        scores = centred_product(place.take(X, dtype), centre, matched) + origin
+        if float((0 * scores).sum()) != 0:
+            raise ValueError("the samples have an entry that is not finite")
+    return scores if isinstance(place, Gpu) else scores.astype(dtype, copy=False)

@@ -1,0 +1,249 @@
+import csv
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+X = np.round(np.random.default_rng(0).uniform(0.3, 0.9, (12, 5)), 2)
+GENES = [f"g{i}" for i in range(12)]
+KINDS = ["setosa", "virginica", "Iris versicolor"] * 4
+
+
+def table(header, *parts, between=","):
+    """Each part is a column or a matrix."""
+    lines = [between.join(map(str, row)) for row in np.column_stack([np.array(part, object) for part in parts])]
+    return "\n".join([header, *lines] if header else lines) + "\n"
+
+
+@pytest.fixture
+def takes(cli, tmp_path):
+    def run(text, expected, *flags):
+        (tmp_path / "input").write_bytes(text.encode() if isinstance(text, str) else text)
+        for streamed in [("--memory", "200M"), ()]:
+            out = cli.arrays("input", "-k", min(np.shape(expected)), "--tol", 1e-13, *flags, *streamed)
+            assert_allclose(out["U"] * out["s"] @ out["Vt"], expected, atol=1e-12 * np.abs(expected).max())
+            assert out["stderr"].count("\n") == 1
+        return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in out.items()}
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3,0,0\n4,5,0",
+        "\ufeffa,b,c\r\n3,0,0\r\n4,5,0\r\n",
+        "a\tb\tc\r3\t0\t0\r4\t5\t0\r",
+        "# note\n  3   0 0\n\n% more\n 4 5   0 \n",
+        "Yields, by plot\n,,\nx,y,z\n3,0,0\n,,\n4,5,0\n",
+        "Title;;;\nname;x;y;z\nu v;3,0;0;0\nw;4;5,00;0\n",
+        'sep=;\n"3";"0";"0";\n"4";"5";"0";\n',
+        ",0,1,2\n0,3,0,0\n1,4,5,0\n",
+        "0,1,2\n3.0,0.0,0.0\n4.0,5.0,0.0\n",
+        '"","V1","V2","V3"\n"1",3,0,0\n"2",4,5,0\n',
+        '"V1" "V2" "V3"\n"1" 3 0 0\n"2" 4 5 0\n',
+        'country,2019,2020,2021\n"Korea, Rep.",3,0,0\n"two\nlines",4,5,0\n',
+        "u,3,0,0\nv,4,5,0\n",
+        ",a,b,c\nu,3,0,0\nv,4,5,0\n",
+        ",,a,b,c\n,u,3,0,0\n,v,4,5,0\n",
+        "é,b,c\n3,0,0\n4,5,0\n".encode("cp1252"),
+        "é\tb\tc\r\n3\t0\t0\r\n4\t5\t0\r\n".encode("utf-16"),
+    ],
+)
+def test_tables(reads, text):
+    reads(text)
+
+
+def test_a_table_says_what_it_took(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("Title\n,a,b\nu,1,2\n")
+    note = "tsvd: t.csv: took line 1 as a title, line 2 as the header, column 1 as row names\n"
+    assert cli.json("t.csv", "-k", 1)["stderr"] == note
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("3,0,0\n4,5\n", "input:2: this row has 2 cells"),
+        ("3,0\n4,5,0\n1,1,1\n", "input:1: this row has 2 cells"),
+        ("3,,0\n4,5,0\n", "input:1: the cell in column 2 is empty"),
+        (",7,0\n4,5,0\n", "input:1: the cell in column 1 is empty"),
+        ("a,b,c\n3,0,\n4,5,\n", "input:2: the cell in column 3 is empty"),
+        ("3x,0,0\n4,5,0\n1,1,1\n", "input:1: '3x' in column 1"),
+        ("a,b\nNA,NA\n4,5\n", "input:2: 'NA' in column 1"),
+        ("a,b\n1,setosa\n2,virginica\n", "'setosa' in column 2"),
+        ("1,234\t5\n6\t7\n", "decimal or mark thousands"),
+        ("1,5;2.5\n3;4\n", "a point on line 1 and a comma"),
+        ("u,1,2\n#v,3,4\nw,5,6\n", "input:2: this may be a comment or a row"),
+        ("2 3 3\n1 1 3\n2 1 4\n2 2 5\n", "without its %%MatrixMarket banner"),
+        ('a,b\n"1,2\n', "a quote opens"),
+        ("u,1,2\nv,3,4\nTotal,4,6\n", "input:3: this row may be a total"),
+    ],
+)
+def test_bad_tables(refuses, text, cause):
+    refuses(text, cause)
+
+
+@pytest.mark.parametrize(
+    "header", ["0,6,12,24,48", "400.5,401.3,402.1,402.9,403.7", "1990,1995,2000,2010,2020", "1,2,3,4,5"]
+)
+@pytest.mark.parametrize("corner", [None, "gene", "t", ""])
+def test_a_header_of_numbers(takes, header, corner):
+    out = takes(table(header, X) if corner is None else table(f"{corner},{header}", GENES, X), X)
+    assert out["col_names"] == header.split(",")
+
+
+def test_a_line_that_may_be_a_header_needs_a_flag(takes, refuses):
+    counts = np.random.default_rng(0).integers(0, 60, (12, 5))
+    text = table("10,20,30,40,50", counts)
+    refuses(text, "input:1: this line may be a header or a row; say --header or --no-header")
+    takes(text, counts, "--header")
+    takes(text, np.vstack([[10, 20, 30, 40, 50], counts]), "--no-header")
+    takes(table("gene,0,6,12,24,48", GENES, counts), counts)
+    refuses(table("a,b,c,d,e", counts), "'a' in column 1", "--no-header")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_plain_numbers_stay_rows(takes, seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(5, 30), rng.integers(3, 12)
+    for a in (
+        rng.normal(size=shape),
+        rng.poisson(3, shape),
+        np.sort(rng.lognormal(size=shape)),
+        np.vander(rng.random(9), 6),
+    ):
+        assert "line 1 as the first row, every column as numbers" in takes(table("", a), a)["stderr"]
+
+
+@pytest.mark.parametrize("heading", ["GeneID", "sample_id", "id", "#OTU ID", "Patient"])
+def test_whole_numbers_as_ids(takes, heading):
+    ids = 1001 + np.arange(12)[::-1] * 7
+    text = "# From a survey\n" + table(f"{heading}\ta\tb\tc\td\te", ids, X, between="\t")
+    assert takes(text, X)["row_names"] == list(map(str, ids))
+    takes(text, np.column_stack([ids, X]), "--ids", "none")
+
+
+@pytest.mark.parametrize("heading", ["lipid", "ACID", "count"])
+def test_other_whole_numbers_are_data(takes, heading):
+    takes(table(f"{heading},a,b,c,d,e", range(12), X), np.column_stack([range(12), X]))
+
+
+def test_all_text_is_kept(takes, cli, tmp_path):
+    dates = [f"2020-01-{day:02}" for day in range(1, 13)]
+    out = takes(table("id,date,cultivar,a,b,c,d,e", range(12), dates, KINDS, X), X)
+    assert (out["row_text_headings"], out["label"]) == (["date", "cultivar"], KINDS)
+    cli.json("input", "--center", "-o", "pca.csv")
+    for part, corner in [("U", ""), ("scores", "id")]:
+        rows = list(csv.reader((tmp_path / f"pca.{part}.csv").read_text().splitlines()))
+        assert [row[:3] for row in rows[:2]] == [[corner, "date", "cultivar"], ["0", dates[0], "setosa"]]
+
+
+def test_labels(takes, refuses):
+    assert takes(table("", X, KINDS), X)["label"] == KINDS
+    assert takes(table("a;b;c;d;e;kind", X, KINDS, between=";").replace(".", ","), X)["label"] == KINDS
+    digits = [1, 2, 3] * 4
+    assert takes(table("", X, digits), X, "--label", -1)["label"] == list(map(str, digits))
+    takes(table("a,b,c,d,e,class", X, digits), X)
+    takes(table("a,b,c,d,e,class", X, digits), np.column_stack([X, digits]), "--label", "none")
+    refuses(table("a,b,c,d,e,share", X, ["12%"] * 12), "'12%' in column 6 is not a number; a column of text needs")
+
+
+def test_columns_by_name_or_number(takes, refuses):
+    text = table('a,b,"c, or so",d,e,name', X, GENES)
+    assert takes(text, X, "--ids", "name")["row_names"] == GENES
+    for flags in [("--drop", "a,2"), ("--drop", "1-2"), ("--drop", "a", "--drop", "-5")]:
+        takes(text, X[:, 2:], *flags)
+    takes(text, X[:, [0, 1, 3, 4]], "--drop", "c, or so")
+    refuses(text, "there is no column 'z' among the 6: 'a', 'b'", "--drop", "z")
+    refuses(text, "there is no column '7'", "--label", 7)
+    refuses(text, "both named and dropped", "--label", "a", "--drop", 1)
+    refuses(text, "no column of numbers is left", "--drop", "1-5")
+
+    numbered = table("gene,1,2,3,4,5", GENES, X)
+    refuses(numbered, "write =3 or @3", "--drop", 3)
+    takes(numbered, X[:, [0, 1, 3, 4]], "--drop", "=3", "--ids", 1)
+    takes(numbered, X[:, [0, 2, 3, 4]], "--drop", "@3")
+    refuses("%%MatrixMarket matrix array real general\n1 1\n1\n", "--drop is for tables", "--drop", 1)
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "nan", "?"])
+def test_missing_cells(takes, refuses, gap):
+    text = f"id,a,b\nu,1,2\nv,{gap},4\nw,5,9\n"
+    assert "--missing drop-rows|mean" in refuses(text, "input:3:")
+    assert takes(text, [[1, 2], [5, 9]], "--missing", "drop-rows")["row_names"] == ["u", "w"]
+    takes(text, [[1, 2], [3, 4], [5, 9]], "--missing", "mean")
+    refuses(f"a,b,c\n1,{gap},2\n3,{gap},4\n", "column 2 has no number", "--missing", "mean")
+    refuses(f"a,b,c\n1,{gap},2\n3,{gap},4\n", "every row has a missing cell", "--missing", "drop-rows")
+    refuses(text.replace("9", "inf"), "not a finite number", "--missing", "mean")
+
+
+def test_a_line_of_sizes(takes, refuses):
+    gct = "#1.2\n12\t5\n" + table("Name\tDescription\ta\tb\tc\td\te", range(12), ["na"] * 12, X, between="\t")
+    assert takes(gct, X)["col_names"] == list("abcde")
+    words = ["</s>", '"', "#", ",", "%", "7", "it's", '"a', "//", "NA", "é", "total"]
+    vectors = table("12 5", words, X, between=" ")
+    assert takes(vectors, X)["row_names"] == words
+    refuses(vectors.replace("12 5", "13 5"), "13 rows are declared, and 12 found")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *[(name, code) for name in ("Müller", "año", "a±b", "Curaçao €") for code in ("utf-8", "cp1252", "utf-16-le")],
+        ("身高体重年龄", "gbk"),
+        ("身長と体重の記録", "shift_jis"),
+        ("рост и возраст", "cp1251"),
+    ],
+)
+@pytest.mark.parametrize("rows_before", [0, 30_000])
+def test_encodings(takes, name, encoding, rows_before):
+    text = "id,a,b\n" + "u,1,2\n" * rows_before + f"{name},3,4\n"
+    assert takes(text.encode(encoding), [[1, 2]] * rows_before + [[3, 4]])["row_names"][-1] == name
+
+
+def test_a_typeset_minus(takes):
+    takes("a,b\n\u22123.5,1\n2,\u22121\n", [[-3.5, 1], [2, -1]])
+
+
+def test_k_is_at_most_the_smaller_side_unless_it_is_given(cli, tmp_path):
+    (tmp_path / "t.csv").write_text(table("", X))
+    assert len(cli.json("t.csv")["sigma"]) == len(cli.json("t.csv", "--memory", "200M")["sigma"]) == 5
+    assert "from 1 to 5, not 10" in cli.refusal("t.csv", "-k", 10)
+
+
+RATINGS = [[4, 0, 5], [0, 3.5, 0], [1, 2, 0]]
+ENTRIES = [(20, 7, 3.5), (3, 100, 5), (100, 1, 1), (3, 1, 4), (100, 7, 2)]
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("userId,movieId,rating,timestamp", "{},{},{},964982703"),
+        ("user,item,rating", "u{:03},i{:03},{}"),
+        ("", "u{:03}\ti{:03}\t{}"),
+        ("", "{}::{}::{}::964982703"),
+        (",row,col,value", "0,{},{},{}"),
+        ("# A graph\n# FromNodeId ToNodeId Weight", "{} {} {}"),
+    ],
+)
+def test_triples(takes, refuses, header, line):
+    text = "\n".join([header, *(line.format(*entry) for entry in ENTRIES)])
+    refuses(text, "--triples")
+    out = takes(text, RATINGS, "--triples")
+    assert [int(name.lstrip("u")) for name in out["row_names"]] == [3, 20, 100]
+    assert [int(name.lstrip("i")) for name in out["col_names"]] == [1, 7, 100]
+
+
+def test_pairs(takes, refuses):
+    pairs = "ann,bob\nbob,eve\nann,bob\n"
+    refuses(pairs, "--triples")
+    assert "repeated (1 times)" in takes(pairs, [[2, 0], [0, 1]], "--triples")["stderr"]
+    takes("source,target\n" + pairs, [[2, 0], [0, 1]], "--triples")
+    refuses("who,whom\n" + pairs, "--header or --no-header", "--triples")
+    takes("when,who,whom\n1,ann,bob\n2,bob,eve\n", np.eye(2), "--triples", "--ids", "who,whom", "--drop", "when")
+    edges = np.array([(i, j) for i in range(4) for j in range(i, 4)])
+    refuses(table("", edges, between=" "), "--no-triples")
+    takes(table("", edges, between=" "), edges, "--no-triples")
+    refuses("2 3 3\n1 1 3\n2 1 4\n2 2 5\n", "banner", "--triples")
+    refuses("a,b,1\nc,,2\n", "input:2: an id is empty", "--triples")
+    takes("a,b,1\nc,,2\nd,e,NA\n", [[1]], "--triples", "--missing", "drop-rows")
