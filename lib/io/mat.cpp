@@ -5,6 +5,7 @@
 #include <tsvd/lib/io/choose.hpp>
 #include <tsvd/lib/io/hdf5/hdf5.hpp>
 #include <tsvd/lib/io/npy.hpp>
+#include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -18,7 +19,8 @@ std::string matio_complaint;  // the first one since it was cleared
 void record_complaints() {
   matio_complaint.clear();
   Mat_LogInitFunc("tsvd", [](int level, auto* message) {  // `message` is const from matio 1.5.27 on
-    if (level <= MATIO_LOG_LEVEL_WARNING && matio_complaint.empty()) matio_complaint = message;
+    const bool about_an_object = contains(message, "is not a supported class");  // which matio skips, as we would
+    if (level <= MATIO_LOG_LEVEL_WARNING && !about_an_object && matio_complaint.empty()) matio_complaint = message;
   });
 }
 

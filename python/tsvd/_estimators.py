@@ -16,13 +16,14 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from ._frames import without_anndata
 from ._inputs import merge_booleans, require_matrix, working_type
 from ._places import Gpu, on_host, place_of
-from ._products import batches, beside, centred_product
+from ._products import batches, beside, centred_product, squared_distances
 from ._results import Array, Result
 from ._svd import svd
 from ._svds import seed_from
 from ._variances import column_variances, signs_of_components, total_variance
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": [np.float64, np.float32]}
+ROUNDINGS_OF_A_TIE = 256
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -244,7 +245,9 @@ class PCA(Decomposition):
             )
         if wanted == 0:
             return {"threshold": np.finfo(float).max}
-        return {"energy" if isinstance(wanted, Real) and 0 < float(wanted) < 1 else "k": wanted}
+        if isinstance(wanted, Real) and 0 < float(wanted) < 1:  # the components must hold more than this, not as much
+            return {"energy": min(1.0, float(wanted) * (1 + ROUNDINGS_OF_A_TIE * np.finfo(float).eps))}
+        return {"k": wanted}
 
     def _noise_variance(self, X: Any, result: Result) -> float:
         """The mean variance of the components that were left out."""
@@ -306,13 +309,8 @@ class PCA(Decomposition):
         precision = self._model().get_precision()
         X = self._validated(X, reset=False)
         constant = X.shape[1] * np.log(2 * np.pi) - fast_logdet(precision)
-        precision, mean = beside(X, precision), beside(X, self.mean_)
-        place = place_of(X)
-        squares = []
-        for rows in batches(X):
-            centred = (X[rows].toarray() if place.is_sparse(X) else X[rows]) - mean
-            squares.append(on_host(finite((centred @ precision * centred).sum(1))))
-        return beside(X, -(np.concatenate(squares) + constant) / 2)
+        squares = finite(squared_distances(X, beside(X, self.mean_), beside(X, precision)))
+        return -(squares + float(constant)) / 2
 
     def score(self, X: Any, y: object = None) -> float:
         """The mean log-likelihood of the samples."""

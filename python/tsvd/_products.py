@@ -12,6 +12,7 @@ from ._frames import names_of, unwrapped
 from ._places import Gpu, on_host, place_of
 
 BATCH_ENTRIES = 1 << 20
+BATCH_COLUMNS = 16
 
 
 def beside(X: Any, x: Any) -> Any:
@@ -34,6 +35,21 @@ def centred_product(X: Any, mean: Any, axes: Any) -> Any:
     if not isinstance(place, Gpu):
         return (X - mean) @ axes
     return place.library.concatenate([(X[rows] - mean) @ axes for rows in batches(X)])
+
+
+def squared_distances(X: Any, mean: Any, precision: Any) -> Any:
+    """(x - mean) @ precision @ (x - mean) for each row x. A sparse X is made dense only a few columns at a time."""
+    place = place_of(X)
+    if not place.is_sparse(X):
+        parts = [(centred @ precision * centred).sum(1) for centred in (X[rows] - mean for rows in batches(X))]
+        return (place.library if isinstance(place, Gpu) else np).concatenate(parts)
+    n = X.shape[1]
+    total = 0
+    for first in range(0, n, BATCH_COLUMNS):
+        unit_vectors = beside(X, np.eye(n, min(BATCH_COLUMNS, n - first), -first))
+        weighted = centred_product(X, mean, precision[:, first : first + BATCH_COLUMNS])
+        total = total + (weighted * centred_product(X, mean, unit_vectors)).sum(1)
+    return total
 
 
 def open_samples(X: Any) -> tuple[Any, list[str], bool]:

@@ -140,7 +140,8 @@ TEST_CASE("a basis that is too small for a cluster grows, unless the caller fixe
   CHECK_THROWS_AS(svd(cluster, 3, {.basis = 20, .max_restarts = 500}), ConvergenceError);
 
   const Input<double> copies = stored<double>(rotated(150, 120, Values(20, 1) + evenly(0.9, 0, 100)), Layout::by_rows);
-  CHECK(svd(copies, 3, {.tol = 0}).products < 5 * svd(copies, 3, {.tol = 0, .method = Method::gram}).products);
+  // Rounding decides how these copies split, and so the count: from 7 n to 27 n. A stall takes thousands of restarts.
+  CHECK(svd(copies, 3, {.tol = 0}).products < 50 * copies.cols());
 }
 
 TEST_CASE("a basis with room for one block only gets a hint") {

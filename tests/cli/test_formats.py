@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 G = np.array([[3.0, 0, 0], [4, 5, 0]])
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 MARKET = BANNER + "2 3 3\n1 1 3\n2 1 4\n2 2 5\n"
+OBJECT = scipy.io.matlab.MatlabObject(np.array([(G.T,)], dtype=[("field", object)]), "inline")
 SKEW = [[0, -1, -2], [1, 0, -2], [2, 2, 0]]
 
 
@@ -144,6 +145,7 @@ def test_mat(reads, compressed):
         {"x": sp.csc_matrix(G)},
         {"Problem": {"A": G, "b": G.T}},
         {"A": G.astype("i2"), "B": G.T},
+        {"S": {"before": OBJECT, "A": G, "after": OBJECT}},
     ]:
         reads(saved(scipy.io.savemat, content, do_compression=compressed))
     reads(saved(scipy.io.savemat, {"x": sp.identity(3, dtype=bool, format="csc")}), np.eye(3))

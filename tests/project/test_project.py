@@ -80,13 +80,14 @@ def test_the_readme_shows_the_algorithms_own_lines():
         assert line in (ROOT / "algorithms" / "cgs_cqr2.hpp").read_text()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
-def test_commands_print_what_the_docs_show(cli, page, request, tmp_path):
+# The recipes mix commands with Python, and tests/python runs them.
+SESSIONS = [page for page in PAGES if "```console" in page.read_text() and page.name != "walkthrough.md"]
+
+
+@pytest.mark.parametrize("page", SESSIONS, ids=lambda page: page.name)
+def test_commands_print_what_the_docs_show(cli, page):
     code = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.S))
     for line, shown in re.findall(r"^\$ tsvd (.*)\n((?:[^$].*\n)*)", code, re.M):
-        for name in re.findall(r"10x_v3_matrix\S+|mnist\S+gz", line):
-            if not (tmp_path / name).exists():
-                (tmp_path / name).symlink_to(request.getfixturevalue("data") / "real" / name)
         done = cli.run(*shlex.split(line))
         assert done.returncode == 0, done.stderr
         for value in re.findall(r"^ +\d+ +(\d[\d.]{7})", shown, re.M):

@@ -216,8 +216,13 @@ def test_estimators(gpu, form, dtype, make):
     for name, expected in vars(reference).items():
         if isinstance(expected, np.ndarray):
             same(gpu.get(getattr(model, name)), expected)
-        elif expected is not None:
+        elif isinstance(expected, (int, float)):
             assert getattr(model, name) == pytest.approx(expected, rel=1e-3)
+    if isinstance(model, tsvd.PCA):
+        same(gpu.get(model.score_samples(there)), reference.score_samples(a))
+        same(gpu.get(model.get_covariance()), reference.get_covariance())
+    result = tsvd.svd(there, 3, center=True)
+    same(gpu.get(result.transform(there)), gpu.get(result.scores))
     with pytest.raises(ValueError, match="40 features"):
         model.transform(gpu.put(a[:, 1:], form))
 

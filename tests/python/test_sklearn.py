@@ -34,6 +34,25 @@ def test_agreement_with_scikit_learn(x):
         agree(tsvd.PCA(n, whiten=whiten), theirs, x, [*SHARED, "mean_", "noise_variance_", "n_components_"])
 
 
+@pytest.mark.parametrize("x", [X, X.toarray()])
+@pytest.mark.parametrize("arguments", [{"n_components": 4}, {"n_components": "mle", "whiten": True}])
+def test_the_probabilistic_model(x, arguments):
+    theirs = decomposition.PCA(**arguments, svd_solver="full").fit(X.toarray())
+    ours = tsvd.PCA(**theirs.get_params()).fit(x)
+    assert_allclose(ours.score_samples(x), theirs.score_samples(X.toarray()), rtol=1e-6)
+    assert_allclose(ours.score(x), theirs.score(X.toarray()), rtol=1e-6)
+    assert_allclose(ours.get_covariance(), theirs.get_covariance(), atol=1e-12)
+    assert_allclose(ours.get_precision() @ theirs.get_covariance(), np.eye(30), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["PCA", "TruncatedSVD"])
+def test_every_argument_is_taken_and_checked(name):
+    ours, theirs = getattr(tsvd, name), getattr(decomposition, name)
+    assert ours().get_params() == {**theirs().get_params(), "tol": None}
+    with pytest.raises(ValueError, match="n_oversamples"):
+        ours(n_oversamples=-1).fit(X)
+
+
 def test_pipeline():
     y = X.toarray()[:, 0] > 0.3
     assert make_pipeline(tsvd.PCA(3), LogisticRegression()).fit(X, y).score(X, y) > 0.9

@@ -23,6 +23,7 @@ def test_pickled_results(old):
     for part, expected in zip(old["result"], tsvd.svd(old["X"], 2, center=True), strict=True):
         assert_allclose(part, expected)
     assert old["result"].converged and old["result"].history[-1].converged == 2
+    assert_allclose(old["result"].transform(old["X"]), old["result"].scores)
     assert "restarts" in old["error"].result.hint
 
 
@@ -30,6 +31,7 @@ def test_pickled_estimators(old):
     x = old["X"]
     for estimator, fresh in [(old["pca"], tsvd.PCA(2, whiten=True)), (old["truncated"], tsvd.TruncatedSVD(2))]:
         scores = fresh.fit_transform(x)
+        assert estimator.get_params() == fresh.get_params()
         assert_allclose(estimator.transform(x), scores)
         assert_allclose(estimator.inverse_transform(scores), fresh.inverse_transform(scores))
 
