@@ -46,7 +46,8 @@ Chart variance_chart(const std::string& title, const std::vector<double>& shares
           .x_label = "component",
           .y_label = "share of the variance (%)",
           .marks = Chart::Marks::line_and_dots,
-          .series = {each, cumulative}};
+          .series = {each, cumulative},
+          .rises = true};
 }
 
 /// The classes that get a colour of their own, which are the largest, in the order of their names or values.

@@ -162,7 +162,8 @@ Listing parse_cell_ranger_h5(const Hdf5Node& root, const ReadOptions& options, c
   if (!options.table.label.empty()) root.refuse("Cell Ranger's files have no column for --label");
   std::string variable = options.variable;
   const Hdf5Node group = root[choose_counts(root.file_name(), groups_of_counts(root), variable)];
-  Counts counts(root.file_name(), group["barcodes"].texts(), features_of(group), variable, emit);
+  Counts counts = root.read_with_care(
+      [&] { return Counts(root.file_name(), group["barcodes"].texts(), features_of(group), variable, emit); });
   const Array<Index> shape = group["shape"].read<Index>();
   if (shape.size() != 2) group.refuse("this sparse matrix has no valid shape");
   counts.require_shape(shape[0], shape[1]);

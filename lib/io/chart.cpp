@@ -249,9 +249,10 @@ std::string draw_key(const std::vector<Series>& all, std::size_t columns, double
   return out;
 }
 
-std::string draw_legend_entry(std::size_t position, const std::string& name, const char* colour) {
+std::string draw_legend_entry(const Chart& chart, std::size_t position, const std::string& name, const char* colour) {
   if (name.empty()) return "";
   const double y = legend_y + legend_spacing * static_cast<double>(position);
+  if (chart.rises) return text(left + right - legend_x, y, fmt::format("text-anchor='start' fill='{}'", colour), name);
   return text(legend_x, y, fmt::format("text-anchor='end' fill='{}'", colour), name);
 }
 
@@ -281,7 +282,7 @@ std::string draw(const Chart& chart) {
     const char* const colour = colours.at(position % colours.size());
     if (position == legend.size()) {
       legend.push_back(series.name);
-      out += draw_legend_entry(position, series.name, colour);
+      out += draw_legend_entry(chart, position, series.name, colour);
     }
     out += draw_series(chart, axes, series, colour);
   }

@@ -31,6 +31,7 @@ struct Chart {
   bool log_y = false;
   Marks marks = Marks::line;
   std::vector<Series> series = {};
+  bool rises = false;                   ///< then the legend stands at the left, out of the lines' way
   std::vector<double> tolerances = {};  ///< each is marked by a level line
 };
 

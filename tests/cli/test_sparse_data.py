@@ -86,6 +86,13 @@ def test_hdf5_that_cannot_be_read(cli, refuses, tmp_path):
     assert "save the file with gzip" in cli.refusal("a.h5ad", "--variable", "layers/packed")
 
 
+def test_a_damaged_heap_of_strings(refuses, tmp_path):
+    content = write_h5ad(tmp_path / "a.h5ad", G).read_bytes()
+    first_string = content.index(b"GCOL") + 16
+    for header in (bytes(16), b"\1" + bytes(7) + b"\xff\xff\xff\x7f" + bytes(4)):  # HDF5 1.10 spins, and crashes
+        refuses(content[:first_string] + header + content[first_string + 16 :], "damaged")
+
+
 def test_an_h5ad_larger_than_the_memory_is_streamed(command, build, tmp_path):
     rng = np.random.default_rng(0)
     rows, per_row = 40_000, 250

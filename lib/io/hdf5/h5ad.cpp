@@ -109,6 +109,18 @@ ChosenLayer choose_layer(const Hdf5Node& root, std::string variable) {
   return layers[choose(root.file_name(), names, variable)];
 }
 
+Hdf5Matrix open_with_names(const Hdf5Node& root, const ReadOptions& options) {
+  const ChosenLayer layer = choose_layer(root, options.variable);
+  Hdf5Matrix S = open_layer(layer.X);
+  const Index cells = S.transposed ? S.cols : S.rows;
+  const Index genes = S.transposed ? S.rows : S.cols;
+  S.labels.row_names = frame_index(root["obs"], cells);
+  S.labels.col_names = frame_index(layer.var, genes);
+  const std::string& label = options.table.label;
+  if (!label.empty() && label != "none") S.labels.of_rows.text.push_back(read_label(root["obs"], label, cells));
+  return S;
+}
+
 template <Scalar T, class Int>
 Input<T> read_compressed(const Hdf5Matrix& S, const Hdf5Node& indices) {
   const Index entries = S.offsets[S.rows];
@@ -149,15 +161,7 @@ Hdf5Matrix open_h5ad(const Hdf5Node& root, const ReadOptions& options) {
   if (!root.has("obs") || !root.has("var"))
     root.refuse(
         "HDF5 is read only as .h5ad, 10x Genomics' .h5 or MATLAB's version 7.3; save the matrix as .npz or .mtx");
-  const ChosenLayer layer = choose_layer(root, options.variable);
-  Hdf5Matrix S = open_layer(layer.X);
-  const Index cells = S.transposed ? S.cols : S.rows;
-  const Index genes = S.transposed ? S.rows : S.cols;
-  S.labels.row_names = frame_index(root["obs"], cells);
-  S.labels.col_names = frame_index(layer.var, genes);
-  const std::string& label = options.table.label;
-  if (!label.empty() && label != "none") S.labels.of_rows.text.push_back(read_label(root["obs"], label, cells));
-  return S;
+  return root.read_with_care([&] { return open_with_names(root, options); });
 }
 
 Loaded read_h5ad(const Hdf5Node& root, const ReadOptions& options) {

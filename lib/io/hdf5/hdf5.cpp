@@ -7,6 +7,7 @@
 #include <cstring>
 
 #include <tsvd/lib/io/encoding.hpp>
+#include <tsvd/lib/io/hdf5/rehearsal.hpp>
 #include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
@@ -62,7 +63,11 @@ std::shared_ptr<void> silence_hdf5() {
   void* argument = nullptr;
   H5Eget_auto2(H5E_DEFAULT, &printer, &argument);
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
-  return {nullptr, [=](void*) { H5Eset_auto2(H5E_DEFAULT, printer, argument); }};
+  // After a failure it stays silent, since HDF5 may have leaked a part of the file, and would complain of that at exit.
+  const auto restore = [=](void*) {
+    if (std::uncaught_exceptions() == 0) H5Eset_auto2(H5E_DEFAULT, printer, argument);
+  };
+  return {nullptr, restore};
 }
 
 }  // namespace
@@ -75,6 +80,13 @@ std::mutex& hdf5_mutex() {
 void Hdf5Node::refuse(std::string_view cause) const {
   if (path_.empty()) source_->refuse("{}", cause);
   source_->refuse("{}: {}", excerpt(path_), cause);
+}
+
+void Hdf5Node::require_survival(const std::function<void()>& read) const {
+  constexpr double slowest_bytes_per_second = 5e6;  // if the file were nothing but short strings
+  constexpr double most_seconds = 120;              // which is enough for a hundred million names
+  const double seconds = std::min(1 + static_cast<double>(source_->size) / slowest_bytes_per_second, most_seconds);
+  if (!survives_rehearsal(read, seconds)) refuse("damaged: HDF5 cannot read the names in this file");
 }
 
 void Hdf5Node::tell_progress(Index done, Index all) const {

@@ -44,6 +44,14 @@ class Hdf5Node {
   /// The strings, in UTF-8: those of the dataset itself, or of one field of its records.
   std::vector<std::string> texts(const char* field = nullptr) const;
 
+  /// Returns read(). HDF5 trusts the heap that holds a file's strings, and crashes or spins if that is damaged. So all
+  /// that reads strings is first tried in another process.
+  template <class Read>
+  auto read_with_care(const Read& read) const {
+    require_survival(read);
+    return read();
+  }
+
   /// Tells whoever watches the file that `done` of `all` items are read.
   void tell_progress(Index done, Index all) const;
   const std::string& file_name() const { return source_->name; }
@@ -57,6 +65,7 @@ class Hdf5Node {
   template <class Status>
   Status checked(Status status) const;
   Id own(std::int64_t id) const;
+  void require_survival(const std::function<void()>& read) const;
   template <class Read>
   std::vector<std::string> read_texts(const Id& type, Index count, const Read& read) const;
 
