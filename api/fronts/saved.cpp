@@ -171,6 +171,10 @@ Projected project_file(const std::string& path, ReadOptions how, const Job& job,
   Labels labels;
   RowTiles<double> X = open_samples(path, how, job, labels);
   if (job.transpose) transpose(X, labels);
+  const bool took_no_header = contains(labels.note, "as the first row") && !how.table.header && !job.transpose;
+  require(!took_no_header || saved.col_names.empty() || !to_number(saved.col_names[0]),
+          "{}: the result's columns are named by numbers, so this may start with them; say --header or --no-header",
+          path);
   const ColumnMatch match =
       match_columns(saved.col_names, saved.V.rows(), labels.col_names, X.cols_of_A(), labels.of_cols.listed);
   Axes axes = Axes(saved.V.raw(), saved.mean, saved.scale).for_columns(match.saved);

@@ -83,7 +83,10 @@ def pca(
     key_added: str | None = None,
     copy: bool = False,
     random_state: Any = 0,
+    use_highly_variable: bool | None = None,
     svd_solver: str | None = None,
+    chunked: bool = False,
+    chunk_size: int | None = None,
     **options: Any,
 ) -> Any:
     """Like ``scanpy.pp.pca``: fills ``obsm["X_pca"]``, ``varm["PCs"]`` and ``uns["pca"]``.
@@ -107,15 +110,20 @@ def pca(
         One key for all three places.
     copy
         Return a copy with the results, and leave ``adata`` as it is.
-    svd_solver
-        Ignored.
+    use_highly_variable
+        The older way to say ``mask_var="highly_variable"``, or None.
+    svd_solver, chunked, chunk_size
+        They only choose a solver, and are ignored.
     options
         Passed on to `tsvd.svd`, such as ``tol``, ``threads`` or, for backed data, ``memory``.
     """
     if not is_a(adata, "anndata", "AnnData"):
         raise TypeError("tsvd.pca takes an AnnData; for a matrix, use tsvd.svd(A, k, center=True) or tsvd.PCA")
+    if adata.isbacked and (copy or adata.is_view):
+        raise ValueError("backed data cannot be copied, nor a view of it changed: call `to_memory()` first")
     if mask_var is ...:
-        mask_var = VARIABLE_GENES if VARIABLE_GENES in adata.var else None
+        masked = VARIABLE_GENES in adata.var if use_highly_variable is None else use_highly_variable
+        mask_var = VARIABLE_GENES if masked else None
     mask = gene_mask(adata, mask_var)
     genes = np.arange(adata.n_vars) if mask is None else np.flatnonzero(mask)
     k = min(50, adata.n_obs - 1, len(genes) - 1) if n_comps is None else n_comps

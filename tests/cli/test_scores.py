@@ -107,3 +107,10 @@ def test_the_plot_shows_variance_and_classes(cli, tmp_path, scores):
     assert len(set(keys)) == 3
     cli.json("old.csv", "--center", "--label", "sample", "--plot", "pca.svg")
     assert ">other<" in (tmp_path / "pca.svg").read_text()
+
+
+def test_a_header_of_numbers_is_not_projected_as_a_sample(cli, tmp_path):
+    np.savetxt(tmp_path / "t.csv", X, delimiter=",", header="4.5,5.1,6.2,5.3", comments="")
+    cli.arrays("t.csv", "--header", "-k", 2)
+    assert "--header or --no-header" in cli.refusal("t.csv", "--project", "out.npz")
+    assert len(numbers(cli.run("t.csv", "--project", "out.npz", "--header").stdout)) == 30

@@ -247,3 +247,38 @@ def test_pairs(takes, refuses):
     refuses("2 3 3\n1 1 3\n2 1 4\n2 2 5\n", "banner", "--triples")
     refuses("a,b,1\nc,,2\n", "input:2: an id is empty", "--triples")
     takes("a,b,1\nc,,2\nd,e,NA\n", [[1]], "--triples", "--missing", "drop-rows")
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (",A,A,A\n,x,y,z\ns,,,\nu,3,0,0\nv,4,5,0\n", "uv"),  # pandas' two levels of columns
+        (",A,A,A\n,1,2,3\nu,3,0,0\nv,4,5,0\n", "uv"),
+        (",,a,b,c\nu,0,3,0,0\nv,1,4,5,0\n", "uv"),  # and of rows
+        ('"4","7","5"\n3,0,0\n4,5,0\n', ""),  # R quotes its headings
+        ("#,a,b,c\n1,3,0,0\n2,4,5,0\n", "12"),
+        ("S.No,a,b,c\n1,3,0,0\n2,4,5,0\n", "12"),
+        ("Sample code number,a,b,c\n7,3,0,0\n2,4,5,0\n", "72"),
+        ("!Sample_taxid\t9\t9\t9\nID_REF\ta\tb\tc\n7\t3\t0\t0\n2\t4\t5\t0\n!series_matrix_table_end\n", "72"),  # GEO
+        ("genes,umis,mito\n3,0,0\n4,5,0\n", ""),
+        ("a,b,c,target\n3,0,0,1.5\n4,5,0,2.5\n", ""),
+    ],
+)
+def test_as_programs_write_them(takes, text, names):
+    assert takes(text, [[3, 0, 0], [4, 5, 0]]).get("row_names", []) == list(names)
+
+
+def test_lists_inside_cells(takes):
+    takes(
+        "Geneid\tStart\tEnd\ta\tb\nu\t1;5;9\t2;6;9\t3,5\t0\nv\t1;5;7\t2;6;8\t4\t5\n",
+        [[3.5, 0], [4, 5]],
+        "--drop",
+        "2-3",
+    )
+
+
+def test_more_that_has_two_readings(refuses, takes):
+    refuses("1990,2005,2010\n2194,2291,1888\n1970,2349,2053\n2415,1943,1776\n", "--header or --no-header")
+    refuses(table("0,1,2,3", np.random.default_rng(0).poisson(20, (30, 4))), "--header or --no-header")
+    refuses("site,a,b,All\nu,1,2,3\nv,1,1,2\nAll,2,3,5\n", "may be a total")
+    takes("user,item,timestamp,rating\nu,a,964982703,4\n", [[4]], "--triples")

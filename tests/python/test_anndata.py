@@ -73,7 +73,13 @@ def test_published_files(data):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("backed", [False, True])
 @pytest.mark.parametrize(
-    "options", [{}, {"mask_var": None, "layer": "counts"}, {"zero_center": False}, {"key_added": "mine", "dtype": "f8"}]
+    "options",
+    [
+        {},
+        {"mask_var": None, "layer": "counts"},
+        {"zero_center": False, "use_highly_variable": False},
+        {"key_added": "mine", "dtype": "f8"},
+    ],
 )
 def test_pca_is_scanpys(tmp_path, monkeypatch, form, backed, options):
     monkeypatch.setattr(tsvd._anndata, "LINES_AT_A_TIME", 25)

@@ -105,7 +105,8 @@ class RowReader {
   bool ends_in_total() const {
     if (labels_.row_names.empty()) return false;
     const std::string last = lowercase(labels_.row_names.back());
-    return last == "total" || last == "grand total" || last == "sum";
+    const bool pandas_margins = last == "all" && layout_.heading(layout_.width - 1) == "All";
+    return pandas_margins || last == "total" || last == "grand total" || last == "sum";
   }
 
   std::string note() const {

@@ -81,18 +81,19 @@ class Guess {
     return true;
   }
 
-  /// The comment just above the table is its header if it starts as "#OTU ID" or "# FromNodeId" do, or if one is
-  /// wanted.
+  /// The comment just above the table is its header if it starts as "#OTU ID", "# FromNodeId" or "#," do, or if one
+  /// is wanted.
   void take_commented_header(Index first_line) {
     const auto first = std::ranges::find(sample_, first_line, &Record::line);
     if (first == sample_.begin() || said_.header == false || rows_.empty() || lines_[0] != first_line) return;
     Record comment = *(first - 1);
     comment.text.erase(0, comment.text.find_first_not_of("#% "));
     const Cells cells = layout_.cells_of(comment);
-    if (std::ssize(cells) != layout_.width || count_cells(cells, Cell::empty) > 0) return;
+    if (std::ssize(cells) != layout_.width || count_cells(cells, Cell::empty, 1) > 0) return;
     const bool wanted = said_.header == true && layout_.delimiter != ' ';
     const bool pair = cells.size() > 1 && names_a_partner(cells[0]) && names_a_partner(cells[1]);
-    if (wanted || pair || names_an_id(cells[0])) take_header(comment.line, cells);
+    const bool corner = cells[0].empty() && count_cells(cells, Cell::text) == layout_.width - 1;
+    if (wanted || pair || corner || names_a_thing(cells[0])) take_header(comment.line, cells);
   }
 
   /// Takes a record as the header or as a title, unless it is a row, sound or not.
@@ -103,8 +104,9 @@ class Guess {
     const Index allowed_gaps = said_.header == true ? size / 2 - 1 : 0;
     const bool fits = (size == layout_.width || lacks_corner) && count_gaps(cells) <= std::max<Index>(allowed_gaps, 0);
     if (fits && said_.header == false) return false;
+    const bool is_first = layout_.header_line == 0;
     const bool is_header =
-        fits && layout_.header_line == 0 && (said_.header == true || has_header_signs(record, cells));
+        fits && (is_first ? said_.header == true || has_header_signs(record, cells) : is_second_level(cells));
     if (!is_header && is_row(cells)) return false;
     if (fits)
       take_header(record.line, cells);
@@ -113,12 +115,18 @@ class Guess {
     return true;
   }
 
-  /// The empty cells where a row has numbers, the corner aside.
+  /// The empty cells where a row has numbers, the corner aside. pandas makes that as wide as the levels of an index.
   Index count_gaps(const Cells& cells) const {
+    const Index corner = std::ranges::find_if_not(cells, &std::string_view::empty) - cells.begin();
     Index gaps = 0;
-    for (Index j = 1; j < std::min(std::ssize(cells), layout_.width); ++j)
+    for (Index j = count_cells(cells, Cell::text) > 1 ? corner : 1; j < std::min(std::ssize(cells), layout_.width); ++j)
       if (cells[j].empty() && !is_text_[j]) ++gaps;
     return gaps;
+  }
+
+  /// pandas writes a line for each level of the columns' index, and the upper ones repeat themselves.
+  bool is_second_level(const Cells& cells) const {
+    return is_text_[0] && cells[0].empty() && has_repeats({layout_.headings.begin(), layout_.headings.end()});
   }
 
   /// Whether a record has numbers where the rows have, and no more text than that.
@@ -129,14 +137,15 @@ class Guess {
     for (Index j = 0; j < std::ssize(cells); ++j)
       if (!aligned || !is_text_[j]) judged.push_back(cells[j]);
     const Index numbers = count_cells(judged, Cell::number) + count_cells(judged, Cell::missing);
-    const bool is_blank_row = aligned && layout_.header_line > 0 && count_cells(judged, Cell::text) == 0;
+    const bool name_alone = count_cells(cells, Cell::empty, 1) == layout_.width - 1;  // as pandas names an index
+    const bool is_blank_row = aligned && layout_.header_line > 0 && count_cells(judged, Cell::text) == 0 && !name_alone;
     return is_blank_row || (numbers > 0 && count_cells(judged, Cell::text) <= numbers);
   }
 
   /// Whether a record that could be a row is the header.
   bool has_header_signs(const Record& record, const Cells& cells) const {
     if (std::ssize(cells) != layout_.width || layout_.width == 1) return false;
-    if (!is_row(cells) || has_empty_corner(cells)) return true;
+    if (!is_row(cells) || has_empty_corner(cells) || alone_is_quoted(record)) return true;
     const auto read_line = said_.triples == true ? read_line_of_ids : read_line_of_numbers;
     const Reading reading = read_line(cells, rows_after(record.line), is_text_);
     if (reading == Reading::unclear)
@@ -151,6 +160,12 @@ class Guess {
     return is_text_[0] || counts_up(rest, 0) || counts_up(rest, 1) || rest == Cells{"0"};
   }
 
+  /// R quotes every heading, and no number.
+  bool alone_is_quoted(const Record& record) const {
+    const auto all_quoted = [&](const Record& r) { return std::ranges::count(r.text, '"') >= 2 * layout_.width; };
+    return all_quoted(record) && std::ranges::count_if(sample_, all_quoted) == 1;
+  }
+
   static bool is_unnamed(std::string_view heading) { return heading.empty() || heading == "Unnamed: 0"; }
 
   void take_header(Index line, const Cells& cells) {
@@ -163,13 +178,12 @@ class Guess {
   bool holds_ids(Index j) const {
     if (layout_.header_line == 0 || std::ranges::count(said_.ids, "none") > 0) return false;
     const std::string& heading = layout_.headings[j];
-    if (j == 0 && is_unnamed(heading)) return true;
+    if (is_unnamed(heading)) return std::all_of(layout_.headings.begin(), layout_.headings.begin() + j, is_unnamed);
+    if (j == 0 && names_a_counter(heading)) return counts_up(column(j), 0) || counts_up(column(j), 1);
     return (j == 0 ? names_a_thing(heading) : names_an_id(heading)) && all_whole(column(j));
   }
 
-  bool holds_classes(Index j) const {
-    return said_.label != "none" && names_a_class(layout_.heading(j)) && all_whole(column(j)) && has_repeats(column(j));
-  }
+  bool holds_classes(Index j) const { return said_.label != "none" && names_a_class(layout_.heading(j)); }
 
   /// The column of text with a label's heading, or else the only one whose words repeat.
   std::optional<Index> find_label() const {

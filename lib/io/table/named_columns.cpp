@@ -121,7 +121,9 @@ void name_columns_of_triples(const Source& source, const TableOptions& options, 
   layout.roles.assign(layout.width, Role::dropped);
   layout.roles[order[0]] = Role::names;
   layout.roles[order[1]] = Role::names;
-  if (order.size() > 2) layout.roles[order[2]] = Role::number;
+  const auto is_time = [&](Index j) { return lowercase(layout.heading(j)) == "timestamp"; };
+  const auto values = std::find_if_not(order.begin() + 2, order.end(), is_time);
+  if (values != order.end()) layout.roles[*values] = Role::number;
 }
 
 }  // namespace tsvd::detail

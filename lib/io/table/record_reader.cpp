@@ -8,6 +8,11 @@ namespace {
 /// Only blanks, delimiters, quotes, or the Ctrl-Z that ends a DOS file.
 bool is_empty_line(std::string_view line) { return line.find_first_not_of(" \t,;|\"\x1a") == std::string_view::npos; }
 
+/// The Gene Expression Omnibus describes a series on such lines, above and below its table.
+bool is_geo_remark(std::string_view line) {
+  return line.starts_with("!Series_") || line.starts_with("!Sample_") || line.starts_with("!series_");
+}
+
 /// word2vec's format has the line "count dimension", and then lines of a word and that many numbers.
 bool has_word_vectors(Source& source) {
   constexpr Index two_lines = 1 << 16;
@@ -33,7 +38,7 @@ RecordReader::RecordReader(Source& source) : source_(source), word_vectors_(has_
 
 std::optional<Record> RecordReader::next() {
   while (const auto line = lines_.next()) {
-    if (is_empty_line(*line) || is_excel_hint(*line)) continue;
+    if (is_empty_line(*line) || is_excel_hint(*line) || is_geo_remark(*line)) continue;
     Record record{lines_.number, std::string(line->substr(line->find_first_not_of(' ')))};
     if (word_vectors_)
       record.text = with_first_word_quoted(record.text);

@@ -31,10 +31,11 @@ bool is_miscut(std::string_view cell) {
 }
 
 /// Whether there are several filled cells, with a number or a missing one among them, and none but a name is miscut.
-bool looks_like_row(Cells cells) {
+/// A tab is never the wrong place to cut.
+bool looks_like_row(Cells cells, char delimiter) {
   std::erase(cells, "");
   return cells.size() > 1 && count_cells(cells, Cell::text, 1) < std::ssize(cells) - 1 &&
-         std::none_of(cells.begin() + 1, cells.end(), is_miscut);
+         (delimiter == '\t' || std::none_of(cells.begin() + 1, cells.end(), is_miscut));
 }
 
 /// The number of records that this delimiter makes rows of, or -1 if it divides none.
@@ -49,7 +50,7 @@ double delimiter_score(const std::vector<Record>& records, char delimiter) {
     Cells cells = split(record->text, delimiter);
     ++examined;
     if (cells.size() > 1) ++divided;
-    if (looks_like_row(std::move(cells))) ++rows;
+    if (looks_like_row(std::move(cells), delimiter)) ++rows;
   }
   return divided > 0 ? rows + divided / (2 * examined + 1) : -1;
 }

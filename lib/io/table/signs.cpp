@@ -16,6 +16,16 @@ bool is_among(std::string_view word, std::string_view words) {
   return std::ranges::count(split(words, ' '), lowercase(word)) > 0;
 }
 
+/// In lower case.
+std::vector<std::string> words_of(std::string_view heading) {
+  std::string text = lowercase(heading);
+  std::ranges::replace_if(
+      text, [](char c) { return is_one_of(c, "_.-"); }, ' ');
+  if (trim(text).empty()) return {};
+  const Cells words = split(text, ' ');
+  return {words.begin(), words.end()};
+}
+
 bool has_digit(std::string_view cell) { return cell.find_first_of("0123456789") != std::string_view::npos; }
 
 /// The cells of a line in the columns of numbers.
@@ -76,10 +86,9 @@ bool are_years(const Cells& top, const Cells& below) {
          std::ranges::max(x) <= latest && !std::ranges::all_of(numbers_among(below), near_above);
 }
 
-/// Whether most of a line's numbers lie far outside the range of the columns below them.
-bool stands_out(const Cells& top, SampleRows below) {
+/// Whether most of a line's numbers lie outside the range of the columns below them, by `far` times that range.
+bool stands_out(const Cells& top, SampleRows below, double far = 3) {
   constexpr std::size_t fewest_rows = 3;  // fewer show no range
-  constexpr double far = 3;               // ranges
   if (below.size() < fewest_rows) return false;
   Index outside = 0;
   for (Index j = 0; j < std::ssize(top); ++j) {
@@ -102,10 +111,13 @@ bool has_usual_heading(const Cells& line, SampleRows below, const std::vector<bo
 }
 
 /// pandas' default names 0, 1, 2, ... Above integers a short run may be chance, and one that goes on below is data.
-Reading read_count(const Cells& top, const Cells& below) {
+Reading read_count(const Cells& top, SampleRows below) {
   constexpr Index shortest_suspect_run = 5;
-  if (has_decimals(below)) return Reading::header;
-  return std::ssize(top) < shortest_suspect_run || counts_up(below, std::ssize(top)) ? Reading::row : Reading::unclear;
+  if (has_decimals(below[0])) return Reading::header;
+  if (counts_up(below[0], std::ssize(top))) return Reading::row;
+  const bool suspect =
+      std::ssize(top) >= shortest_suspect_run || (top.size() > 2 && stands_out(top, below, /*far=*/0.1));
+  return suspect ? Reading::unclear : Reading::row;
 }
 
 bool all_pairs_differ(SampleRows rows) {
@@ -148,18 +160,21 @@ Cells column_of(SampleRows rows, Index j) {
 }
 
 bool names_an_id(std::string_view heading) {
-  if (heading.size() < 2 || !lowercase(heading).ends_with("id")) return false;
+  if (std::ranges::count(words_of(heading), "id") > 0) return true;
+  if (!lowercase(heading).ends_with("id")) return false;
   const std::string_view stem = heading.substr(0, heading.size() - 2);
-  if (stem.empty() || is_one_of(stem.back(), " _.-")) return true;
   const bool camel_case = heading[stem.size()] == 'I' && lowercase(stem).back() == stem.back();
   return camel_case || names_a_thing(stem) || names_a_partner(stem);
 }
 
 bool names_a_thing(std::string_view heading) {
-  return names_an_id(heading) || is_among(heading,
-                                          "index name names gene genes symbol probe protein otu sample samples "
-                                          "subject patient participant barcode country");
+  const std::vector<std::string> words = words_of(heading);
+  if (words.empty()) return false;
+  const bool thing = is_among(words[0], "index name gene probe otu sample subject patient participant barcode country");
+  return (thing && (words.size() == 1 || is_among(words.back(), "name symbol code no number"))) || names_an_id(heading);
 }
+
+bool names_a_counter(std::string_view heading) { return is_among(heading, "no no. s.no nr nr. obs row x ...1"); }
 
 bool names_a_class(std::string_view heading) { return is_among(heading, "label labels class target species"); }
 
@@ -207,14 +222,15 @@ Reading read_line_of_numbers(const Cells& line, SampleRows below, const std::vec
   const Cells top = numbers_part(line, is_text);
   const Numbers x = numbers_among(top);
   const Index fewest_distinct = is_text[0] ? 2 : 3;
-  if (counts_up(top, 0) && read_count(top, rows[0]) != Reading::row) return read_count(top, rows[0]);
+  if (counts_up(top, 0) && read_count(top, rows) != Reading::row) return read_count(top, rows);
   if (std::ssize(std::set(x.begin(), x.end())) < fewest_distinct) return Reading::row;
-  if (are_years(top, rows[0])) return Reading::header;
+  const bool years = are_years(top, rows[0]);
+  if (years && is_text[0]) return Reading::header;
   if (x.size() < 3) return Reading::row;
 
   // Otherwise each way in which the line differs from the rows is a sign: two make a header, and one leaves a doubt.
   const auto axis_row = [](const Cells& row) { return like_an_axis(numbers_among(row)); };
-  const bool axis = like_an_axis(x) && std::ranges::none_of(rows, axis_row);
+  const bool axis = years || (like_an_axis(x) && std::ranges::none_of(rows, axis_row));
   const bool whole = !has_decimals(top) && std::ranges::all_of(rows, has_decimals);
   const bool odd_name = is_text[0] && !has_digit(line[0]) && std::ranges::all_of(column_of(below, 0), has_digit);
   const bool some_text = count_cells(top, Cell::text) > 0;
