@@ -8,7 +8,6 @@
 #include <bit>
 #include <cerrno>
 #include <cstring>
-#include <numeric>
 #include <optional>
 
 namespace tsvd::detail {
@@ -19,7 +18,9 @@ constexpr std::string_view replacement_character = "\uFFFD";
 constexpr std::string_view byte_order_mark = "\uFEFF";
 
 bool is_ascii(std::string_view text) {
-  return static_cast<unsigned char>(std::reduce(text.begin(), text.end(), char{0}, std::bit_or<char>())) < 128;
+  unsigned char bits = 0;  // no early exit, so that the loop runs in vectors
+  for (const unsigned char c : text) bits |= c;
+  return bits < 128;
 }
 
 /// Converts a text that comes in pieces. Bytes that mean nothing in its encoding become U+FFFD.

@@ -86,6 +86,23 @@ def test_hdf5_that_cannot_be_read(cli, refuses, tmp_path):
     assert "save the file with gzip" in cli.refusal("a.h5ad", "--variable", "layers/packed")
 
 
+@pytest.mark.parametrize("compression", [None, "gzip"])
+def test_whole_chunks_are_read_as_hdf5_would(cli, tmp_path, compression):
+    a = sp.random(3000, 100, 0.5, format="csr", random_state=0)
+    expected = cli.json(write_h5ad(tmp_path / "a.h5ad", a), "--threads", 3)["sigma"]
+    with h5py.File(tmp_path / "a.h5ad", "r+") as file:
+        for key in ("data", "indices"):
+            del file["X"][key]
+            file["X"].create_dataset(key, data=getattr(a, key), chunks=(999,), compression=compression)
+        if compression:  # one chunk that has skipped its filter
+            file["X/data"].id.write_direct_chunk((99 * 999,), a.data[99 * 999 : 100 * 999].tobytes(), filter_mask=1)
+    assert cli.json("a.h5ad", "--threads", 3)["sigma"] == expected
+    if compression:
+        with h5py.File(tmp_path / "a.h5ad", "r+") as file:
+            file["X/indices"].id.write_direct_chunk((999,), b"no gzip")
+        assert "damaged" in cli.refusal("a.h5ad", "--threads", 3)
+
+
 def test_a_damaged_heap_of_strings(refuses, tmp_path):
     content = write_h5ad(tmp_path / "a.h5ad", G).read_bytes()
     first_string = content.index(b"GCOL") + 16

@@ -36,6 +36,7 @@ with h5py.File('$out/hdf5/h5ad', 'w') as f, h5py.File('$out/hdf5/10x', 'w') as g
     g['m/shape'] = 4, 3"
 
 for parser in ${*:-market table libsvm npy npz hdf5}; do
-  [ $parser = hdf5 ] && length=16384 || length=2048
-  $out/fuzz -max_total_time="$seconds" -max_len=$length -timeout=60 -rss_limit_mb=0 -artifact_prefix=$out/ "$out/$parser"
+  # HDF5's files are longer, and its library leaks on damaged ones.
+  if [ $parser = hdf5 ]; then length=16384 leaks=0; else length=2048 leaks=1; fi
+  ASAN_OPTIONS=detect_leaks=$leaks $out/fuzz -max_total_time="$seconds" -max_len=$length -timeout=60 -rss_limit_mb=0 -artifact_prefix=$out/ "$out/$parser"
 done

@@ -4,6 +4,7 @@
 #include <tsvd/lib/io/choose.hpp>
 #include <tsvd/lib/io/npz.hpp>
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -122,12 +123,12 @@ Hdf5Matrix open_with_names(const Hdf5Node& root, const ReadOptions& options) {
 }
 
 template <Scalar T, class Int>
-Input<T> read_compressed(const Hdf5Matrix& S, const Hdf5Node& indices) {
+Input<T> read_compressed(const Hdf5Matrix& S, const Hdf5Node& indices, int threads) {
   const Index entries = S.offsets[S.rows];
   const CsrArrays<T, Int> out(S.rows, S.cols, entries);
   std::ranges::copy(S.offsets, out.offsets.data());
-  indices.read(0, entries, out.indices.data());
-  S.values.read(0, entries, out.values.data());
+  indices.read_start(entries, out.indices.data(), threads);
+  S.values.read_start(entries, out.values.data(), threads);
   if (entries > 0) {
     const auto range = index_kernels<Int>().range(out.indices.data(), entries);
     if (range.low < 0 || range.high >= S.cols) indices.refuse(fmt::format("an index is outside 0 to {}", S.cols - 1));
@@ -136,11 +137,11 @@ Input<T> read_compressed(const Hdf5Matrix& S, const Hdf5Node& indices) {
 }
 
 template <Scalar T>
-Input<T> read_stored(const Hdf5Matrix& S) {
-  if (!S.indices) return own_dense(S.rows, S.cols, S.values.read<T>());
+Input<T> read_stored(const Hdf5Matrix& S, int threads) {
+  if (!S.indices) return own_dense(S.rows, S.cols, S.values.read<T>(threads));
   const bool narrow = std::max({S.rows, S.cols, S.offsets[S.rows]}) <= std::numeric_limits<std::int32_t>::max();
-  const Input<T> A =
-      narrow ? read_compressed<T, std::int32_t>(S, *S.indices) : read_compressed<T, Index>(S, *S.indices);
+  const Input<T> A = narrow ? read_compressed<T, std::int32_t>(S, *S.indices, threads)
+                            : read_compressed<T, Index>(S, *S.indices, threads);
   return S.transposed ? A.t() : A;
 }
 
@@ -166,7 +167,8 @@ Hdf5Matrix open_h5ad(const Hdf5Node& root, const ReadOptions& options) {
 
 Loaded read_h5ad(const Hdf5Node& root, const ReadOptions& options) {
   Hdf5Matrix S = open_h5ad(root, options);
-  const AnyInput A = S.values.single() ? AnyInput(read_stored<float>(S)) : read_stored<double>(S);
+  const int threads = thread_count(options.threads);
+  const AnyInput A = S.values.single() ? AnyInput(read_stored<float>(S, threads)) : read_stored<double>(S, threads);
   return {std::move(S.labels), A};
 }
 

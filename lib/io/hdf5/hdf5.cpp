@@ -7,8 +7,10 @@
 #include <cstring>
 
 #include <tsvd/lib/io/encoding.hpp>
+#include <tsvd/lib/io/hdf5/chunks.hpp>
 #include <tsvd/lib/io/hdf5/rehearsal.hpp>
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -230,13 +232,32 @@ void Hdf5Node::read(Index first, Index count, Item* to) const {
 }
 
 template <class Item>
-Array<Item> Hdf5Node::read() const {
+void Hdf5Node::read_start(Index count, Item* to, int threads) const {
+  const std::vector<Index> sizes = shape();
+  Index items = count;
+  for (std::size_t d = 1; d < sizes.size(); ++d) items *= sizes[d];
+  const auto parts = static_cast<int>(parts_for(static_cast<double>(items), threads));
+
+  // Clearing new pages takes the system as long as it takes HDF5 to fill them.
+  constexpr Index page = 4096 / sizeof(Item);
+  parallel_ranges(parts, items, page, [&](Index, Index first, Index share) {
+    for (Index p = first; p < first + share; p += page) to[p] = 0;
+  });
+  const bool plain_vector = sizes.size() == 1 && H5Tequal(*own(H5Dget_type(*id_)), native_type<Item>()) > 0;
+  const std::span<std::byte> bytes = std::as_writable_bytes(std::span(to, items));
+  const Index done =
+      plain_vector ? read_whole_chunks(*id_, *own(H5Dget_create_plist(*id_)), sizeof(Item), bytes, parts) : 0;
+  read(done, count - done, to + done);
+}
+
+template <class Item>
+Array<Item> Hdf5Node::read(int threads) const {
   const std::vector<Index> sizes = shape();
   Index count = 1;
   for (const Index size : sizes) count *= size;
   require_memory(bytes_of<Item>(count), file_name());
   Array<Item> items(count);
-  read(0, sizes.empty() ? 0 : sizes[0], items.data());
+  read_start(sizes.empty() ? 0 : sizes[0], items.data(), threads);
   return items;
 }
 
@@ -256,9 +277,13 @@ template void Hdf5Node::read(Index, Index, float*) const;
 template void Hdf5Node::read(Index, Index, double*) const;
 template void Hdf5Node::read(Index, Index, std::int32_t*) const;
 template void Hdf5Node::read(Index, Index, std::int64_t*) const;
-template Array<float> Hdf5Node::read() const;
-template Array<double> Hdf5Node::read() const;
-template Array<std::int32_t> Hdf5Node::read() const;
-template Array<std::int64_t> Hdf5Node::read() const;
+template void Hdf5Node::read_start(Index, float*, int) const;
+template void Hdf5Node::read_start(Index, double*, int) const;
+template void Hdf5Node::read_start(Index, std::int32_t*, int) const;
+template void Hdf5Node::read_start(Index, std::int64_t*, int) const;
+template Array<float> Hdf5Node::read(int) const;
+template Array<double> Hdf5Node::read(int) const;
+template Array<std::int32_t> Hdf5Node::read(int) const;
+template Array<std::int64_t> Hdf5Node::read(int) const;
 
 }  // namespace tsvd::detail

@@ -39,8 +39,11 @@ class Hdf5Node {
   /// Reads the slices [first, first + count) of the first dimension, converted to Item.
   template <class Item>
   void read(Index first, Index count, Item* to) const;
+  /// The same from 0, into memory that is new, and with threads where they can help.
   template <class Item>
-  Array<Item> read() const;
+  void read_start(Index count, Item* to, int threads) const;
+  template <class Item>
+  Array<Item> read(int threads = 1) const;
   /// The strings, in UTF-8: those of the dataset itself, or of one field of its records.
   std::vector<std::string> texts(const char* field = nullptr) const;
 
