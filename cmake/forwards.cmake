@@ -19,6 +19,7 @@ foreach(name memory parallel)
   tsvd_forward(lib/${name} lib/system/${name})
 endforeach()
 tsvd_forward(lib/stack lib/input/row_tiles)
+tsvd_forward(lib/io/records lib/io/table/records)
 
 foreach(name builtin compare)
   tsvd_forward(front/${name} api/${name})

@@ -119,7 +119,7 @@ NamedArray::NamedArray(std::string key, std::vector<std::string> cells, Index co
   item_bytes = static_cast<Index>(longest * sizeof(char32_t));
   put = [cells = std::move(cells), height = rows](Index i, Index j, char* item) {
     const std::u32string characters = to_utf32(cells[j * height + i]);
-    std::memcpy(item, characters.data(), characters.size() * sizeof(char32_t));
+    std::ranges::copy(std::as_bytes(std::span(characters)), reinterpret_cast<std::byte*>(item));
   };
 }
 

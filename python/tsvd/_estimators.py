@@ -6,7 +6,6 @@ from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
-import scipy.sparse as sp
 from sklearn import decomposition
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.decomposition._pca import _infer_dimension
@@ -125,7 +124,7 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 class TruncatedSVD(Decomposition):
     """Like scikit-learn's, without centring. ``tol`` is the relative residual, as in `tsvd.svd`.
 
-    ``algorithm``, ``n_iter``, ``n_oversamples`` and ``power_iteration_normalizer`` only choose a solver, and are ignored.
+    ``algorithm``, ``n_iter``, ``n_oversamples`` and ``power_iteration_normalizer`` choose a solver, and are ignored.
     """
 
     algorithm, n_iter = "randomized", 5  # for pickles that lack them

@@ -131,7 +131,7 @@ def test_bad_input_on_one_rank_ends_all_with_one_message(command, build, mpirun,
     for flags, cause in [
         ("a.npy -k 1", "entry (34, 3)"),
         ("a.npy -k 1 --center", "entry (34, 3)"),
-        ("a.npy", "from 1 to 5"),
+        ("a.npy -k 10", "from 1 to 5"),
         ("b.npy", "cannot open"),
     ]:
         assert cause in many.refusal(*flags.split())

@@ -92,7 +92,7 @@ def test_pca_is_scanpys(tmp_path, monkeypatch, form, backed, options):
     for place in ("obsm", "varm"):
         ((key, expected),) = getattr(theirs, place).items()
         assert_allclose(getattr(ours, place)[key], expected, atol=1e-3 * abs(expected).max())
-    assert ours.obsm[key := next(iter(theirs.obsm))].dtype == theirs.obsm[key].dtype
+    assert [x.dtype for x in ours.obsm.values()] == [x.dtype for x in theirs.obsm.values()]
     ((key, expected),) = theirs.uns.items()
     assert ours.uns[key]["params"].items() >= expected["params"].items()
     for name in ("variance", "variance_ratio"):
