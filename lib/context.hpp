@@ -50,7 +50,7 @@ class Context {
   static Costs costs() { return {}; }
   /// What forming A'A takes, in passes over a dense A with n columns.
   static double forming_cost(Index n, std::size_t /*scalar_bytes*/) {
-    constexpr double flops_per_load = 24;  // what a core does while an entry comes from memory
+    constexpr double flops_per_load = 36;  // what a core does while an entry comes from memory
     return 1 + static_cast<double>(n) / flops_per_load;
   }
   /// Whether idle scratch stays for the next solve. Otherwise each phase of a solve frees its own, for a lower peak.

@@ -18,6 +18,11 @@ struct FormsGram {
   virtual double forming_cost(bool adjoint) const = 0;
   /// G = op(A)' op(A)
   virtual void form(bool adjoint, const View<T, D>& G) const = 0;
+
+  /// Whether `form_from_rows` may be called, so that a long sum can be interrupted.
+  virtual bool forms_in_pieces() const { return false; }
+  /// The same for some rows of op(A).
+  virtual void form_from_rows(bool /*adjoint*/, Index /*first*/, Index /*count*/, const View<T, D>& /*G*/) const {}
 };
 
 template <Scalar T, Device D>

@@ -91,8 +91,22 @@ Operator<T, D> centred(const Operator<T, D>& rest, const Centring& centring) {
   return Operator<T, D>(map);
 }
 
+/// A device that can centre a dense matrix in host memory as it reads it.
+template <class D>
+concept CentringDevice = requires(const D device, Input<double> A, std::vector<ColumnRule> rules) {
+  device.centred(A, rules);
+};
+
 template <Scalar T, Device D>
 Operator<T, D> centred_operator(const D& device, const Standardized<T>& parts, Use use) {
+  if constexpr (CentringDevice<D>) {
+    if (parts.in_place) {
+      const auto map = device.centred(*parts.in_place, parts.rules);
+      map->largest = parts.rest.statistics[0].largest;
+      map->frobenius = [length = parts.centring.frobenius] { return length; };
+      return Operator<T, D>(map);
+    }
+  }
   return centred(tiled_operator(device, parts.rest, use), parts.centring);
 }
 

@@ -53,7 +53,13 @@ class DenseMap : public LinearMap<T, D>, public FormsGram<T, D> {
     return FormingDevice<D> && S_.raw().size() > 0 ? S_.device().forming_cost(n, sizeof(T)) : impossible;
   }
   void form(bool adjoint, const View<T, D>& G) const override {
-    if constexpr (FormingDevice<D>) G.device().gram(T{1}, S_.raw(), adjoint != transposed_, G.raw());
+    form_from_rows(adjoint, 0, adjoint ? this->cols : this->rows, G);
+  }
+  bool forms_in_pieces() const override { return true; }
+  void form_from_rows(bool adjoint, Index first, Index count, const View<T, D>& G) const override {
+    const bool ts = adjoint != transposed_;
+    [[maybe_unused]] const Block<T> rows = ts ? S_.raw().col_range(first, count) : S_.raw().row_range(first, count);
+    if constexpr (FormingDevice<D>) G.device().gram(T{1}, rows, ts, G.raw());
   }
 
  private:

@@ -16,9 +16,7 @@ concept SparseDevice = requires(const D device, Input<double> A, MatrixStatistic
 /// The stored rows of a dense A are the columns of a column-major matrix: in place, if they are contiguous.
 template <Scalar T, Device D>
 std::shared_ptr<LinearMap<T, D>> dense_map(const D& device, const Input<T>& A) {
-  const auto& given = std::get<Strided<T>>(A.stored);
-  const bool contiguous_rows = (given.col_stride == 1 || given.cols <= 1) && given.row_stride >= given.cols;
-  const Input<T> lines = contiguous_rows ? A : tidy(A);
+  const Input<T> lines = has_contiguous_lines(A) ? A : tidy(A);
   const auto& S = std::get<Strided<T>>(lines.stored);
   T* const entries = const_cast<T*>(S.values);  // nothing writes through these views
   const Buffer owner = std::const_pointer_cast<void>(lines.owner);

@@ -40,6 +40,24 @@ bool Accuracy::gram_resolves(double sigma, double sigma_1) const {
   return attainable(sigma, sigma_1, Method::gram) <= std::max(allowed(sigma, sigma_1) / 2, resolution(sigma_1));
 }
 
+bool Accuracy::holds_through_gram(double residual, double sigma, double sigma_1) const {
+  constexpr double blurs = 2;       // once in the measuring, and once in U
+  constexpr double loosest = 1e-2;  // U is nearly orthonormal only while the blur is far below sigma
+  const double hidden = blurs * attainable(sigma, sigma_1, Method::gram);
+  return sigma > 0 && residual + hidden <= allowed(sigma, sigma_1) && hidden <= loosest * sigma;
+}
+
+bool Accuracy::gram_measures_to_rounding(double sigma, double sigma_1) const {
+  constexpr double margin = 5;
+  return margin * attainable(sigma, sigma_1, Method::gram) <= floor(sigma_1);
+}
+
+bool Accuracy::gram_leaves_u_straight(double sigma, double sigma_1) const {
+  const double blur = attainable(sigma, sigma_1, Method::gram);
+  const double rounding_of_a_cosine = shape_.precision * std::sqrt(static_cast<double>(shape_.m));
+  return blur <= rounding_of_a_cosine * sigma && blur <= resolution(sigma_1);
+}
+
 double Accuracy::cutoff(double sigma_1) const {
   constexpr double roundings = 4;  // the zeros of products of low rank come out at up to 2
   const double threshold = rank_.by == Rank::By::threshold ? std::ldexp(rank_.level, shape_.exponent) : 0;

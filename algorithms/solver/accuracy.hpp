@@ -24,6 +24,12 @@ class Accuracy {
   /// Whether the Ritz values of A'A are sharp enough near sigma to decide anything by: what has converged, what is a
   /// copy, and how many values there are.
   bool gram_resolves(double sigma, double sigma_1) const;
+  /// Whether a residual norm that was measured through A'A meets the rule, whatever the blur has hidden.
+  bool holds_through_gram(double residual, double sigma, double sigma_1) const;
+  /// Whether such a residual is the one that the returned u and v have, to well within the floor.
+  bool gram_measures_to_rounding(double sigma, double sigma_1) const;
+  /// Whether A v / sigma is orthonormal to rounding down to this value, and the value right to the resolution.
+  bool gram_leaves_u_straight(double sigma, double sigma_1) const;
   /// A rank by threshold or energy takes only values above this. It is never below the rounding of a zero.
   double cutoff(double sigma_1) const;
   /// The size of the noise that is added to each entry of a guess.

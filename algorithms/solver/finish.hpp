@@ -23,28 +23,57 @@ struct LazyQr {
   HostMatrix<> R;
 };
 
-/// Whether the columns whose Gram matrix is L L' are so nearly orthogonal that one Cholesky is accurate.
+/// How many of the first columns, whose Gram matrix is W, are so nearly orthogonal that one Cholesky is accurate.
 template <Scalar T>
-bool nearly_orthogonal(const Cholesky<double>& L) {
+Index count_nearly_orthogonal(const HostView<>& W) {
   constexpr double most_skew = 0.01;  // the sum of the squared cosines
   const double underflow = std::numeric_limits<T>::min() / std::pow(epsilon<T>, 2);
-  if (!L.ok()) return false;
   double skew = 0;
-  for (Index j = 0; j < L.rows(); ++j) {
-    if (std::pow(L(j, j), 2) <= underflow) return false;
-    for (Index i = 0; i < j; ++i) skew += std::pow(L(j, i) / L(j, j), 2);
+  for (Index j = 0; j < W.rows(); ++j) {
+    if (!(W(j, j) > underflow && std::isfinite(W(j, j)))) return j;
+    for (Index i = 0; i < j; ++i) skew += W(i, j) / W(i, i) * (W(i, j) / W(j, j));
+    if (!(skew < most_skew)) return j;
   }
-  return skew < most_skew;
+  return W.rows();
+}
+
+/// Algorithm 3 for many columns, of which the first need only their factor L. The others are mostly the images of null
+/// vectors. Noise far below the rounding makes them independent, and so spares each a breakdown.
+template <Scalar T, Device D>
+HostMatrix<T> factor_rest(const View<T, D>& Q, const Cholesky<T>& L, Rng& rng) {
+  constexpr Index wide_block = 64;
+  constexpr double noise = epsilon<T> / 16;  // of the first column
+  const Index first = L.rows();
+  HostMatrix<T> R(L.device(), Q.cols(), Q.cols());
+  R = zeros();
+  R.block(0, 0, first, first) = L.t();
+  Q.left_cols(first) = Q.left_cols(first) * inv(to_device(L).t());
+  for (Index s = first; s < Q.cols(); s += wide_block) {
+    const View<T, D> block = Q.middle_cols(s, std::min(wide_block, Q.cols() - s));
+    Matrix<T, D> draws = like(block, block.cols());
+    draws = randn(rng);
+    block += noise * L(0, 0) / norm(draws) * draws;
+    const Coefficients<T> factors = cgs_cqr2(Q.left_cols(s), block, rng);
+    R.block(0, s, s, block.cols()) = factors.H;
+    R.block(s, s, block.cols(), block.cols()) = factors.R;
+  }
+  return R;
 }
 
 /// Converged columns are nearly orthogonal already. Then Q stays as it is, and Z joins the rotation that follows.
 template <Scalar T, Device D>
 LazyQr factor_lazily(const View<T, D>& Q, Rng& rng) {
-  const Cholesky L = chol(cast<double>(to_host(Q.t() * Q)));
-  HostMatrix<> I(L.device(), Q.cols(), Q.cols());
+  constexpr Index many = 64;
+  const HostMatrix<> W = cast<double>(to_host(Q.t() * Q));
+  const Index sound = count_nearly_orthogonal<T>(W);
+  HostMatrix<> I(W.device(), Q.cols(), Q.cols());
   I = identity();
-  if (nearly_orthogonal<T>(L)) return {.Z = I * inv(L.t()), .R = L.t()};
-  return {.Z = I, .R = cast<double>(cgs_qr(Q, qr_block, rng))};
+  if (sound == Q.cols()) {
+    const Cholesky L = chol(W);
+    return {.Z = I * inv(L.t()), .R = L.t()};
+  }
+  if (sound < many) return {.Z = I, .R = cast<double>(cgs_qr(Q, qr_block, rng))};
+  return {.Z = I, .R = cast<double>(factor_rest(Q, chol(cast<T>(W.block(0, 0, sound, sound))), rng))};
 }
 
 /// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
@@ -58,18 +87,20 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) 
   step("orthonormalize"), right = factor_lazily(V, rng);
   step("product"), U = A * V;
   step("orthonormalize"), left = factor_lazily(U, rng);
-  const auto [Ubar, s, Vbar] = svd(left.R * right.Z);
+  SmallSvd<double> small;
+  with_lapack_threads(A.device().threads(), V.cols(), [&] { small = svd(left.R * right.Z); });
+  const auto& [Ubar, s, Vbar] = small;
   U = U * to_device(cast<T>(HostMatrix<>(left.Z * Ubar)));
   V = V * to_device(cast<T>(HostMatrix<>(right.Z * Vbar)));
   return {std::move(U), cast<T>(s), std::move(V)};
 }
 
-/// Drops the triplets whose values, now that they are final, are not above the threshold or are zero.
+/// Drops the triplets after the k-th, or those whose values, now that they are final, are not above the threshold or
+/// are zero.
 template <Scalar T, Device D>
 void keep_above_cutoff(Triplets<T, D>& x, const Plan& plan) {
-  if (plan.by_count()) return;
-  Index count = x.s.rows();
-  while (count > 0 && x.s(count - 1) <= plan.accuracy.cutoff(x.s(0))) --count;
+  Index count = plan.by_count() ? plan.rank.k : x.s.rows();
+  while (!plan.by_count() && count > 0 && x.s(count - 1) <= plan.accuracy.cutoff(x.s(0))) --count;
   const Index left_count = std::min(count, x.U.cols());  // U may have been left out
   x = {std::move(x.U).shrink(left_count), x.s.top_rows(count), std::move(x.V).shrink(count)};
 }
@@ -114,35 +145,21 @@ MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Pla
   return measured(A, std::move(x), plan);
 }
 
-/// The same through A'A, so that U is never stored. With u = A v / sigma, one residual is zero and the other is
-/// |A'A v - sigma^2 v| / sigma. Only as accurate as the Gram method.
+/// The signs that make, in each v, the first entry of at least half the largest magnitude positive.
 template <Scalar T, Device D>
-MeasuredTriplets<T, D> finish_without_u(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
-  const Steps step(A.device(), "finish");
-  cgs_qr(V, qr_block, rng);
-  const auto [theta, Y] = eigh(to_host(V.t() * (A.t() * (A * V))));
-  V = V * to_device(Y);
-  const Operator<T, D> uncounted = A.counting();
-  const HostMatrix<> residuals =
-      cast<double>(to_host(column_norms(V * diag(to_device(theta)) - uncounted.t() * (uncounted * V))));
-  Triplets<T, D> x{A.left_vectors(0), theta, std::move(V)};
-  for (Index i = 0; i < theta.rows(); ++i) {
-    x.s(i) = std::sqrt(std::max<T>(theta(i), 0));
-    residuals(i) /= x.s(i);
-  }
-  keep_above_cutoff(x, plan);
-  const Index count = x.s.rows();
-  return {std::move(x), residuals.top_rows(count)};
-}
-
-/// Flips pairs so that in each v the first entry of at least half the largest magnitude is positive.
-template <Scalar T, Device D>
-void fix_signs(const View<T, D>& U, const View<T, D>& V) {
-  const Steps step(V.device(), "signs");
+HostMatrix<T> signs_of(const View<T, D>& V) {
   const Matrix<T, D> leading = 0.5 * column_maxima(V);
   reduce(Reduce::leading, V, leading);
   const HostMatrix<T> signs = to_host(leading);
   for (Index i = 0; i < signs.rows(); ++i) signs(i) = signs(i) < 0 ? -1 : 1;
+  return signs;
+}
+
+template <Scalar T, Device D>
+void fix_signs(const View<T, D>& U, const View<T, D>& V) {
+  const Steps step(V.device(), "signs");
+  const HostMatrix<T> signs = signs_of(V);
+  if (std::count(signs.data(), signs.data() + signs.rows(), -1) == 0) return;
   V = V * diag(to_device(signs));
   if (U.cols() > 0) U = U * diag(to_device(signs));
 }

@@ -45,18 +45,35 @@ Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places,
   return V;
 }
 
+/// A'A for one attempt, formed at once if that is likely to pay.
 template <Scalar T, Device D>
-std::unique_ptr<Factorization<T, D>> make_factorization(const Operator<T, D>& A, Method method, const Tuning& tuning,
-                                                        Index r, Rng rng) {
-  if (method == Method::lanczos) return std::make_unique<GolubKahan<T, D>>(A, tuning.b, r, rng);
-  return std::make_unique<Gram<T, D>>(A, tuning.b, r, rng, tuning.drift, tuning.forming_passes);
+std::shared_ptr<NormalMap<T, D>> normal_for(const Operator<T, D>& A, const Plan& plan, Method method,
+                                            Monitor& monitor) {
+  const auto interrupted = [&monitor] {
+    monitor.poll();
+    return monitor.cancelled();
+  };
+  const auto G = std::make_shared<NormalMap<T, D>>(A, interrupted);
+  const double passes = plan.tuning.forming_passes;
+  if (method != Method::gram || passes == 0) return G;
+  G->form_within(plan.tuning.direct ? passes : passes * saved_by_forming(A));
+  G->form_when_overdue();
+  return G;
 }
 
-/// Runs the attempt on a tall A. V comes as the last attempt's right vectors, if any, and becomes this one's, unless
-/// the ending is `blurred` or `misled`.
 template <Scalar T, Device D>
-Ending iterate(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt, Matrix<T, D>& V, Monitor& monitor,
-               Rng& rng) {
+std::unique_ptr<Factorization<T, D>> make_factorization(const Operator<T, D>& A, const Operator<T, D>& G, Method method,
+                                                        const Tuning& tuning, Index r, Rng rng) {
+  if (method == Method::lanczos) return std::make_unique<GolubKahan<T, D>>(A, tuning.b, r, rng);
+  const LanczosSettings settings{.b = tuning.b, .r = r, .rng = rng, .drift = tuning.drift, .label = "Gram"};
+  return std::make_unique<BlockLanczos<T, D>>(G, largest_singular_values, settings);
+}
+
+/// Runs the attempt on a tall A, with G = A'A. V comes as the last attempt's right vectors, if any, and becomes this
+/// one's, unless the ending is `blurred` or `misled`.
+template <Scalar T, Device D>
+Ending iterate(const Operator<T, D>& A, const Operator<T, D>& G, const Plan& plan, const Attempt& attempt,
+               Matrix<T, D>& V, Monitor& monitor, Rng& rng) {
   const Method method = attempt.method;
   const Index r = plan.tuning.basis(std::max<Index>(plan.rank.k, 1), method);
   const Matrix<T, D> start = start_vectors(A, plan, attempt, V, method == Method::randomized ? r : plan.tuning.b, rng);
@@ -73,7 +90,7 @@ Ending iterate(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt
     return ending;
   }
 
-  const auto f = make_factorization(A, method, plan.tuning, r, own);
+  const auto f = make_factorization(A, G, method, plan.tuning, r, own);
   if (start.cols() > 0) f->start(start);
   Driver<T, D> driver{.A = A, .f = *f, .method = method, .plan = plan, .convergence = convergence, .monitor = monitor};
   const Ending ending = driver.run();

@@ -28,6 +28,8 @@ struct Attempt {
   double aim = 0.5;
   /// By what factor the attempt before this one missed.
   double last_excess = std::numeric_limits<double>::infinity();
+  /// What it has found: Ritz vectors; or the wanted eigenvectors of a formed A'A; or all n of those.
+  enum class Vectors { ritz, exact, all } vectors = Vectors::ritz;
 };
 
 /// Why an attempt's iteration ended.

@@ -4,7 +4,9 @@
 #include <tsvd/algorithms/lanc_svd.hpp>
 #include <tsvd/algorithms/rand_svd.hpp>
 #include <tsvd/algorithms/solver/convergence/measured.hpp>
+#include <tsvd/algorithms/solver/direct.hpp>
 #include <tsvd/algorithms/solver/iterate.hpp>
+#include <tsvd/algorithms/solver/short_finish.hpp>
 #include <tsvd/algorithms/solver/svd.hpp>
 
 namespace tsvd::detail {
@@ -30,17 +32,38 @@ inline void conclude(Report& report, bool converged, Ending ending, const Measur
   report.hint = converged ? outcome.advice(report.restarts) : outcome.failure(ending, report.restarts);
 }
 
-/// The result of a Gram attempt for a caller who wants no U, if it can be had without U.
+/// Whether the last estimates show that the short finish is likely to hold.
+inline bool looks_sharp(const Progress& last, const Plan& plan, bool wants_u) {
+  for (std::size_t i = 0; i < last.values.size(); ++i) {
+    const double sigma = std::ldexp(last.values[i], plan.shape.exponent);
+    const double sigma_1 = std::ldexp(last.values[0], plan.shape.exponent);
+    if (!plan.accuracy.holds_through_gram(last.residuals[i] * sigma, sigma, sigma_1)) return false;
+    if (wants_u && !plan.accuracy.gram_measures_to_rounding(sigma, sigma_1)) return false;
+  }
+  return true;
+}
+
+/// The result of a Gram attempt by the short finish, if that can be trusted.
 template <Scalar T, Device D>
-std::optional<MeasuredTriplets<T, D>> try_without_u(const Operator<T, D>& A, const View<T, D>& V, const Plan& plan,
-                                                    const Attempt& attempt, Ending ending, Report& report, Rng& rng) {
-  MeasuredTriplets<T, D> x = finish_without_u<T, D>(A, V, plan, rng);
-  const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
-  const bool converged = ending == Ending::settled && outcome.holds_without_u();
+std::optional<MeasuredTriplets<T, D>> try_short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, const View<T, D>& V,
+                                                       const Plan& plan, const Attempt& attempt, Ending ending,
+                                                       bool wants_u, Report& report) {
+  if (attempt.method != Method::gram || attempt.from == Attempt::From::last_result) return std::nullopt;
+  if (wants_u && !plan.tuning.may_switch) return std::nullopt;  // a named method takes no shortcut
   // What was cut short is worth more as it is than lost for want of memory.
-  const bool last_chance = ending != Ending::settled && !has_room(A, plan.tuning.vectors(Method::gram, true));
+  const bool settled = ending == Ending::settled;
+  const bool last_chance = !wants_u && !settled && !has_room(A, plan.tuning.vectors(Method::gram, true));
+  const bool promising =
+      settled && attempt.vectors != Attempt::Vectors::all && looks_sharp(report.history.back(), plan, wants_u);
+  if (!promising && !last_chance) return std::nullopt;
+
+  const auto* const exact = attempt.vectors == Attempt::Vectors::exact ? &report.history.back().values : nullptr;
+  MeasuredTriplets<T, D> x = short_finish<T, D>(A, G, V, exact, wants_u, plan);
+  const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
+  const bool converged = settled && outcome.holds_without_u();
   if (!converged && !last_chance) return std::nullopt;
   conclude(report, converged, ending, outcome);
+  if (wants_u) straighten(x.triplets, plan.accuracy);
   return x;
 }
 
@@ -55,7 +78,10 @@ MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, b
     report.method = attempt.method;
     require_room(A, plan.tuning.vectors(attempt.method, wants_u));
     const Rng at_start = rng;
-    const Ending ending = iterate(A, plan, attempt, V, monitor, rng);
+    const auto G = normal_for(A, plan, attempt.method, monitor);
+    const Ending ending = plan.tuning.direct && G->formed()
+                              ? solve_directly<T, D>(A, *G->formed(), plan, attempt, V, monitor)
+                              : iterate(A, Operator<T, D>(G), plan, attempt, V, monitor, rng);
     release_scratch(A.device());
 
     if (ending == Ending::blurred) {  // keep nothing, and draw the same numbers again: start as `lanczos` would
@@ -67,11 +93,9 @@ MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, b
       attempt.from = Attempt::From::scratch;
       continue;
     }
-    if (!wants_u) {
-      if (attempt.method == Method::gram && attempt.from != Attempt::From::last_result)
-        if (auto x = try_without_u(A, V, plan, attempt, ending, report, rng)) return std::move(*x);
-      require_room(A, plan.tuning.vectors(attempt.method, true));  // the measuring needs U after all
-    }
+    if (auto x = try_short_finish(A, *G, V, plan, attempt, ending, wants_u, report)) return std::move(*x);
+    G->release();
+    if (!wants_u) require_room(A, plan.tuning.vectors(attempt.method, true));  // the measuring needs U after all
 
     MeasuredTriplets<T, D> x = finish(A, std::move(V), plan, rng);
     const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);

@@ -50,9 +50,23 @@ double choose_drift(const Shape& shape, const Options& options) {
   return is_auto(options) && !options.allowed && pays ? limit : 0;
 }
 
-double choose_forming_passes(const Rank& rank, const Options& options) {
-  constexpr double longest_wait = 24;  // since a cancellation is not heard meanwhile
-  return is_auto(options) ? std::min(fewest_passes_of_a_solve + static_cast<double>(rank.k) / 2, longest_wait) : 0;
+/// A spectrum that falls as a power law takes about this many passes, with those that measure the residuals.
+double choose_forming_passes(const Rank& rank, const Options& options, Index b) {
+  constexpr Index usual_open_rank = 16;  // for a threshold or an energy
+  constexpr double products_per_value = 8;
+  const auto k = static_cast<double>(rank.by == Rank::By::count ? rank.k : usual_open_rank);
+  return is_auto(options)
+             ? fewest_passes_of_a_solve + products_per_value * k / static_cast<double>(std::max<Index>(b, 8))
+             : 0;
+}
+
+/// A dense eigensolver of order n costs as much as the tests and restarts of a basis of n / 3. Whoever sets an option
+/// of the iteration gets one.
+bool choose_direct(const Shape& shape, const Rank& rank, const Options& options) {
+  constexpr Index small_spare = 24;
+  const bool steers = options.block > 0 || options.basis > 0 || options.restart || options.expand ||
+                      options.max_restarts || options.allowed || options.start.cols() > 0;
+  return is_auto(options) && !steers && shape.n <= 3 * (rank.k + rank.k / 2 + small_spare);
 }
 
 Index choose_max_restarts(const Options& options) {
@@ -62,10 +76,11 @@ Index choose_max_restarts(const Options& options) {
 }
 
 /// The measuring width where no memory is spare.
-Index least_measuring_width(Index rows) {
+Index least_measuring_width(Index rows, Index k) {
   constexpr Index most_entries = 8'000'000;
-  constexpr Index panel = 4;    // columns that the kernels take together
-  constexpr Index widest = 24;  // for which a dense product needs no packing
+  constexpr Index panel = 4;      // columns that the kernels take together
+  constexpr Index unpacked = 24;  // the most for which a dense product needs no packing
+  const Index widest = std::max(unpacked, k / 4 / unpacked * unpacked);
   return std::clamp(most_entries / (rows + 1) / panel * panel, panel, widest);
 }
 
@@ -87,7 +102,8 @@ Tuning::Tuning(const Shape& shape, const Rank& rank, const Options& options)
       restart(options.restart ? options.restart : restarts::thick),
       expand(choose_expansion(shape, rank, options, b)),
       drift(choose_drift(shape, options)),
-      forming_passes(choose_forming_passes(rank, options)),
+      forming_passes(choose_forming_passes(rank, options, b)),
+      direct(choose_direct(shape, rank, options)),
       skips_tests(is_auto(options)),
       max_restarts(choose_max_restarts(options)),
       shape_(shape),
@@ -135,7 +151,7 @@ VectorCounts Tuning::vectors(Method method, bool with_u) const {
     return {.long_side = width + r + k + paper_block, .short_side = r + k + paper_block};
   }
   const Index r = basis(k, method);
-  const Index result = with_u ? k + std::min(k, least_measuring_width(shape_.m)) : 0;
+  const Index result = with_u ? k + std::min(k, least_measuring_width(shape_.m, k)) : 0;
   return {.long_side = std::max(result, method == Method::gram ? 0 : r),
           .short_side = (method == Method::randomized ? 3 * r : r + b) + k};
 }
@@ -144,7 +160,7 @@ Index Tuning::measuring_width(Index rows, Index k, std::size_t scalar_bytes) con
   constexpr double copies = 3;  // of each column: the residual, the kernel's panel, and a margin
   const double triplet = bytes_of<char>(shape_.m + shape_.n) * static_cast<double>(scalar_bytes);
   const double affordable = (shape_.costs.spare_bytes / triplet - static_cast<double>(k)) / copies;
-  return std::max(least_measuring_width(rows), static_cast<Index>(std::min(affordable, static_cast<double>(k))));
+  return std::max(least_measuring_width(rows, k), static_cast<Index>(std::min(affordable, static_cast<double>(k))));
 }
 
 bool is_cramped(Index k, Index b, Index r) { return r - thick_count(k, r) < 2 * b; }

@@ -30,6 +30,7 @@ class Tuning {
   const Expansion expand;       ///< likewise; empty for full steps
   const double drift;           ///< how far from orthonormal Gram's basis may be; 0 for rounding
   const double forming_passes;  ///< what forming A'A may cost; 0 if it is not to be formed
+  const bool direct;            ///< whether a formed A'A goes to a dense eigensolver
   const bool skips_tests;       ///< whether a convergence test that is due waits until it is affordable
   const Index max_restarts;
 

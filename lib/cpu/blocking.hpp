@@ -58,6 +58,23 @@ void zero(const Block<T>& X) {
   for (Index j = 0; j < X.cols; ++j) std::fill_n(X.col(j), X.rows, T{0});
 }
 
+/// Packs op(tile) as panels of a register tile's width, each by rows, with zeros after its last column.
+template <class T>
+void pack_panels(const Block<T>& tile, bool ta, T* packed) {
+  const Index width = dense_kernels<T>().panel_width;
+  const Index depth = ta ? tile.cols : tile.rows;
+  const Index n = ta ? tile.rows : tile.cols;
+  for (Index j = 0; j < n; j += width) {
+    const Block<T> panel{.data = packed + j * depth, .rows = width, .cols = depth, .ld = width};
+    const Index count = std::min(width, n - j);
+    if (count < width) zero(panel);
+    if (ta)
+      copy(tile.row_range(j, count), panel);
+    else
+      transpose(tile.col_range(j, count), panel);
+  }
+}
+
 /// X = beta X. A beta of 0 also clears NaN.
 template <class T>
 void scale_by(T beta, const Block<T>& X) {

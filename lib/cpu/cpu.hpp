@@ -1,8 +1,10 @@
 #pragma once
 
+#include <span>
 #include <string_view>
 
 #include <tsvd/lib/cpu/processor.hpp>
+#include <tsvd/lib/input/standardize.hpp>
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/operator.hpp>
 
@@ -24,6 +26,10 @@ class Cpu : public detail::Processor {
   template <Scalar T>
   std::shared_ptr<LinearMap<T, Cpu>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,
                                             detail::Use use) const;
+
+  /// The products of a dense matrix, whose stored rows are contiguous, as if the rules had been applied to its columns.
+  template <Scalar T>
+  std::shared_ptr<LinearMap<T, Cpu>> centred(const Input<T>& A, std::span<const detail::ColumnRule> rules) const;
 
   /// The number of vectors that makes good use of one pass over a dense matrix.
   static Index dense_block();

@@ -1,5 +1,7 @@
 // op(A)' op(A) of a dense matrix: formed outright, or applied to a block in one pass over A.
-#include <tsvd/lib/cpu/blocking.hpp>
+#include <cmath>
+
+#include <tsvd/lib/cpu/dense_source.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -9,38 +11,69 @@ using namespace blocking;
 /// Up to this many columns, W is summed from inner products of columns, and beyond it from outer products of rows.
 constexpr Index widest_inner_gram = 48;
 
-/// The rows of op(A) that `gram` copies at a time: 1600 bytes, an odd number of cache lines, from each column.
-template <class T>
-constexpr Index gram_tile_height = 25 * per_cache_line<T>;
+/// The rows of op(A) whose products are summed in registers. A register tile's columns of them fill half of L1.
+constexpr Index gram_depth = 256;
 
-/// The upper half of W += alpha B' B, by outer products, given B both ways round.
+/// Up to this many columns each thread sums its own rows. Beyond, its W would not stay in cache, and they share one.
+constexpr Index widest_private_gram = 400;
+
+/// The upper half of W += op(S)' op(S) for a few rows, on that many threads. W has whole panels of rows.
 template <class T>
-void add_outer_products(T alpha, const Block<T>& B, const Block<T>& Bt, const Block<T>& W) {
-  constexpr Index group = 8;  // columns of W at a time: the widest register tile
-  const auto multiply = dense_kernels<T>().multiply;
-  for (Index j = 0; j < W.cols; j += group) {
-    const Index rows = std::min(W.rows, round_up(j + group, per_cache_line<T>));  // to the diagonal, in whole vectors
-    const Index cols = std::min(group, W.cols - j);
-    multiply(alpha, Bt.row_range(0, rows), B.col_range(j, cols), 1, W.part(0, j, rows, cols), {});
-  }
+void add_outer_products(const DenseSource<T>& source, bool ts, T* scratch, T* packed, Index parts, const Block<T>& W) {
+  const Index width = dense_kernels<T>().panel_width;
+  const Index n = ts ? source.S.rows : source.S.cols;
+  const Index depth = ts ? source.S.cols : source.S.rows;
+  parallel_ranges(parts, n, width, [&](Index, Index first, Index count) {
+    const Block<T> tile = source.rows_of_op(!ts, first, count).read(scratch + source.room(first * depth));
+    pack_panels(tile, ts, packed + first * depth);
+  });
+  // The work up to a column grows with its square.
+  const auto boundary = [&](Index part) {
+    const double panels =
+        static_cast<double>(W.rows / width) * std::sqrt(static_cast<double>(part) / static_cast<double>(parts));
+    return width * std::lround(panels);
+  };
+  parallel(parts, [&](Index part) {
+    dense_kernels<T>().add_outer(packed, depth, boundary(part), boundary(part + 1), W.col_range(0, n));
+  });
 }
 
-/// The upper half of W += alpha op(A)' op(A), where op(A) is one tile. B and Bt are scratch for it and its transpose.
+/// The upper half of op(S)' op(S), by outer products, in scratch whose first n rows and columns are the result.
 template <class T>
-void add_gram_of_tile(T alpha, const Block<T>& A, bool ta, const Block<T>& B, const Block<T>& Bt, const Block<T>& W) {
-  if (ta)
-    transpose(A, B);
-  else
-    copy(A, B);
-  if (W.cols <= widest_inner_gram) {
-    add_inner(alpha, B, B, W, true);
-    return;
-  }
-  if (ta)
-    copy(A, Bt);
-  else
-    transpose(B, Bt);
-  add_outer_products(alpha, B, Bt, W);
+Scratch<T> gram_by_outer_products(const Processor& on, const DenseSource<T>& source, bool ts, Index m, Index n) {
+  const Index padded = round_up(n, dense_kernels<T>().panel_width);
+  const Scratch<T> W(on, 1, padded, padded);
+  const Index threads = product_parts(source.S, W[0], on.threads());
+  const Index parts = n <= widest_private_gram ? std::min(threads, ceil_div(m, gram_depth)) : 1;
+  const Scratch<T> tiles(on, parts, source.room(gram_depth * n), 1);
+  const Scratch<T> panels(on, parts, gram_depth * padded, 1);
+  sum_over<T>(on, parts, m, rows_per_stretch, 0, W[0], [&](Index part, Index first, Index count, Block<T> sum) {
+    for (Index i = first; i < first + count; i += gram_depth) {
+      const DenseSource<T> rows = source.rows_of_op(ts, i, std::min(gram_depth, first + count - i));
+      add_outer_products(rows, ts, tiles[part].data, panels[part].data, parts > 1 ? 1 : threads, sum);
+    }
+  });
+  return W;
+}
+
+/// The upper half of W = alpha op(S)' op(S), by inner products of columns.
+template <class T>
+void gram_by_inner_products(const Processor& on, T alpha, const DenseSource<T>& source, bool ts, Index m,
+                            const Block<T>& W) {
+  const Index height =
+      ts || source.centres() ? gram_depth + per_cache_line<T> : rows_per_stretch;  // an odd number of lines
+  const Index parts = summing_parts(source.S, W, on.threads());
+  const Scratch<T> tiles(on, parts, source.room(height * W.cols), 1);
+  const Scratch<T> transposes(on, parts, ts ? height : 0, W.cols);
+  sum_over<T>(on, parts, m, rows_per_stretch, 0, W, [&](Index part, Index first, Index count, Block<T> sum) {
+    for (Index i = first; i < first + count; i += height) {
+      const Index rows = std::min(height, first + count - i);
+      const Block<T> tile = source.rows_of_op(ts, i, rows).read(tiles[part].data);
+      const Block<T> columns = ts ? transposes[part].row_range(0, rows) : tile;
+      if (ts) transpose(tile, columns);
+      add_inner(alpha, columns, columns, sum, true);
+    }
+  });
 }
 
 /// The rows of op(A) in a tile of `gemm_twice`, which is used twice while it is in cache. X is the block.
@@ -79,29 +112,24 @@ void add_twice(T alpha, const Block<T>& A, const Block<T>& X, const Block<T>& Y,
 }  // namespace
 
 template <class T>
-void Processor::gram(T alpha, Block<T> A, bool ta, Block<T> W) const {
-  constexpr Index height = gram_tile_height<T>;
-  const Index m = ta ? A.cols : A.rows;
+void gram_of(const Processor& on, T alpha, const DenseSource<T>& source, bool ts, const Block<T>& W) {
+  const Index m = ts ? source.S.cols : source.S.rows;
   const Index n = W.cols;
-  const Index parts = summing_parts(A, W, threads_);
-  const bool outer = n > widest_inner_gram;
-  const bool copies = outer || ta;
-  const Scratch<T> tiles(*this, parts, copies ? height : 0, n);
-  const Scratch<T> transposes(*this, parts, n, outer ? height : 0);
-  sum_over<T>(*this, parts, m, rows_per_stretch, 0, W, [&](Index part, Index first, Index count, Block<T> sum) {
-    if (!copies) {
-      add_inner(alpha, A.row_range(first, count), A.row_range(first, count), sum, true);
-      return;
-    }
-    for (Index i = first; i < first + count; i += height) {
-      const Index rows = std::min(height, first + count - i);
-      const Block<T> tile = ta ? A.col_range(i, rows) : A.row_range(i, rows);
-      add_gram_of_tile(alpha, tile, ta, tiles[part].row_range(0, rows), transposes[part].col_range(0, rows), sum);
-    }
-  });
+  if (n <= (ts ? widest_inner_gram / 2 : widest_inner_gram))
+    gram_by_inner_products(on, alpha, source, ts, m, W);
+  else
+    on.axpby<T>(alpha, gram_by_outer_products(on, source, ts, m, n)[0].part(0, 0, n, n), false, 0, W);
+
   // Only the upper half was summed.
-  for (Index j = 0; j < W.cols; ++j)
-    for (Index i = j + 1; i < W.rows; ++i) W(i, j) = W(j, i);
+  constexpr Index band = 32;  // so that the rows that are read stay in cache
+  for (Index top = 0; top < n; top += band)
+    for (Index j = 0; j < std::min(n, top + band); ++j)
+      for (Index i = std::max(top, j + 1); i < std::min(n, top + band); ++i) W(i, j) = W(j, i);
+}
+
+template <class T>
+void Processor::gram(T alpha, Block<T> A, bool ta, Block<T> W) const {
+  gram_of<T>(*this, alpha, {A}, ta, W);
 }
 
 template <class T>
@@ -124,6 +152,8 @@ void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Blo
   });
 }
 
+template void gram_of(const Processor&, float, const DenseSource<float>&, bool, const Block<float>&);
+template void gram_of(const Processor&, double, const DenseSource<double>&, bool, const Block<double>&);
 template void Processor::gram(float, Block<float>, bool, Block<float>) const;
 template void Processor::gram(double, Block<double>, bool, Block<double>) const;
 template void Processor::gemm_twice(float, Block<float>, bool, Block<float>, float, Block<float>) const;

@@ -74,6 +74,8 @@ void multiply_columns(T alpha, const Block<T>& A, Block<T> B, T beta, Block<T> C
     Index i = 0;
     for (; i + tile_vectors * lanes <= C.rows; i += tile_vectors * lanes)
       multiply_tile<tile_vectors, N>(d, alpha, A, B, beta, C, i, prefetch.data + (i >> prefetch.shift));
+    for (; i + 2 * lanes <= C.rows; i += 2 * lanes)
+      multiply_tile<2, N>(d, alpha, A, B, beta, C, i, prefetch.data + (i >> prefetch.shift));
     for (; i + lanes <= C.rows; i += lanes)
       multiply_tile<1, N>(d, alpha, A, B, beta, C, i, prefetch.data + (i >> prefetch.shift));
     for (; i < C.rows; ++i) multiply_tile<1, N>(one_lane, alpha, A, B, beta, C, i, prefetch.data);
@@ -151,6 +153,64 @@ void add_inner(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Prefetch
   for (; p < A.cols; ++p) inner_columns<1>(alpha, A, B, C, p, first_column(p), prefetch);
 }
 
+template <class T>
+constexpr Index panel_width = tile_vectors* hn::MaxLanes(hn::ScalableTag<T>{});
+
+/// The columns of a register tile of B' B: as many as fit, of which a panel has a whole number.
+template <class T>
+constexpr int outer_tile_cols = panel_width<T> % tile_cols == 0 ? tile_cols
+                                                                : (tile_cols == 8 && panel_width<T> % 6 == 0 ? 6 : 3);
+
+/// M vectors by N columns of W, at `w`, gain the outer products of the rows at `a` and at `b`, which are in panels.
+template <int M, class T>
+void outer_tile(const T* a, const T* b, Index depth, T* w, Index ldw) {
+  constexpr int N = outer_tile_cols<T>;
+  const hn::ScalableTag<T> d;
+  constexpr Index lanes = hn::MaxLanes(hn::ScalableTag<T>{});
+  hn::Vec<decltype(d)> sum[M][N];
+#pragma GCC unroll 32
+  for (int e = 0; e < M * N; ++e) {
+    sum[e % M][e / M] = hn::Zero(d);
+    __builtin_prefetch(w + e / M * ldw + e % M * lanes, 0, prefetch_to_l2);
+  }
+#pragma GCC unroll 2
+  for (Index p = depth; p > 0; --p, a += panel_width<T>, b += panel_width<T>) {
+    hn::Vec<decltype(d)> row[M];
+#pragma GCC unroll 8
+    for (int m = 0; m < M; ++m) row[m] = hn::LoadU(d, a + m * lanes);
+#pragma GCC unroll 8
+    for (int n = 0; n < N; ++n) {
+      const auto factor = hn::Set(d, b[n]);
+#pragma GCC unroll 8
+      for (int m = 0; m < M; ++m) sum[m][n] = hn::MulAdd(row[m], factor, sum[m][n]);
+    }
+  }
+#pragma GCC unroll 32
+  for (int e = 0; e < M * N; ++e) {
+    T* const to = w + e / M * ldw + e % M * lanes;
+    hn::StoreU(hn::Add(sum[e % M][e / M], hn::LoadU(d, to)), d, to);
+  }
+}
+
+template <class T>
+void add_outer(const T* B, Index depth, Index first, Index last, Block<T> W) {
+  constexpr Index width = panel_width<T>;
+  constexpr Index lanes = width / tile_vectors;
+  constexpr Index N = outer_tile_cols<T>;
+  constexpr Index band_bytes =
+      300'000;  // the panels for a band of W's rows stay in L2, while a tile's columns are in L1
+  const Index band = width * std::max<Index>(1, band_bytes / (depth * width * Index{sizeof(T)}));
+  for (Index top = 0; top < last; top += band)
+    for (Index j = std::max(first, top); j < std::min(last, W.cols); j += N) {
+      const T* const b = B + (j - j % width) * depth + j % width;
+      for (Index i = top; i < std::min(top + band, j + N); i += width) {
+        const Index vectors = ceil_div(std::min(j + N, W.cols) - i, lanes);  // down to the diagonal
+        const auto tile = vectors == 1 ? outer_tile<1, T> : (vectors == 2 ? outer_tile<2, T> : outer_tile<3, T>);
+        tile(B + i * depth, b, depth, &W(i, j), W.ld);
+      }
+    }
+}
+
 /// Substitution, not a product with the inverse: Q U gives back the input to rounding however ill-conditioned U is.
 template <class T>
 void solve(Block<T> U, Block<T> Q) {
@@ -167,6 +227,59 @@ void solve(Block<T> U, Block<T> Q) {
 }
 
 // The scans are plain loops, which the compiler vectorizes for each target.
+
+template <class T>
+void centre(Block<T> from, Shifts<T> shifts, Block<T> to) {
+  const auto [rough, fine, factor, of_rows] = shifts;
+  for (Index j = 0; j < from.cols; ++j) {
+    const T* HWY_RESTRICT const x = from.col(j);
+    T* HWY_RESTRICT const y = to.col(j);
+    if (of_rows)
+      for (Index i = 0; i < from.rows; ++i) y[i] = (x[i] - rough[i] - fine[i]) * factor[i];
+    else
+      for (Index i = 0; i < from.rows; ++i) y[i] = (x[i] - rough[j] - fine[j]) * factor[j];
+  }
+}
+
+/// Calls visit(i, entries) for each row of X, with its entries in a few columns at a time: a row's sums then go to
+/// memory and back once for all of those.
+template <class T, class Visit>
+HWY_INLINE void by_groups_of_columns(const Block<T>& X, const Visit& visit) {
+  constexpr Index group = 4;
+  const Index rows = X.rows;
+  const Index ld = X.ld;
+  Index j = 0;
+  for (; j + group <= X.cols; j += group) {
+    const T* const x = X.col(j);
+#pragma omp simd
+    for (Index i = 0; i < rows; ++i)
+      visit(i, double{x[i]}, double{x[i + ld]}, double{x[i + 2 * ld]}, double{x[i + 3 * ld]});
+  }
+  for (; j < X.cols; ++j)
+    for (Index i = 0; i < rows; ++i) visit(i, double{X(i, j)});
+}
+
+template <class T>
+void add_ranges(Block<T> X, double share, double* low, double* high, double* mean) {
+  by_groups_of_columns(X, [=](Index i, auto... x) HWY_ATTR {
+    double least = low[i];
+    double most = high[i];
+    ((least = x < least ? x : least), ...);
+    ((most = x > most ? x : most), ...);
+    low[i] = least;
+    high[i] = most;
+    mean[i] += ((x * share) + ...);
+  });
+}
+
+template <class T>
+void add_deviations(Block<T> X, const double* origin, const double* unit, double* sum, double* squares) {
+  by_groups_of_columns(X, [=](Index i, auto... x) HWY_ATTR {
+    ((x = (x - origin[i]) * unit[i]), ...);
+    sum[i] += (x + ...);
+    squares[i] += ((x * x) + ...);
+  });
+}
 
 template <class T>
 T largest(const T* x, Index count) {
@@ -214,11 +327,16 @@ typename IndexKernels<Int>::Range index_range(const Int* x, Index count) {
 template <class T>
 constexpr DenseKernels<T> dense_table{.multiply = multiply<T>,
                                       .add_inner = add_inner<T>,
+                                      .add_outer = add_outer<T>,
+                                      .centre = centre<T>,
+                                      .add_ranges = add_ranges<T>,
+                                      .add_deviations = add_deviations<T>,
                                       .solve = solve<T>,
                                       .largest = largest<T>,
                                       .all_equal = all_equal<T>,
                                       .all_float = all_float<T>,
-                                      .tile_cols = tile_cols};
+                                      .tile_cols = tile_cols,
+                                      .panel_width = panel_width<T>};
 
 template <class Int>
 constexpr IndexKernels<Int> index_table{.range = index_range<Int>};

@@ -1,5 +1,5 @@
 // Dense products with a general or a triangular matrix: each shape's way of sharing the work among threads.
-#include <tsvd/lib/cpu/blocking.hpp>
+#include <tsvd/lib/cpu/dense_source.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -62,6 +62,45 @@ void product_of_tall(const Processor& on, T alpha, const Block<T>& A, const Bloc
 
 }  // namespace
 
+/// This forms C' = B' S, a few columns of S at a time. B' is packed in panels once, and vectors run down those, so that
+/// no sum goes across a vector.
+template <class T>
+void inner_with_many(const Processor& on, T alpha, const DenseSource<T>& source, const Block<T>& B, T beta,
+                     const Block<T>& C) {
+  constexpr Index deepest = 1024;  // a panel then takes 200 kB
+  constexpr Index lines = 96;      // of S at a time
+  const DenseKernels<T>& kernels = dense_kernels<T>();
+  const Index width = kernels.panel_width;
+  const Index k = round_up(B.cols, width / 3);  // whole vectors
+  const Index depth = ceil_div(B.rows, ceil_div(B.rows, deepest));
+  const Index parts = product_parts(source.S, C, on.threads());
+  const Scratch<T> panels(on, 1, round_up(k, width) * depth, 1);
+  const Scratch<T> tiles(on, parts, source.room(depth * lines), 1);
+  const Scratch<T> products(on, parts, width, lines);
+
+  for (Index p = 0; p < B.rows; p += depth) {
+    const Index rows = std::min(depth, B.rows - p);
+    const auto panel = [&](Index j) {
+      return Block<T>{panels[0].data + j * rows, std::min(width, k - j), rows, width};
+    };
+    parallel_ranges(parts, B.cols, width, [&](Index, Index first, Index count) {
+      pack_panels(B.part(p, first, rows, count), false, panel(first).data);
+    });
+    parallel_ranges(parts, C.rows, per_cache_line<T>, [&](Index part, Index first, Index count) {
+      for (Index i = first; i < first + count; i += lines) {
+        const Block<T> tile = source.part(p, i, rows, std::min(lines, first + count - i)).read(tiles[part].data);
+        const Block<T> Ct = products[part].col_range(0, tile.cols);
+        for (Index j = 0; j < k; j += width) {
+          const Prefetch<T> next_panel{panel(j + width < k ? j + width : 0).data};
+          kernels.multiply(1, panel(j), tile, 0, Ct.row_range(0, panel(j).rows), next_panel);
+          const Index cols = std::min(width, C.cols - j);
+          Processor().axpby<T>(alpha, Ct.row_range(0, cols), true, p == 0 ? beta : 1, C.part(i, j, tile.cols, cols));
+        }
+      }
+    });
+  }
+}
+
 template <class T>
 void Processor::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, Block<T> C) const {
   if (tb) {
@@ -71,7 +110,10 @@ void Processor::gemm(T alpha, Block<T> A, bool ta, Block<T> B, bool tb, T beta, 
     return;
   }
   const bool wide = A.cols > A.rows;
-  if (ta && wide)
+  constexpr Index many = 16;  // columns of B; and with fewer than 4 times as many in A, packing B does not pay
+  if (ta && B.cols >= many && A.cols >= 4 * many * threads_ && A.rows > 0)
+    inner_with_many<T>(*this, alpha, {A}, B, beta, C);
+  else if (ta && wide)
     inner_of_wide(*this, alpha, A, B, beta, C);
   else if (ta)
     inner_of_tall(*this, alpha, A, B, beta, C);
@@ -111,6 +153,10 @@ void Processor::rotate(Block<T> Q, Block<T> U) const {
   });
 }
 
+template void inner_with_many(const Processor&, float, const DenseSource<float>&, const Block<float>&, float,
+                              const Block<float>&);
+template void inner_with_many(const Processor&, double, const DenseSource<double>&, const Block<double>&, double,
+                              const Block<double>&);
 template void Processor::gemm(float, Block<float>, bool, Block<float>, bool, float, Block<float>) const;
 template void Processor::gemm(double, Block<double>, bool, Block<double>, bool, double, Block<double>) const;
 template void Processor::trsm(Block<float>, bool, Block<float>) const;

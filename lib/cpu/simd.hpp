@@ -32,12 +32,32 @@ struct Prefetch {
   int shift = 0;  ///< 1 covers half as many rows as A has, so that two kernels can share the fetching of one block
 };
 
+/// x becomes (x - rough - fine) factor, with one of each for every row of a block, or for every column.
+template <class T>
+struct Shifts {
+  const T* rough = nullptr;
+  const T* fine = nullptr;
+  const T* factor = nullptr;
+  bool of_rows = true;
+
+  Shifts from(Index first) const { return {rough + first, fine + first, factor + first, of_rows}; }
+};
+
 template <class T>
 struct DenseKernels {
   /// C = alpha A B + beta C.
   void (*multiply)(T alpha, Block<T> A, Block<T> B, T beta, Block<T> C, Prefetch<T> prefetch);
   /// C += alpha A' B; with `upper`, entries below the diagonal may be left out.
   void (*add_inner)(T alpha, Block<T> A, Block<T> B, Block<T> C, bool upper, Prefetch<T> prefetch);
+  /// The upper half of W += B' B, in the columns [first, last), which are multiples of `panel_width`. B has `depth`
+  /// rows, and is packed: panel after panel of that many columns, each by rows. W has room for whole panels.
+  void (*add_outer)(const T* B, Index depth, Index first, Index last, Block<T> W);
+  /// `to` = `from`, shifted.
+  void (*centre)(Block<T> from, Shifts<T> shifts, Block<T> to);
+  /// For each row of X: widens [low, high] to its entries, and adds `share` times their sum to `mean`.
+  void (*add_ranges)(Block<T> X, double share, double* low, double* high, double* mean);
+  /// For each row of X: adds (x - origin) unit to `sum` for its entries, and the squares of those to `squares`.
+  void (*add_deviations)(Block<T> X, const double* origin, const double* unit, double* sum, double* squares);
   /// Q = Q inv(U), U upper triangular.
   void (*solve)(Block<T> U, Block<T> Q);
   /// The largest magnitude; infinite if an entry is not finite.
@@ -48,6 +68,8 @@ struct DenseKernels {
   bool (*all_float)(const T* x, Index count);
   /// The columns of a register tile. Up to that many, a product keeps pace with memory.
   Index tile_cols;
+  /// The rows of a register tile, which are three vectors.
+  Index panel_width;
 };
 
 template <class T>

@@ -1,13 +1,17 @@
 #include <tsvd/lib/host/lapack.hpp>
 
 #include <omp.h>
+#include <pthread.h>
 
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <future>
+#include <mutex>
 #include <vector>
 
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/system/memory.hpp>
 
 // Without these, lapacke.h includes C's complex.h and its macro I.
 #define lapack_complex_float std::complex<float>
@@ -27,12 +31,14 @@ lapack_int narrow(Index size) {
   return static_cast<lapack_int>(size);
 }
 
-/// Calls the float or the double routine, on one thread: small factorizations lose time on more. A BLAS built on OpenMP
-/// follows OpenMP's setting, which belongs to the calling thread alone.
+thread_local int lapack_threads = 1;  // small factorizations lose time on more
+
+/// Calls the float or the double routine. A BLAS built on OpenMP follows OpenMP's setting, which belongs to the calling
+/// thread alone.
 template <class T, class ForFloat, class ForDouble, class... Args>
-lapack_int call(ForFloat for_float, ForDouble for_double, Args... args) {
+lapack_int call([[maybe_unused]] ForFloat for_float, ForDouble for_double, Args... args) {
   const int threads = omp_get_max_threads();
-  omp_set_num_threads(1);
+  omp_set_num_threads(lapack_threads);
   lapack_int status = 0;
   if constexpr (std::is_same_v<T, float>)
     status = for_float(LAPACK_COL_MAJOR, args...);
@@ -54,6 +60,28 @@ void check(lapack_int status, const char* what) {
 }
 
 }  // namespace
+
+void with_lapack_threads(int threads, Index order, const std::function<void()>& work) {
+  constexpr Index order_per_thread = 150;
+  const auto useful = static_cast<int>(std::min<Index>(threads, order / order_per_thread));
+  if (useful <= 1) {
+    work();
+    return;
+  }
+  // OpenBLAS keeps one set of buffers for its threads, so callers take turns, and a fork waits for its turn too.
+  static std::mutex turn;
+  [[maybe_unused]] static const int registered =
+      pthread_atfork([] { turn.lock(); }, [] { turn.unlock(); }, [] { turn.unlock(); });
+  const std::lock_guard lock(turn);
+
+  // OpenMP's threads end with the thread that started them. If they stayed, a forked child would wait for them for
+  // ever.
+  const auto on_threads = [&] {
+    lapack_threads = useful;
+    work();
+  };
+  std::async(std::launch::async, on_threads).get();
+}
 
 template <class T>
 bool potrf(Block<T> A) {
@@ -93,6 +121,31 @@ void syev(Block<T> A, T* values) {
   // LAPACK's order is ascending.
   std::reverse(values, values + A.rows);
   for (Index j = 0; j < A.cols / 2; ++j) std::swap_ranges(A.col(j), A.col(j) + A.rows, A.col(A.cols - 1 - j));
+}
+
+void syev_leading(Block<double> A, double* values, const std::function<Index()>& count) {
+  require(finite(A), "eigh: the matrix has an entry that is not finite");
+  const lapack_int n = narrow(A.rows);
+  const lapack_int lda = narrow(A.ld);
+  const auto run = [](auto routine, auto... args) { check(call<double>(nullptr, routine, args...), "eigensolver"); };
+
+  // A = Q T Q' with T tridiagonal, and T = Z diag(values) Z'. Negated, the values that are wanted come first.
+  std::vector<double> subdiagonal(n);
+  std::vector<double> tau(n);
+  run(LAPACKE_dsytrd, lower, n, A.data, lda, values, subdiagonal.data(), tau.data());
+  std::transform(values, values + n, values, std::negate<>());
+  std::ranges::transform(subdiagonal, subdiagonal.begin(), std::negate<>());
+  const Array<double> Z(A.size());
+  const Array<double> work(A.size() + 4 * A.rows + 1);  // what dstedc asks for
+  std::vector<lapack_int> integers(5 * n + 3);
+  run(LAPACKE_dstedc_work, 'I', n, values, subdiagonal.data(), Z.data(), n, work.data(), narrow(work.size()),
+      integers.data(), narrow(std::ssize(integers)));
+  std::transform(values, values + n, values, std::negate<>());
+
+  const lapack_int k = narrow(count());
+  run(LAPACKE_dormtr_work, 'L', lower, 'N', n, k, A.data, lda, tau.data(), Z.data(), n, work.data(),
+      narrow(work.size()));
+  for (Index j = 0; j < k; ++j) std::copy_n(Z.data() + j * n, n, A.col(j));
 }
 
 template <class T>

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <span>
 
+#include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 
@@ -22,7 +23,34 @@ struct CompensatedSum {
   }
 };
 
-/// Adds each stored entry of a piece of A to its column's sum. A Sum has add(x), merge(other) and emptied().
+/// Adds the stored rows [first, first + count) of a dense piece of A, which are contiguous, by vector kernels.
+template <Scalar T, class Sum>
+void add_dense_rows(const Input<T>& piece, Index first, Index count, std::span<Sum> sums) {
+  constexpr Index short_sum = 256;  // the terms that a kernel adds without compensation
+  const auto add_by_rows = [&](const Block<T>& X, std::span<Sum> of_rows) {
+    for (Index j = 0; j < X.cols; j += short_sum)
+      Sum::add_rows(X.col_range(j, std::min(short_sum, X.cols - j)), of_rows);
+  };
+  const auto& S = std::get<Strided<T>>(piece.stored);
+  const Block<T> lines{const_cast<T*>(S.values) + first * S.row_stride, S.cols, count, S.row_stride};
+  if (!piece.transposed) {
+    add_by_rows(lines, sums);
+    return;
+  }
+  // A contiguous column is folded into a matrix, whose rows are summed apart.
+  constexpr Index folds = 32;
+  for (Index j = 0; j < count; ++j) {
+    Sum& sum = sums[first + j];
+    std::vector<Sum> strands(lines.rows < 4 * folds ? 0 : folds, sum.emptied());
+    const Index length = strands.empty() ? 0 : lines.rows / folds;
+    add_by_rows({lines.col(j), folds, length, folds}, strands);
+    for (const Sum& strand : strands) sum.merge(strand);
+    for (Index i = folds * length; i < lines.rows; ++i) sum.add(lines(i, j));
+  }
+}
+
+/// Adds each stored entry of a piece of A to its column's sum. A Sum has add(x), merge(other) and emptied(), and
+/// add_rows(X, sums) for one sum to each row of a block.
 template <Scalar T, class Sum>
 void add_entries(const Input<T>& piece, std::span<Sum> sums, int threads) {
   // Threads that take stored columns share no sum. Those that take rows have their own, which must be few beside their
@@ -34,7 +62,10 @@ void add_entries(const Input<T>& piece, std::span<Sum> sums, int threads) {
   for (std::vector<Sum>& own : others) std::ranges::transform(sums, std::back_inserter(own), &Sum::emptied);
   parallel_ranges(parts, stored_rows(piece), 1, [&](Index part, Index first, Index count) {
     Sum* const own = part == 0 || piece.transposed ? sums.data() : others[part - 1].data();
-    for_each_entry(piece, first, first + count, [own](Index, Index j, double x) { own[j].add(x); });
+    if (has_contiguous_lines(piece))
+      add_dense_rows(piece, first, count, std::span(own, sums.size()));
+    else
+      for_each_entry(piece, first, first + count, [own](Index, Index j, double x) { own[j].add(x); });
   });
   for (const std::vector<Sum>& own : others)
     for (std::size_t j = 0; j < sums.size(); ++j) sums[j].merge(own[j]);
@@ -82,6 +113,18 @@ struct Range {
     high = std::max(high, other.high);
   }
   Range emptied() const { return {.share = share}; }
+
+  template <class T>
+  static void add_rows(const Block<T>& X, std::span<Range> ranges) {
+    if (ranges.empty()) return;
+    const Range empty = ranges[0].emptied();
+    std::vector<double> low(X.rows, empty.low);
+    std::vector<double> high(X.rows, empty.high);
+    std::vector<double> mean(X.rows);
+    dense_kernels<T>().add_ranges(X, empty.share, low.data(), high.data(), mean.data());
+    const auto count = static_cast<double>(X.cols);
+    for (Index i = 0; i < X.rows; ++i) ranges[i].merge({empty.share, count, mean[i], low[i], high[i]});
+  }
 };
 
 /// What the second pass sums: deviations from the rough mean in units of the range, where nothing cancels or overflows.
@@ -101,6 +144,18 @@ struct Deviations {
     squares.add(other.squares.total);
   }
   Deviations emptied() const { return {.origin = origin, .unit = unit}; }
+
+  template <class T>
+  static void add_rows(const Block<T>& X, std::span<Deviations> moments) {
+    std::vector<double> origin(X.rows);
+    std::vector<double> unit(X.rows);
+    std::vector<double> sum(X.rows);
+    std::vector<double> squares(X.rows);
+    std::ranges::transform(moments, origin.begin(), &Deviations::origin);
+    std::ranges::transform(moments, unit.begin(), &Deviations::unit);
+    dense_kernels<T>().add_deviations(X, origin.data(), unit.data(), sum.data(), squares.data());
+    for (Index i = 0; i < X.rows; ++i) moments[i].merge({0, 0, {sum[i]}, {squares[i]}});
+  }
 };
 
 /// The first pass: counts, ranges and rough means.

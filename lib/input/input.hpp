@@ -118,6 +118,13 @@ Index stored_rows(const Input<T>& A) {
   return A.transposed ? A.cols() : A.rows();
 }
 
+/// Whether A is dense, and each stored row is one piece of memory, apart from the others.
+template <Scalar T>
+bool has_contiguous_lines(const Input<T>& A) {
+  const auto* const S = std::get_if<Strided<T>>(&A.stored);
+  return S && (S->col_stride == 1 || S->cols <= 1) && S->row_stride >= S->cols;
+}
+
 template <Scalar T, class Visit>
 void for_each_entry(const Input<T>& A, const Visit& visit) {
   for_each_entry(A, 0, stored_rows(A), visit);

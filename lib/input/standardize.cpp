@@ -10,17 +10,6 @@
 namespace tsvd::detail {
 namespace {
 
-/// What is done to each entry of one column.
-struct ColumnRule {
-  double rough_mean;
-  double correction;
-  double scale;
-  bool centred;  ///< entry by entry, so that the column is stored in full
-
-  double operator()(double x) const { return (centred ? x - rough_mean - correction : x) / scale; }
-  bool changes_nothing() const { return !centred && scale == 1; }
-};
-
 using Rules = std::span<const ColumnRule>;
 
 /// Runs job(line) on each stored row of A, on as many threads as A is worth.
@@ -115,6 +104,18 @@ RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, dou
   return result;
 }
 
+/// A, if it is dense, in memory, too large for a copy to stay in cache, and safe to centre in its own precision.
+template <Scalar T>
+std::optional<Input<T>> to_centre_in_place(const RowTiles<T>& A, Rules rules) {
+  constexpr double cached_bytes = 8e6;
+  const double tame = std::sqrt(std::numeric_limits<T>::max());
+  if (A.tiles() > 1 || A.ranks || A.sparse || bytes_of<T>(A.nonzeros) <= cached_bytes) return {};
+  const auto is_tame = [&](const ColumnRule& rule) { return rule.scale < tame && 1 / rule.scale < tame; };
+  const Input<T> whole = A.piece_of_A(0);
+  const bool safe = A.statistics[0].largest < tame && std::ranges::all_of(rules, is_tame);
+  return safe && has_contiguous_lines(whole) ? std::optional(whole) : std::nullopt;
+}
+
 }  // namespace
 
 template <Scalar T>
@@ -141,7 +142,10 @@ Standardized<T> standardize(const RowTiles<T>& A, bool scale, int threads) {
   collectively(A.ranks.get(),
                [&] { require(std::isfinite(largest), "an entry overflows when its column is centred"); });
   out.frobenius = combine_over_ranks(A.transposed ? A.ranks.get() : nullptr, Combine::hypot, out.frobenius);
-  return {.rest = transformed(A, std::move(rules), largest, threads), .centring = std::move(out)};
+  return {.rest = transformed(A, rules, largest, threads),
+          .centring = std::move(out),
+          .rules = rules,
+          .in_place = to_centre_in_place(A, rules)};
 }
 
 template Standardized<float> standardize(const RowTiles<float>&, bool, int);

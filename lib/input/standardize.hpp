@@ -1,10 +1,22 @@
 #pragma once
 
 #include <cmath>
+#include <optional>
 
 #include <tsvd/lib/input/row_tiles.hpp>
 
 namespace tsvd::detail {
+
+/// What is done to each entry of one column.
+struct ColumnRule {
+  double rough_mean;
+  double correction;
+  double scale;
+  bool centred;  ///< entry by entry, so that the column is stored in full
+
+  double operator()(double x) const { return (centred ? x - rough_mean - correction : x) / scale; }
+  bool changes_nothing() const { return !centred && scale == 1; }
+};
 
 struct Centring {
   std::vector<double> shift = {};  ///< what is left for the products to subtract from each column
@@ -25,6 +37,8 @@ template <Scalar T>
 struct Standardized {
   RowTiles<T> rest;  ///< with its statistics
   Centring centring;
+  std::vector<ColumnRule> rules = {};     ///< that make `rest` from A
+  std::optional<Input<T>> in_place = {};  ///< A, if a device may apply them as it reads, and so spare `rest`'s copy
 };
 
 /// A must have been scanned. If its columns are split over ranks, so are the vectors. Collective.

@@ -10,7 +10,7 @@ from sklearn import decomposition
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.decomposition._pca import _infer_dimension
 from sklearn.utils.extmath import fast_logdet
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted, validate_data
 
 from ._frames import without_anndata
 from ._inputs import merge_booleans, require_matrix, working_type
@@ -88,16 +88,25 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         place = place_of(X)
         if isinstance(place, Gpu):
             return validate_data(self, checked_on_gpu(place, X, **least), reset=reset, skip_check_array=True)
-        return validate_data(self, merge_booleans(X), reset=reset, **ACCEPTED, **least)
+        # A fit leaves the entries to the solve, which scans them anyway.
+        return validate_data(self, merge_booleans(X), reset=reset, ensure_all_finite=not reset, **ACCEPTED, **least)
 
     def _solve(self, X: Any, **request: Any) -> tuple[Result, Array]:
         """Sets the components on the host, signed as scikit-learn signs them. Returns the result and the scores."""
-        result = svd(X, tol=self.tol, seed=seed_from(self.random_state), **request)
+        try:
+            result = svd(X, tol=self.tol, seed=seed_from(self.random_state), **request)
+        except ValueError:
+            if not isinstance(place_of(X), Gpu):
+                assert_all_finite(X, estimator_name=type(self).__name__, input_name="X")  # in scikit-learn's words
+            raise
         s, Vt = on_host(result.s), on_host(result.Vt)
         signs = signs_of_components(Vt)
         self.components_ = Vt * signs[:, None]
         self.singular_values_ = s
-        return result, result.U * beside(X, signs * s)
+        scores = result.U
+        if scores.shape[1] > 0:
+            scores *= beside(X, signs * s)
+        return result, scores
 
     def _check_solver_arguments(self, original: Any) -> None:
         """They are ignored, but one that scikit-learn would refuse is a mistake here too."""
@@ -215,11 +224,21 @@ class PCA(Decomposition):
         self.random_state = random_state
 
     @on_its_gpu
+    def fit(self, X: Any, y: object = None) -> Any:
+        """Find the components of X, whose rows are samples. It may be sparse, and it may be on a GPU."""
+        self._fit(X, values_only=True)
+        return self
+
+    @on_its_gpu
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """Fit, and return the samples' scores."""
+        scores = self._fit(X, values_only=False)
+        return scores / self._spread(scores) if self.whiten else scores
+
+    def _fit(self, X: Any, values_only: bool) -> Any:
         self._check_solver_arguments(decomposition.PCA)
         X = self._validated(X, ensure_min_samples=2)
-        result, scores = self._solve(X, center=True, **self._request(X))
+        result, scores = self._solve(X, center=True, values_only=values_only, **self._request(X))
         self.n_samples_, self.n_components_ = X.shape[0], len(result.s)
         dtype = self.components_.dtype
         self.mean_ = np.asarray(on_host(result.mean), dtype=dtype)
@@ -227,7 +246,7 @@ class PCA(Decomposition):
         self.explained_variance_ratio_ = np.asarray(result.explained_variance_ratio, dtype=dtype)
         self.noise_variance_ = self._noise_variance(X, result)
         self._move_beside(X)
-        return scores / self._spread(X)
+        return scores
 
     def _request(self, X: Any) -> dict[str, Any]:
         """How many components `svd` is to find."""

@@ -26,8 +26,6 @@ def column_variances(X: Any) -> Array:
 
 def total_variance(X: Any, memory: int | str | None = None) -> float:
     """The sum of the columns' variances, in double precision. X may be a path."""
-    if isinstance(X, np.ndarray):
-        return float(np.sum(column_variances(X)))
     # Any centred solve finds it, so this asks for the least of one.
     least = svd(X, 1, center=True, method="randomized", cycles=1, basis=1, gpu_transpose="implicit", memory=memory)
     share = float(np.sum(np.asarray(least.explained_variance_ratio)))

@@ -1,8 +1,7 @@
 // PCA centres and scales without forming the matrix. These tests form it, and compare.
 #include <bit>
 
-#include <tsvd/eigen.hpp>
-
+#include "support/devices.hpp"
 #include "support/solvers.hpp"
 
 using namespace test;
@@ -99,10 +98,10 @@ TEST_CASE("sparse and nearly full columns together, tall and wide") {
 TEST_CASE("a result has scores, and gives those of other rows") {
   const MatrixXd A = gaussian(60, 8).array() + 1e3;
   const Result<double, Cpu> result = pca(Cpu(), stored<double>(A, Layout::by_rows), 3, {}, Scaling::unit_variance);
-  const MatrixXd expected = standardized(A, Centring::scale) * to_eigen(result.V);
-  CHECK(to_eigen(result.scores()).isApprox(expected, 1e-9));
+  const MatrixXd expected = times(standardized(A, Centring::scale), get(result.V));
+  CHECK(distance(get(result.scores()), expected) < 1e-9);
   for (const Layout layout : all_layouts)
-    CHECK(to_eigen(result.transform(stored<double>(A.topRows(5), layout))).isApprox(expected.topRows(5), 1e-9));
+    CHECK(distance(get(result.transform(stored<double>(A.topRows(5), layout))), expected.topRows(5)) < 1e-9);
   CHECK_THROWS_WITH(result.transform(stored<double>(A.leftCols(7), Layout::by_rows)),
                     "the samples have 7 columns, and the axes have 8");
 }

@@ -64,18 +64,19 @@ TEST_CASE("a sparse Gram step does no dense work on the long side, centred or no
     }
 }
 
-TEST_CASE("the finish is three passes over A, or more where memory is short") {
+TEST_CASE("the finish is two passes over A; the long one is three, or more where memory is short") {
   const Input<double> input = two_in_a_row(6000, 200);
-  const auto passes = [&](std::size_t memory) {
+  const auto passes = [&](std::size_t memory, Method method) {
     const Card card(memory);
     const auto A = make_operator(Cuda(), input);
     // The last convergence test comes just before the finish.
-    const Options options{.tol = 1e-4, .watch = [](const Progress&) { standin::counts() = {}; }};
+    const Options options{.tol = 1e-4, .method = method, .watch = [](const Progress&) { standin::counts() = {}; }};
     CHECK(svd(A, 70, options).converged);
     return standin::counts().swept_nonzeros / input.nonzeros();
   };
-  CHECK(passes(100'000'000) == 3);
-  CHECK(passes(12'000'000) > 3);
+  CHECK(passes(100'000'000, Method::automatic) <= 2);
+  CHECK(passes(100'000'000, Method::gram) == 3);
+  CHECK(passes(12'000'000, Method::gram) > 3);
 }
 
 TEST_CASE("A'A is formed where the short side is small") {

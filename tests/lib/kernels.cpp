@@ -109,11 +109,40 @@ void check_sparse_kernels(const MatrixXd& a, Layout layout, Index width) {
 }  // namespace
 
 TEST_CASE_TEMPLATE("dense kernels", Where, CpuDouble, CpuFloat) {
-  const std::vector<Sizes> sizes{{1, 1, 1},     {7, 3, 2},      {49, 17, 9},  {1031, 37, 4},
-                                 {2500, 5, 13}, {515, 300, 31}, {9, 4200, 3}, {70001, 2, 2}};
+  const std::vector<Sizes> sizes{{1, 1, 1},      {7, 3, 2},    {49, 17, 9},   {1031, 37, 4},   {2500, 5, 13},
+                                 {515, 300, 31}, {9, 4200, 3}, {70001, 2, 2}, {1100, 200, 53}, {300, 20, 410}};
   on_each_target([&] {
     for (const auto& [m, k, n] : sizes) check_dense_kernels<Where>(m, k, n);
   });
+}
+
+TEST_CASE_TEMPLATE("a dense matrix that is centred as it is read is its centred copy", T, double, float) {
+  const On<T, Cpu> on{Cpu(3)};
+  for (const auto& [m, n] : {std::pair(2500, 7), std::pair(700, 61), std::pair(61, 700)}) {
+    const MatrixXd a = (gaussian(m, n).array() + 1e4).template cast<T>().template cast<double>();
+    const MatrixXd deviations = a.rowwise() - a.colwise().mean();
+    const MatrixXd c = deviations.array().rowwise() / (deviations.colwise().norm() / std::sqrt(m - 1)).array();
+    const MatrixXd tall = m < n ? c.transpose() : c;
+    const MatrixXd gram = times(tall.transpose(), tall);
+    const double tolerance = (100 * On<T, Cpu>::eps + 1e-11) * std::max(m, n);  // the oracle's mean rounds too
+    for (const Layout layout : {Layout::by_rows, Layout::by_columns})
+      for (const Index k : {3, 19}) {
+        INFO(m, " ", n, " ", k, " layout ", int(layout));
+        const MatrixXd x = gaussian(tall.cols(), k);
+        const MatrixXd y = times(tall, x);
+        const MatrixXd z = times(gram, x);
+        on_each_target([&] {
+          const Input<T> input = stored<T>(a, layout);
+          const auto parts = detail::standardize(detail::scanned(detail::RowTiles<T>::of(input), 3), true, 3);
+          const Operator<T, Cpu> centred(on.device.centred(input, parts.rules));
+          const Operator<T, Cpu> A = centred.rows() < centred.cols() ? centred.t() : centred;
+          CHECK(distance(get(Matrix(A * on.put(x))), y) < tolerance);
+          CHECK(distance(get(Matrix(A.t() * on.put(y))), z) < 10 * tolerance);
+          CHECK(distance(get(Matrix(A.t() * (A * on.put(x)))), z) < 10 * tolerance);
+          CHECK(distance(get(detail::formed_within(100, A).value()), gram) < tolerance);
+        });
+      }
+  }
 }
 
 TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloat) {

@@ -264,8 +264,8 @@ class Tensor(Remote):
     def to_sparse_csr(self):
         return self.method(lambda x: with_wide_indices(sp.csr_matrix(x)))
 
-    def sum(self):
-        return self.method(np.sum)
+    def sum(self, axis=None):
+        return self.method(lambda x: x.sum(axis))
 
     def mean(self, axis):
         return self.method(lambda x: x.mean(axis))

@@ -3,10 +3,9 @@
 namespace tsvd::detail {
 
 bool MeasuredConvergence::holds_without_u() const {
-  constexpr double margin = 10;  // since these residuals have the blur of A'A in them
   for (Index i = 0; i < s_.rows(); ++i)
-    if (margin * plan_.accuracy.attainable(s_(i), sigma_1(), Method::gram) > allowed(i)) return false;
-  return meets_rule() && unblurred();
+    if (!plan_.accuracy.holds_through_gram(residuals_(i), s_(i), sigma_1())) return false;
+  return unblurred();
 }
 
 std::optional<Attempt> MeasuredConvergence::next_attempt() const {
@@ -14,6 +13,7 @@ std::optional<Attempt> MeasuredConvergence::next_attempt() const {
   Attempt next = attempt_;
   next.from = Attempt::From::last_result;
   next.aim /= 4;
+  next.vectors = Attempt::Vectors::ritz;
   if (attempt_.method == Method::gram && plan_.tuning.may_switch &&
       (improvable || !unblurred() || golub_kahan_may_help())) {
     next.method = Method::lanczos;
@@ -71,7 +71,7 @@ double MeasuredConvergence::excess(double excused) const {
 
 /// Whether nothing in this answer rests on a value that A'A does not resolve.
 bool MeasuredConvergence::unblurred() const {
-  if (attempt_.method != Method::gram) return true;
+  if (attempt_.method != Method::gram || attempt_.vectors == Attempt::Vectors::all) return true;
   const Accuracy& accuracy = plan_.accuracy;
   if (plan_.by_threshold()) return accuracy.gram_resolves(accuracy.cutoff(sigma_1()), sigma_1());
   for (Index i = 0; i < s_.rows(); ++i) {
