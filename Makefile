@@ -44,6 +44,7 @@ bench: test-packages module
 	$(configure) -DTSVD_TESTS=ON
 	cmake --build $(BUILD) --target all bench-kernels
 	$(VENV)/bin/python bench/run.py
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/pca.py
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/details.py
 	$(BUILD)/bench/bench-kernels
 

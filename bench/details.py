@@ -46,10 +46,10 @@ def profile() -> str:
         "packing": ("prepare store",),
         "products": ("form A'A", "Gram product", "finish product"),
         "basis": ("Gram basis", "start", "drift"),
-        "restarts": ("restart", "test", "collect"),
+        "restarts": ("restart", "test", "collect", "direct"),
         "scan, signs": ("prepare scan", "signs"),
-        "orthonormal U, V": ("finish orthonormalize",),
-        "residuals": ("check",),
+        "orthonormal U, V": ("finish orthonormalize", "finish rotate"),
+        "residuals": ("check", "finish check"),
     }
     rows = []
     for name, file, k in each():

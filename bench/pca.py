@@ -40,7 +40,7 @@ def run(who: str, x: Matrix, k: int) -> Record:
     from sklearn import decomposition
 
     make = tsvd.PCA if who == "tsvd" else decomposition.PCA
-    options = {} if who == "tsvd" else {"svd_solver": who, "random_state": 0}
+    options: Record = {} if who == "tsvd" else {"svd_solver": who, "random_state": 0}
     make(1, **options).fit(np.eye(3))  # so that nothing is left to import
     start = time.perf_counter()
     scores = (pca := make(k, **options)).fit_transform(x)

@@ -16,10 +16,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import eigh
 from scipy.sparse.linalg import svds
 from workloads import Matrix, load
 
 TOL = 1e-8
+LONGEST_GRAM = 5000
 Timed = tuple[float, Matrix, Matrix, Matrix]  # seconds, U, s, Vt
 
 
@@ -55,6 +57,23 @@ def sklearn(a: Matrix, k: int, _tol: float) -> Timed:
     from sklearn.utils.extmath import randomized_svd
 
     return timed(lambda: randomized_svd(a, k, random_state=0))
+
+
+def gram(a: Matrix, k: int, _tol: float) -> Timed:
+    """Forms A'A, for a short side that allows it, and calls LAPACK's eigensolver."""
+    tall = a if a.shape[0] >= a.shape[1] else a.T
+    n = tall.shape[1]
+    if n > LONGEST_GRAM:
+        sys.exit("the short side is too long")
+
+    def solve() -> tuple[Matrix, Matrix, Matrix]:
+        product = tall.T @ tall
+        theta, v = eigh(product.toarray() if sp.issparse(product) else product, subset_by_index=[n - k, n - 1])
+        s = np.sqrt(theta)
+        u = tall @ (v / s)
+        return (u, s, v.T) if tall is a else (v, s, u.T)
+
+    return timed(solve)
 
 
 def module(a: Matrix, k: int, tol: float) -> Timed:
@@ -93,14 +112,15 @@ def in_r(package: str, call: str, a: Matrix, k: int) -> Timed:
 
 
 def irlba(a: Matrix, k: int, tol: float) -> Timed:
-    return in_r("irlba", f"irlba(A, {k}, tol={tol}, maxit=5000)", a, k)
+    work = min(k + max(k, 20), min(a.shape))  # its default, k + 7, restarts far too often
+    return in_r("irlba", f"irlba(A, {k}, work={work}, tol={tol}, maxit=5000)", a, k)
 
 
 def rspectra(a: Matrix, k: int, tol: float) -> Timed:
     return in_r("RSpectra", f"svds(A, {k}, opts=list(tol={tol}, maxitr=5000))", a, k)
 
 
-SOLVERS = {f.__name__: f for f in (arpack, propack, irlba, rspectra, primme, sklearn, module)}
+SOLVERS = {f.__name__: f for f in (arpack, propack, irlba, rspectra, primme, gram, sklearn, module)}
 
 
 def run(peer: str, a: Matrix, k: int) -> dict[str, Any]:

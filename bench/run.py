@@ -18,7 +18,8 @@ from common import BUILD, Record, measure, table, tsvd
 from peers import TOL, quality
 from workloads import ALL, NINE, OTHERS, ensure, load
 
-PEERS = ["propack", "rspectra", "arpack", "irlba", "primme"]
+PEERS = ["propack", "rspectra", "arpack", "irlba", "primme", "gram"]
+ONE_THREAD = "tsvd, one thread"
 Runs = dict[str, list[Record]]
 
 
@@ -47,9 +48,10 @@ def fastest(runs: Runs, peers: list[str]) -> float:
 
 def race(file: Path, k: int, args: argparse.Namespace) -> Runs:
     verdict = checked(file, k)
-    runs: Runs = {who: [] for who in ["tsvd", *args.peers]}
+    runs: Runs = {who: [] for who in ["tsvd", ONE_THREAD, *args.peers]}
     for repeat in range(args.repeats):
         runs["tsvd"].append({**tsvd(file, "-k", k), **verdict, "history": []})
+        runs[ONE_THREAD].append({**tsvd(file, "-k", k, "--threads", 1), **verdict, "history": []})
         for peer in args.peers:
             best = fastest(runs, PEERS)
             if repeat > 0 and (peer == "sklearn" or seconds(runs[peer]) > 1.5 * best):
@@ -62,14 +64,14 @@ def race(file: Path, k: int, args: argparse.Namespace) -> Runs:
 
 def cell(runs: Runs, who: str) -> str:
     if not runs[who]:
-        return "stopped"
+        return "none" if who == "gram" else "stopped"
     if who == "sklearn":
         return f"{seconds(runs[who]):.3g} (residual {runs[who][0]['residual']:.0e})"
     return f"{seconds(runs[who]):.3g}" + ("" if right(runs, who) else " wrong")
 
 
-def lead(runs: Runs, peers: list[str] = PEERS) -> float:
-    return fastest(runs, peers) / seconds(runs["tsvd"])
+def lead(runs: Runs, peers: list[str] = PEERS, who: str = "tsvd") -> float:
+    return fastest(runs, peers) / seconds(runs[who])
 
 
 def report(results: dict[str, Runs], peers: list[str]) -> str:
@@ -77,8 +79,9 @@ def report(results: dict[str, Runs], peers: list[str]) -> str:
     for name, runs in results.items():
         winner = min((peer for peer in peers if peer in PEERS), key=lambda peer: fastest(runs, [peer]))
         memory = f"{runs['tsvd'][0]['megabytes']:.0f} / {runs[winner][0]['megabytes']:.0f}"
-        rows.append([name, ALL[name][1], *(cell(runs, who) for who in ["tsvd", *peers]), lead(runs), memory])
-    text = table(["workload", "k", "tsvd", *peers, "lead", "peak MB, tsvd / fastest"], rows)
+        alone = lead(runs, who=ONE_THREAD)
+        rows.append([name, ALL[name][1], *(cell(runs, who) for who in ["tsvd", *peers]), lead(runs), alone, memory])
+    text = table(["workload", "k", "tsvd", *peers, "lead", "on one thread", "peak MB, tsvd / fastest"], rows)
     for title, group, against in [
         ("nine", NINE, PEERS),
         ("nine", NINE, ["arpack", "propack"]),

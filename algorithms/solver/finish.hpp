@@ -19,8 +19,11 @@ struct MeasuredTriplets {
 
 /// Q_in = (Q Z) R, with Q Z orthonormal.
 struct LazyQr {
-  HostMatrix<> Z;
-  HostMatrix<> R;
+  std::optional<HostMatrix<>> Z = {};  ///< none if it is the identity
+  HostMatrix<> R = {};
+
+  /// Z X
+  HostMatrix<> after(const HostView<>& X) const { return Z ? HostMatrix<>(*Z * X) : HostMatrix<>(X); }
 };
 
 /// How many of the first columns, whose Gram matrix is W, are so nearly orthogonal that one Cholesky is accurate.
@@ -66,33 +69,33 @@ LazyQr factor_lazily(const View<T, D>& Q, Rng& rng) {
   constexpr Index many = 64;
   const HostMatrix<> W = cast<double>(to_host(Q.t() * Q));
   const Index sound = count_nearly_orthogonal<T>(W);
-  HostMatrix<> I(W.device(), Q.cols(), Q.cols());
-  I = identity();
   if (sound == Q.cols()) {
     const Cholesky L = chol(W);
-    return {.Z = I * inv(L.t()), .R = L.t()};
+    HostMatrix<> I(W.device(), Q.cols(), Q.cols());
+    I = identity();
+    return {.Z = HostMatrix<>(I * inv(L.t())), .R = L.t()};
   }
-  if (sound < many) return {.Z = I, .R = cast<double>(cgs_qr(Q, qr_block, rng))};
-  return {.Z = I, .R = cast<double>(factor_rest(Q, chol(cast<T>(W.block(0, 0, sound, sound))), rng))};
+  if (sound < many) return {.R = cast<double>(cgs_qr(Q, qr_block, rng))};
+  return {.R = cast<double>(factor_rest(Q, chol(cast<T>(W.block(0, 0, sound, sound))), rng))};
 }
 
 /// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
 /// this takes A V = Q R and the SVD of R, and rotates both sides.
 template <Scalar T, Device D>
-Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
+Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, bool orthonormal, Rng& rng) {
   const Steps step(A.device(), "finish");
   Matrix<T, D> U = A.left_vectors(V.cols());
   LazyQr right;
   LazyQr left;
-  step("orthonormalize"), right = factor_lazily(V, rng);
+  if (!orthonormal) step("orthonormalize"), right = factor_lazily(V, rng);
   step("product"), U = A * V;
   step("orthonormalize"), left = factor_lazily(U, rng);
+  if (right.Z) left.R = left.R * *right.Z;
   SmallSvd<double> small;
-  with_lapack_threads(A.device().threads(), V.cols(), [&] { small = svd(left.R * right.Z); });
-  const auto& [Ubar, s, Vbar] = small;
-  U = U * to_device(cast<T>(HostMatrix<>(left.Z * Ubar)));
-  V = V * to_device(cast<T>(HostMatrix<>(right.Z * Vbar)));
-  return {std::move(U), cast<T>(s), std::move(V)};
+  with_lapack_threads(A.device().threads(), V.cols(), [&] { small = svd(left.R); });
+  U = U * to_device(cast<T>(left.after(small.U)));
+  V = V * to_device(cast<T>(right.after(small.V)));
+  return {std::move(U), cast<T>(small.s), std::move(V)};
 }
 
 /// Drops the triplets after the k-th, or those whose values, now that they are final, are not above the threshold or
@@ -137,10 +140,11 @@ MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x,
   return {std::move(x), std::move(residuals)};
 }
 
-/// The usual finish.
+/// The finish that any attempt can have.
 template <Scalar T, Device D>
-MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
-  Triplets<T, D> x = rayleigh_ritz(A, std::move(V), rng);
+MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, const Attempt& attempt,
+                              Rng& rng) {
+  Triplets<T, D> x = rayleigh_ritz(A, std::move(V), attempt.vectors != Attempt::Vectors::ritz, rng);
   keep_above_cutoff(x, plan);
   return measured(A, std::move(x), plan);
 }

@@ -97,7 +97,7 @@ MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, b
     G->release();
     if (!wants_u) require_room(A, plan.tuning.vectors(attempt.method, true));  // the measuring needs U after all
 
-    MeasuredTriplets<T, D> x = finish(A, std::move(V), plan, rng);
+    MeasuredTriplets<T, D> x = finish(A, std::move(V), plan, attempt, rng);
     const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
     const std::optional<Attempt> next = ending == Ending::settled ? outcome.next_attempt() : std::nullopt;
     if (!next) {

@@ -80,7 +80,7 @@ Index least_measuring_width(Index rows, Index k) {
   constexpr Index most_entries = 8'000'000;
   constexpr Index panel = 4;      // columns that the kernels take together
   constexpr Index unpacked = 24;  // the most for which a dense product needs no packing
-  const Index widest = std::max(unpacked, k / 4 / unpacked * unpacked);
+  const Index widest = k >= 16 * unpacked ? 4 * unpacked : unpacked;  // which repays the packing, beside so large a U
   return std::clamp(most_entries / (rows + 1) / panel * panel, panel, widest);
 }
 
