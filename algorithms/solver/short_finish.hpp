@@ -67,13 +67,16 @@ MeasuredTriplets<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G,
 /// The blur of A'A leaves errors of epsilon (sigma_1 / sigma_k)^2 in U'U, and so in the values. Unless they are within
 /// rounding, this takes them out, which moves no residual by more than the blur.
 template <Scalar T, Device D>
-void straighten(Triplets<T, D>& x, const Accuracy& accuracy) {
+void straighten(MeasuredTriplets<T, D>& measured, const Plan& plan) {
+  Triplets<T, D>& x = measured.triplets;
   const Index k = x.s.rows();
-  if (k == 0 || accuracy.gram_leaves_u_straight(x.s(k - 1), x.s(0))) return;
+  if (k == 0 || plan.accuracy.gram_leaves_u_straight(x.s(k - 1), x.s(0))) return;
   const Steps step(x.U.device(), "finish orthonormalize");
   const Cholesky<T> L = chol(to_host(x.U.t() * x.U));
   x.U = x.U * inv(to_device(L).t());
   for (Index i = 0; i < k; ++i) x.s(i) = std::min(x.s(i) * L(i, i), x.s(std::max<Index>(i - 1, 0)));
+  keep_above_cutoff(x, plan);  // a value may have crossed the threshold
+  measured.residuals = HostMatrix<>(measured.residuals.top_rows(x.s.rows()));
 }
 
 }  // namespace tsvd::detail

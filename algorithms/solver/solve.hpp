@@ -63,7 +63,7 @@ std::optional<MeasuredTriplets<T, D>> try_short_finish(const Operator<T, D>& A, 
   const bool converged = settled && outcome.holds_without_u();
   if (!converged && !last_chance) return std::nullopt;
   conclude(report, converged, ending, outcome);
-  if (wants_u) straighten(x.triplets, plan.accuracy);
+  if (wants_u) straighten(x, plan);
   return x;
 }
 
