@@ -79,20 +79,51 @@ LazyQr factor_lazily(const View<T, D>& Q, Rng& rng) {
   return {.R = cast<double>(factor_rest(Q, chol(cast<T>(W.block(0, 0, sound, sound))), rng))};
 }
 
+/// How many of the first eigenvectors of A'A are singular vectors already, to rounding. A V = Q R for all n of them.
+inline Index count_final(const HostView<>& R, const Accuracy& accuracy) {
+  const auto is_final = [&](double sigma) {
+    return accuracy.holds_through_gram(0, sigma, R(0, 0)) && accuracy.gram_measures_to_rounding(sigma, R(0, 0));
+  };
+  Index count = 0;
+  while (count + 1 < R.cols() && is_final(R(count, count))) ++count;
+  return count;
+}
+
+/// The SVD of a triangular R whose first `diagonal` rows have only rounding beside the diagonal, and fall in size.
+inline SmallSvd<double> svd_below(Index diagonal, const HostView<>& R, int threads) {
+  const Index n = R.cols();
+  const Index rest = n - diagonal;
+  SmallSvd<double> corner;
+  with_lapack_threads(threads, rest, [&] { corner = svd(R.block(diagonal, diagonal, rest, rest)); });
+  if (diagonal == 0) return corner;
+
+  const auto bordered = [&](const HostView<>& X) {
+    HostMatrix<> whole(R.device(), n, n);
+    whole = identity();
+    whole.block(diagonal, diagonal, rest, rest) = X;
+    return whole;
+  };
+  HostMatrix<> s(R.device(), n, 1);
+  for (Index i = 0; i < n; ++i) s(i) = i < diagonal ? R(i, i) : corner.s(i - diagonal);
+  for (Index i = 1; i < n; ++i) s(i) = std::min(s(i), s(i - 1));  // copies of a value differ by rounding
+  return {.U = bordered(corner.U), .s = std::move(s), .V = bordered(corner.V)};
+}
+
 /// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
 /// this takes A V = Q R and the SVD of R, and rotates both sides.
 template <Scalar T, Device D>
-Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, bool orthonormal, Rng& rng) {
+Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Attempt::Vectors kind, const Accuracy& accuracy,
+                             Rng& rng) {
   const Steps step(A.device(), "finish");
   Matrix<T, D> U = A.left_vectors(V.cols());
   LazyQr right;
   LazyQr left;
-  if (!orthonormal) step("orthonormalize"), right = factor_lazily(V, rng);
+  if (kind == Attempt::Vectors::ritz) step("orthonormalize"), right = factor_lazily(V, rng);
   step("product"), U = A * V;
   step("orthonormalize"), left = factor_lazily(U, rng);
   if (right.Z) left.R = left.R * *right.Z;
-  SmallSvd<double> small;
-  with_lapack_threads(A.device().threads(), V.cols(), [&] { small = svd(left.R); });
+  const Index diagonal = kind == Attempt::Vectors::all ? count_final(left.R, accuracy) : 0;
+  const SmallSvd<double> small = svd_below(diagonal, left.R, A.device().threads());
   U = U * to_device(cast<T>(left.after(small.U)));
   V = V * to_device(cast<T>(right.after(small.V)));
   return {std::move(U), cast<T>(small.s), std::move(V)};
@@ -144,7 +175,7 @@ MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x,
 template <Scalar T, Device D>
 MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, const Attempt& attempt,
                               Rng& rng) {
-  Triplets<T, D> x = rayleigh_ritz(A, std::move(V), attempt.vectors != Attempt::Vectors::ritz, rng);
+  Triplets<T, D> x = rayleigh_ritz(A, std::move(V), attempt.vectors, plan.accuracy, rng);
   keep_above_cutoff(x, plan);
   return measured(A, std::move(x), plan);
 }

@@ -60,13 +60,14 @@ double choose_forming_passes(const Rank& rank, const Options& options, Index b) 
              : 0;
 }
 
-/// A dense eigensolver of order n costs as much as the tests and restarts of a basis of n / 3. Whoever sets an option
-/// of the iteration gets one.
+/// A dense eigensolver of order n costs as much as the tests and restarts of a basis of n / 3. For a few values of many
+/// it gains only microseconds. Whoever sets an option of the iteration gets an iteration.
 bool choose_direct(const Shape& shape, const Rank& rank, const Options& options) {
   constexpr Index small_spare = 24;
+  const Index largest_n = std::min(3 * (rank.k + rank.k / 2 + small_spare), 10 * rank.k);
   const bool steers = options.block > 0 || options.basis > 0 || options.restart || options.expand ||
                       options.max_restarts || options.allowed || options.start.cols() > 0;
-  return is_auto(options) && !steers && shape.n <= 3 * (rank.k + rank.k / 2 + small_spare);
+  return is_auto(options) && !steers && shape.n <= largest_n;
 }
 
 Index choose_max_restarts(const Options& options) {

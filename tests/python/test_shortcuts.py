@@ -65,6 +65,15 @@ def test_a_whole_svd_where_gram_is_blurred(k):
     assert "direct" in result.trace and "Golub" not in result.trace and result.passes <= 2
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("ratio", [10, 60, 75, 90])  # beyond 2 sqrt(m), A'A does not give a value to rounding
+def test_a_whole_svd_with_copies_where_gram_becomes_blurred(dtype, ratio):
+    a = with_values(1500, np.r_[1, 1, np.full(40, 1 / ratio), np.logspace(-2, -9, 30), np.zeros(8)], dtype)
+    result = tsvd.svd(a, 80, trace=True, device="cpu")
+    verify(a, result)
+    assert "direct" in result.trace and result.passes <= 2
+
+
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 def test_a_flat_spectrum_goes_over_to_a_formed_gram_matrix(form):
     a = np.random.default_rng(0).standard_normal((20_000, 450))

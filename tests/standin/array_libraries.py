@@ -173,6 +173,9 @@ class Remote:
     def operate(self, name, *operands):
         return self.lifted(getattr(operator, name))(*operands)
 
+    def __neg__(self):
+        return self.operate("neg", self)
+
 
 for name in OPERATORS:
     setattr(Remote, f"__{name}__", lambda self, other, name=name: self.operate(name, self, other))
