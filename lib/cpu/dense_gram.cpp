@@ -28,10 +28,10 @@ void add_outer_products(const DenseSource<T>& source, bool ts, T* scratch, T* pa
     pack_panels(tile, ts, packed + first * depth);
   });
   // The work up to a column grows with its square.
+  const Index panels = W.rows / width;
   const auto boundary = [&](Index part) {
-    const double panels =
-        static_cast<double>(W.rows / width) * std::sqrt(static_cast<double>(part) / static_cast<double>(parts));
-    return width * std::lround(panels);
+    const double share = std::sqrt(static_cast<double>(part) / static_cast<double>(parts));
+    return width * std::lround(share * static_cast<double>(panels));
   };
   parallel(parts, [&](Index part) {
     dense_kernels<T>().add_outer(packed, depth, boundary(part), boundary(part + 1), W.col_range(0, n));

@@ -119,6 +119,7 @@ TEST_CASE_TEMPLATE("dense kernels", Where, CpuDouble, CpuFloat) {
 TEST_CASE_TEMPLATE("a dense matrix that is centred as it is read is its centred copy", T, double, float) {
   const On<T, Cpu> on{Cpu(3)};
   for (const auto& [m, n] : {std::pair(2500, 7), std::pair(700, 61), std::pair(61, 700)}) {
+    const std::string shape = fmt::format("{} x {}", m, n);
     const MatrixXd a = (gaussian(m, n).array() + 1e4).template cast<T>().template cast<double>();
     const MatrixXd deviations = a.rowwise() - a.colwise().mean();
     const MatrixXd c = deviations.array().rowwise() / (deviations.colwise().norm() / std::sqrt(m - 1)).array();
@@ -127,7 +128,7 @@ TEST_CASE_TEMPLATE("a dense matrix that is centred as it is read is its centred 
     const double tolerance = (100 * On<T, Cpu>::eps + 1e-11) * std::max(m, n);  // the oracle's mean rounds too
     for (const Layout layout : {Layout::by_rows, Layout::by_columns})
       for (const Index k : {3, 19}) {
-        INFO(m, " ", n, " ", k, " layout ", int(layout));
+        INFO(shape, ", k = ", k, ", layout ", int(layout));
         const MatrixXd x = gaussian(tall.cols(), k);
         const MatrixXd y = times(tall, x);
         const MatrixXd z = times(gram, x);
