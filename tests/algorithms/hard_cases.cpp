@@ -157,7 +157,8 @@ TEST_CASE("every method finds the values of each hard case") {
       if (!applies_to(c, solve)) continue;
       for (const Method method : all_methods)
         for (const Layout layout : {Layout::by_rows, Layout::csr})
-          for (const bool transposed : {false, true}) check_case(c, solve, method, layout, transposed);
+          for (const bool transposed : {false, true})
+            if (sampled()) check_case(c, solve, method, layout, transposed);
     }
 }
 
@@ -170,7 +171,8 @@ TEST_CASE("narrowing, plus-k and the refined restart find them too") {
         c.options.restart = restarts::named(name);
         c.options.expand = expansions::named(name == "thick" ? "narrow" : "full");
         c.options.basis = std::ssize(c.values) + 24;
-        check_case(c, solve, name == "refined" ? Method::automatic : Method::lanczos, Layout::csr, false);
+        if (sampled())
+          check_case(c, solve, name == "refined" ? Method::automatic : Method::lanczos, Layout::csr, false);
       }
     }
 }

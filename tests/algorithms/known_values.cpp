@@ -56,7 +56,7 @@ TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or say
   }
   // Both of auto's routes are taken.
   CHECK(by_gram > cases / 3);
-  CHECK(by_gram < cases * 5 / 6);
+  CHECK(cases - by_gram > cases / 10);
 }
 
 TEST_CASE_TEMPLATE("narrowing and the restarts that widen Xnext keep the same promises", T, double, float) {

@@ -124,7 +124,7 @@ TEST_CASE("centring and scaling are exact on very tall data") {
 }
 
 TEST_CASE("a value above a wide plateau is found") {
-  const Values plateau(1'000'000, 1);
+  const Values plateau(std::min(repeats(1'000'000), 1'000'000), 1);
   for (const Values& tail : {Values{}, evenly(0.9, 0, 1000)}) {
     CHECK(svd(sparse_diagonal(plateau + Values{1.5} + tail), 3, {.tol = 1e-2}).s[0] > 1.49);
     CHECK(svd(sparse_diagonal<float>(plateau + Values{1.005} + tail), 3).s[0] > 1.0049);

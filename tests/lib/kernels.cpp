@@ -162,8 +162,8 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
         for (const Index width : {1, 3, 8, 11, 19}) {
           // The largest matrix takes long, so it gets only some of the combinations.
           const bool largest = a.size() == long_rows.size();
-          const bool sampled = (layout == Layout::csr || layout == Layout::csc) && width != 1 && width != 8;
-          if (!largest || sampled) check_sparse_kernels<Where>(a, layout, width);
+          const bool chosen = (layout == Layout::csr || layout == Layout::csc) && width != 1 && width != 8;
+          if ((!largest || chosen) && sampled()) check_sparse_kernels<Where>(a, layout, width);
         }
   });
 }

@@ -111,4 +111,9 @@ int repeats(int quick) {
   return static_cast<int>(quick * (factor ? std::stod(factor) : 1));
 }
 
+bool sampled() {
+  static Dice dice{std::mt19937(1)};
+  return dice(0, 99) < repeats(100);
+}
+
 }  // namespace test

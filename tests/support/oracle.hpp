@@ -44,6 +44,8 @@ tsvd::Input<T> stored(const MatrixXd& A, Layout layout);
 
 /// How many cases a property test runs: `quick` times TSVD_REPEAT.
 int repeats(int quick);
+/// Whether to run the next of many combinations. All run, unless TSVD_REPEAT is below 1: then that share of them.
+bool sampled();
 
 /// Seeded choices.
 struct Dice {
