@@ -87,7 +87,9 @@ TEST_CASE("small solves, generalized eigenproblems, complements and entrywise fu
   CHECK(rest.cols() == 4);
   CHECK(skew(rest) + times(b.transpose(), rest).norm() < 1e-14);
 
-  CHECK(distance(get(sqrt(abs(2 * B))), (2 * b).cwiseAbs().cwiseSqrt()) == 0);
+  // Eigen's own square root is not correctly rounded with AVX-512.
+  const MatrixXd roots = b.unaryExpr([](double x) { return std::sqrt(std::abs(2 * x)); });
+  CHECK(distance(get(sqrt(abs(2 * B))), roots) == 0);
   CHECK(distance(get(entrywise(std::divides(), pow(B, 3), B)), b.cwiseAbs2()) < 1e-14);
   CHECK_THROWS_WITH(entrywise(std::divides(), A, B), "entrywise takes matrices of one shape");
 }
