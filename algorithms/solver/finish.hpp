@@ -79,41 +79,56 @@ LazyQr factor_lazily(const View<T, D>& Q, Rng& rng) {
   return {.R = cast<double>(factor_rest(Q, chol(cast<T>(W.block(0, 0, sound, sound))), rng))};
 }
 
-/// How many of the first eigenvectors of A'A are singular vectors already, to rounding. A V = Q R for all n of them.
-inline Index count_final(const HostView<>& R, const Accuracy& accuracy) {
-  const auto is_final = [&](double sigma) {
-    return accuracy.holds_through_gram(0, sigma, R(0, 0)) && accuracy.gram_measures_to_rounding(sigma, R(0, 0));
-  };
-  Index count = 0;
-  while (count + 1 < R.cols() && is_final(R(count, count))) ++count;
-  return count;
+inline SmallSvd<double> threaded_svd(const HostView<>& R, int threads) {
+  SmallSvd<double> small;
+  with_lapack_threads(threads, R.cols(), [&] { small = svd(R); });
+  return small;
 }
 
-/// The SVD of a triangular R whose first `diagonal` rows have only rounding beside the diagonal, and fall in size.
-inline SmallSvd<double> svd_below(Index diagonal, const HostView<>& R, int threads) {
+/// How many of the first eigenvectors of A'A are singular vectors already, to rounding. A V = Q R for all n of them.
+/// What their rows of R have beside the diagonal is dropped, and so turns up in the residuals of the later columns.
+inline Index count_final(const HostView<>& R, const Accuracy& accuracy) {
+  const double most_dropped = accuracy.resolution(R(0, 0)) / 2;  // the products' own rounding has the other half
   const Index n = R.cols();
-  const Index rest = n - diagonal;
-  SmallSvd<double> corner;
-  with_lapack_threads(threads, rest, [&] { corner = svd(R.block(diagonal, diagonal, rest, rest)); });
-  if (diagonal == 0) return corner;
+  std::vector<double> dropped(n);
+  for (Index i = 0; i + 1 < n; ++i) {
+    if (!accuracy.holds_through_gram(0, R(i, i), R(0, 0))) return i;
+    for (Index j = i + 1; j < n; ++j) {
+      dropped[j] += std::pow(R(i, j) / most_dropped, 2);
+      if (dropped[j] > 1) return i;
+    }
+  }
+  return n - 1;
+}
 
-  const auto bordered = [&](const HostView<>& X) {
-    HostMatrix<> whole(R.device(), n, n);
-    whole = identity();
-    whole.block(diagonal, diagonal, rest, rest) = X;
-    return whole;
-  };
+/// The SVD of A, from all n eigenvectors of A'A. In A V = Q R, the rows of R that belong to final vectors have only
+/// rounding beside the diagonal. So only the corner below them needs an SVD, and only the last columns a rotation.
+template <Scalar T, Device D>
+Triplets<T, D> whole_svd(const Operator<T, D>& A, Matrix<T, D> V, const Accuracy& accuracy, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  const Index n = V.cols();
+  Matrix<T, D> U = A.left_vectors(n);
+  step("product"), U = A * V;
+  step("orthonormalize");
+  const auto [Z, R] = factor_lazily(U, rng);
+  if (Z) U = U * to_device(cast<T>(*Z));
+
+  const Index first = count_final(R, accuracy);
+  const Index rest = n - first;
+  const SmallSvd<double> corner = threaded_svd(R.block(first, first, rest, rest), A.device().threads());
+  U.middle_cols(first, rest) = U.middle_cols(first, rest) * to_device(cast<T>(corner.U));
+  V.middle_cols(first, rest) = V.middle_cols(first, rest) * to_device(cast<T>(corner.V));
+
   HostMatrix<> s(R.device(), n, 1);
-  for (Index i = 0; i < n; ++i) s(i) = i < diagonal ? R(i, i) : corner.s(i - diagonal);
+  for (Index i = 0; i < n; ++i) s(i) = i < first ? R(i, i) : corner.s(i - first);
   for (Index i = 1; i < n; ++i) s(i) = std::min(s(i), s(i - 1));  // copies of a value differ by rounding
-  return {.U = bordered(corner.U), .s = std::move(s), .V = bordered(corner.V)};
+  return {std::move(U), cast<T>(s), std::move(V)};
 }
 
 /// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
 /// this takes A V = Q R and the SVD of R, and rotates both sides.
 template <Scalar T, Device D>
-Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Attempt::Vectors kind, const Accuracy& accuracy,
-                             Rng& rng) {
+Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Attempt::Vectors kind, Rng& rng) {
   const Steps step(A.device(), "finish");
   Matrix<T, D> U = A.left_vectors(V.cols());
   LazyQr right;
@@ -122,8 +137,7 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Attempt::V
   step("product"), U = A * V;
   step("orthonormalize"), left = factor_lazily(U, rng);
   if (right.Z) left.R = left.R * *right.Z;
-  const Index diagonal = kind == Attempt::Vectors::all ? count_final(left.R, accuracy) : 0;
-  const SmallSvd<double> small = svd_below(diagonal, left.R, A.device().threads());
+  const SmallSvd<double> small = threaded_svd(left.R, A.device().threads());
   U = U * to_device(cast<T>(left.after(small.U)));
   V = V * to_device(cast<T>(right.after(small.V)));
   return {std::move(U), cast<T>(small.s), std::move(V)};
@@ -175,7 +189,9 @@ MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x,
 template <Scalar T, Device D>
 MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, const Attempt& attempt,
                               Rng& rng) {
-  Triplets<T, D> x = rayleigh_ritz(A, std::move(V), attempt.vectors, plan.accuracy, rng);
+  const bool whole = attempt.vectors != Attempt::Vectors::ritz && V.cols() == A.cols();
+  Triplets<T, D> x =
+      whole ? whole_svd(A, std::move(V), plan.accuracy, rng) : rayleigh_ritz(A, std::move(V), attempt.vectors, rng);
   keep_above_cutoff(x, plan);
   return measured(A, std::move(x), plan);
 }

@@ -74,6 +74,19 @@ def test_a_whole_svd_with_copies_where_gram_becomes_blurred(dtype, ratio):
     assert "direct" in result.trace and result.passes <= 2
 
 
+def flops_of(step, result):
+    return sum(float(line.split()[-3]) for line in result.trace.splitlines() if line.startswith(step))
+
+
+@pytest.mark.parametrize("zeros", [0, 5])
+def test_a_whole_svd_rotates_only_the_blurred_columns(zeros):
+    a = with_values(600, np.r_[np.linspace(1, 0.1, 280), np.logspace(-3, -5, 20 - zeros), np.zeros(zeros)])
+    result, plain = (tsvd.svd(a, 300, trace=True, device="cpu", method=method) for method in ("auto", "lanczos"))
+    verify(a, result)
+    assert_allclose(result.s, plain.s, rtol=0, atol=1e-14)
+    assert flops_of("finish orthonormalize", result) < flops_of("finish orthonormalize", plain) / 2
+
+
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 def test_a_flat_spectrum_goes_over_to_a_formed_gram_matrix(form):
     a = np.random.default_rng(0).standard_normal((20_000, 450))
