@@ -27,24 +27,16 @@ class CentredDense : public LinearMap<T, Cpu>, public FormsGram<T, Cpu> {
   }
 
   void multiply(bool adjoint, T alpha, const View<T, Cpu>& X, T beta, const View<T, Cpu>& Y) const override {
-    if (adjoint == wide_) {
+    if (adjoint == wide_)
       to_long_side(Y.device(), alpha, X.raw(), beta, Y.raw());
-      return;
-    }
-    sum_tiles(Y.device(), beta, Y.raw(), [&](const Block<T>& tile, Index first, Index rows, const Block<T>& sum) {
-      Processor().gemm<T>(alpha, tile, !ts_, X.raw().row_range(first, rows), false, 1, sum);
-    });
+    else
+      to_short_side(Y.device(), alpha, X.raw(), beta, Y.raw());
   }
   bool reads(const Block<T>& memory) const override { return overlap(source_.S, memory); }
 
   bool fuses(bool adjoint) const override { return adjoint == wide_; }
   void multiply_twice(bool /*adjoint*/, T alpha, const View<T, Cpu>& X, T beta, const View<T, Cpu>& Z) const override {
-    sum_tiles(Z.device(), beta, Z.raw(), [&](const Block<T>& tile, Index, Index rows, const Block<T>& sum) {
-      std::vector<T> product(rows * X.cols());
-      const Block<T> Y{product.data(), rows, X.cols(), rows};
-      Processor().gemm<T>(alpha, tile, ts_, X.raw(), false, 0, Y);
-      Processor().gemm<T>(1, tile, !ts_, Y, false, 1, sum);
-    });
+    twice_with<T>(Z.device(), alpha, source_, ts_, X.raw(), beta, Z.raw());
   }
 
   double forming_cost(bool adjoint) const override {
@@ -90,16 +82,15 @@ class CentredDense : public LinearMap<T, Cpu>, public FormsGram<T, Cpu> {
     });
   }
 
-  /// Z = beta Z + what add(tile, first row, rows, sum) adds for each tile.
-  template <class Add>
-  void sum_tiles(const Cpu& on, T beta, const Block<T>& Z, const Add& add) const {
+  void to_short_side(const Cpu& on, T alpha, const Block<T>& X, T beta, const Block<T>& Z) const {
     constexpr Index tiles_per_stretch = 256;
     const Index rows_in_tile = height(Z.cols);
     const Index parts = blocking::summing_parts(source_.S, Z, on.threads());
     const blocking::Scratch<T> tiles(on, parts, rows_in_tile * n(), 1);
     const auto add_range = [&](Index part, Index first, Index count, const Block<T>& sum) {
-      for_each_tile(first, count, rows_in_tile, tiles[part].data,
-                    [&](const Block<T>& tile, Index i, Index rows) { add(tile, i, rows, sum); });
+      for_each_tile(first, count, rows_in_tile, tiles[part].data, [&](const Block<T>& tile, Index i, Index rows) {
+        Processor().gemm<T>(alpha, tile, !ts_, X.row_range(i, rows), false, 1, sum);
+      });
     };
     blocking::sum_over<T>(on, parts, m(), tiles_per_stretch * rows_in_tile, beta, Z, add_range);
   }

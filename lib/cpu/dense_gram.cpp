@@ -133,29 +133,41 @@ void Processor::gram(T alpha, Block<T> A, bool ta, Block<T> W) const {
 }
 
 template <class T>
-void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Block<T> Z) const {
+void twice_with(const Processor& on, T alpha, const DenseSource<T>& source, bool ts, const Block<T>& X, T beta,
+                const Block<T>& Z) {
   constexpr Index tiles_per_stretch = 256;
-  const Index m = ta ? A.cols : A.rows;
-  const Index parts = summing_parts(A, Z, threads_);
-  const Index height = twice_tile_height(ta, X);
+  const Index m = ts ? source.S.cols : source.S.rows;
+  const Index parts = summing_parts(source.S, Z, on.threads());
+  const Index height = twice_tile_height(ts, X);
   const Index stretch = tiles_per_stretch * height;
-  const Scratch<T> products(*this, parts, height, X.cols);
-  sum_over<T>(*this, parts, m, stretch, beta, Z, [&](Index part, Index first, Index count, Block<T> sum) {
+  const Scratch<T> products(on, parts, height, X.cols);
+  const Scratch<T> tiles(on, parts, source.room(std::min(height, m) * X.rows), 1);
+  sum_over<T>(on, parts, m, stretch, beta, Z, [&](Index part, Index first, Index count, Block<T> sum) {
     for (Index i = first; i < first + count; i += height) {
       const Index rows = std::min(height, first + count - i);
       const Block<T> Y = products[part].row_range(0, rows);
-      if (ta)
-        add_twice_transposed<T>(alpha, A.col_range(i, rows), X, Y, sum, A.col(std::min(i + height, m - rows)));
+      const Block<T> tile = source.rows_of_op(ts, i, rows).read(tiles[part].data);
+      if (ts)
+        add_twice_transposed<T>(alpha, tile, X, Y, sum, source.S.col(std::min(i + height, m - rows)));
       else
-        add_twice(alpha, A.row_range(i, rows), X, Y, sum);
+        add_twice(alpha, tile, X, Y, sum);
     }
   });
+}
+
+template <class T>
+void Processor::gemm_twice(T alpha, Block<T> A, bool ta, Block<T> X, T beta, Block<T> Z) const {
+  twice_with<T>(*this, alpha, {A}, ta, X, beta, Z);
 }
 
 template void gram_of(const Processor&, float, const DenseSource<float>&, bool, const Block<float>&);
 template void gram_of(const Processor&, double, const DenseSource<double>&, bool, const Block<double>&);
 template void Processor::gram(float, Block<float>, bool, Block<float>) const;
 template void Processor::gram(double, Block<double>, bool, Block<double>) const;
+template void twice_with(const Processor&, float, const DenseSource<float>&, bool, const Block<float>&, float,
+                         const Block<float>&);
+template void twice_with(const Processor&, double, const DenseSource<double>&, bool, const Block<double>&, double,
+                         const Block<double>&);
 template void Processor::gemm_twice(float, Block<float>, bool, Block<float>, float, Block<float>) const;
 template void Processor::gemm_twice(double, Block<double>, bool, Block<double>, double, Block<double>) const;
 

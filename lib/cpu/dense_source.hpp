@@ -35,6 +35,11 @@ struct DenseSource {
 template <class T>
 void gram_of(const Processor& on, T alpha, const DenseSource<T>& source, bool ts, const Block<T>& W);
 
+/// Z = alpha op(S)' op(S) X + beta Z, in one pass over S.
+template <class T>
+void twice_with(const Processor& on, T alpha, const DenseSource<T>& source, bool ts, const Block<T>& X, T beta,
+                const Block<T>& Z);
+
 /// C = alpha S' B + beta C, for a B of more columns than a register tile has.
 template <class T>
 void inner_with_many(const Processor& on, T alpha, const DenseSource<T>& source, const Block<T>& B, T beta,
