@@ -150,10 +150,8 @@ def ranks() -> str:
         return "skipping ranks: built without MPI\n"
     rows = []
     for name, file, k in each("cells"):
-        jobs = (
-            partial(tsvd, file, "-k", k, "--threads", 1, launcher=["mpirun", "-n", n, BUILD / "tsvd-mpi"])
-            for n in (1, 2)
-        )
+        launchers = (["mpirun", "--allow-run-as-root", "-n", n, BUILD / "tsvd-mpi"] for n in (1, 2))
+        jobs = (partial(tsvd, file, "-k", k, "--threads", 1, launcher=launcher) for launcher in launchers)
         one, two = (run["seconds"] for run in medians(*jobs, repeats=9))
         rows.append([name, one, two, one / two])
     return table(["workload", "one rank, s", "two ranks, s", "speed-up"], rows)

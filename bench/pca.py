@@ -1,7 +1,7 @@
 """`PCA(k).fit_transform(X)` beside scikit-learn's solvers. Writes bench-pca.md to the build folder.
 
 Every run is a fresh process on all cores. Runs are interleaved, and the median counts. A solver counts if its measured
-residual is within 20 times tsvd's tolerance, and one that takes over 1.5 times the fastest one's time is run once.
+residual is within 20 times tsvd's tolerance. One that is clearly slower than the fastest is run once.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from common import BUILD, Record, measure, table
 from workloads import PCA_JOBS, Matrix, ensure, load
 
 SOLVERS = ["covariance_eigh", "arpack", "randomized", "full"]
+JITTER_SECONDS = 0.1  # a short run can lose this much by chance
 Runs = dict[str, list[Record]]
 
 
@@ -60,7 +61,7 @@ def race(file: Path, k: int, args: argparse.Namespace) -> Runs:
     for repeat in range(args.repeats):
         for who in runs:
             best = min(seconds(runs[solver]) for solver in args.solvers)
-            if who != "tsvd" and repeat > 0 and seconds(runs[who]) > 1.5 * best:
+            if who != "tsvd" and repeat > 0 and seconds(runs[who]) > 1.5 * best + JITTER_SECONDS:
                 continue
             limit = 600 if who == "tsvd" else min(600, 8 + 2 * best)
             if found := measure([sys.executable, __file__, "--one", who, file, k], limit):
