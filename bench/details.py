@@ -57,7 +57,7 @@ def profile() -> str:
         lines = run["stderr"].splitlines()
         seconds = [sum(float(x.split()[-4]) for x in lines if x.startswith(steps)) for steps in groups.values()]
         rows.append([name, run["passes"], *(round(100 * x / run["seconds"]) for x in seconds)])
-    return table(["% of the solve", "passes", *groups], rows)
+    return table(["workload", "passes", *groups], rows)
 
 
 def features() -> str:
