@@ -18,6 +18,7 @@ Ending solve_directly(const Operator<T, D>& A, const View<T, D>& G, const Plan& 
                       Monitor& monitor) {
   const Steps step(A.device(), "direct");
   const Index n = A.cols();
+  release_scratch(A.device());  // the threads' sums of G, beside which LAPACK's workspace would be the peak
   const HostMatrix<> vectors = cast<double>(to_host(G));
   const HostMatrix<> theta(vectors.device(), n, 1);
   const bool whole_fits = plan.by_count() && has_room(A, {.long_side = n + qr_block, .short_side = 2 * n});

@@ -143,12 +143,18 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Attempt::V
   return {std::move(U), cast<T>(small.s), std::move(V)};
 }
 
-/// Drops the triplets after the k-th, or those whose values, now that they are final, are not above the threshold or
-/// are zero.
+/// k, or how many of the values, now that they are final, are above the threshold and not zero.
+template <Scalar T>
+Index count_above_cutoff(const HostMatrix<T>& s, const Plan& plan) {
+  if (plan.by_count()) return plan.rank.k;
+  Index count = s.rows();
+  while (count > 0 && s(count - 1) <= plan.accuracy.cutoff(s(0))) --count;
+  return count;
+}
+
 template <Scalar T, Device D>
 void keep_above_cutoff(Triplets<T, D>& x, const Plan& plan) {
-  Index count = plan.by_count() ? plan.rank.k : x.s.rows();
-  while (!plan.by_count() && count > 0 && x.s(count - 1) <= plan.accuracy.cutoff(x.s(0))) --count;
+  const Index count = count_above_cutoff(x.s, plan);
   const Index left_count = std::min(count, x.U.cols());  // U may have been left out
   x = {std::move(x.U).shrink(left_count), x.s.top_rows(count), std::move(x.V).shrink(count)};
 }

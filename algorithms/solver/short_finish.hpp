@@ -8,11 +8,20 @@
 
 namespace tsvd::detail {
 
-/// The best triplets with right vectors in span(V), if no value is zero. If V's columns are eigenvectors of a formed
-/// A'A already, `exact` has their singular values. Of the products, only the one that makes U is counted.
+/// What belongs to the first columns of V.
 template <Scalar T, Device D>
-MeasuredTriplets<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, Matrix<T, D> V,
-                                    const std::vector<double>* exact, bool wants_u, const Plan& plan) {
+struct ShortFinish {
+  Matrix<T, D> U;
+  HostMatrix<T> s;
+  HostMatrix<> residuals;
+};
+
+/// The best triplets with right vectors in span(V), if no value is zero. V is turned into those vectors, and so keeps
+/// its span for another finish. If its columns are eigenvectors of a formed A'A already, `exact` has their singular
+/// values. Of the products, only the one that makes U is counted.
+template <Scalar T, Device D>
+ShortFinish<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, const View<T, D>& V,
+                               const std::vector<double>* exact, bool wants_u, const Plan& plan) {
   const Steps step(A.device(), "finish");
   const Operator<T, D> uncounted = A.counting();
   const Index k = V.cols();
@@ -42,8 +51,9 @@ MeasuredTriplets<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G,
     W = W * to_device(Y);
   }
   const HostMatrix<> s = entrywise(largest_singular_values.value, theta);
-  W -= V * diag(to_device(cast<T>(theta)));
-  const HostMatrix<> residuals = entrywise(std::divides<>(), cast<double>(to_host(column_norms(W))), s);
+  W = W * inv(diag(to_device(cast<T>(theta))));  // in place, where V diag(theta) would need a third block
+  W -= V;
+  const HostMatrix<> residuals = entrywise(std::multiplies<>(), cast<double>(to_host(column_norms(W))), s);
 
   if (wants_u) {  // the signs cost least before U is final
     const HostMatrix<T> signs = signs_of(V);
@@ -58,10 +68,9 @@ MeasuredTriplets<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G,
     V = V * diag(to_device(signs));
   }
 
-  Triplets<T, D> x{std::move(U), cast<T>(s), std::move(V)};
-  keep_above_cutoff(x, plan);
-  const Index count = x.s.rows();
-  return {std::move(x), residuals.top_rows(count)};
+  const HostMatrix<T> values = cast<T>(s);
+  const Index count = count_above_cutoff(values, plan);
+  return {std::move(U).shrink(wants_u ? count : 0), values.top_rows(count), residuals.top_rows(count)};
 }
 
 /// The blur of A'A leaves errors of epsilon (sigma_1 / sigma_k)^2 in U'U, and so in the values. Unless they are within

@@ -43,9 +43,9 @@ inline bool looks_sharp(const Progress& last, const Plan& plan, bool wants_u) {
   return true;
 }
 
-/// The result of a Gram attempt by the short finish, if that can be trusted.
+/// The result of a Gram attempt by the short finish, if that can be trusted. It then takes V.
 template <Scalar T, Device D>
-std::optional<MeasuredTriplets<T, D>> try_short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, const View<T, D>& V,
+std::optional<MeasuredTriplets<T, D>> try_short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, Matrix<T, D>& V,
                                                        const Plan& plan, const Attempt& attempt, Ending ending,
                                                        bool wants_u, Report& report) {
   if (attempt.method != Method::gram || attempt.from == Attempt::From::last_result) return std::nullopt;
@@ -58,11 +58,12 @@ std::optional<MeasuredTriplets<T, D>> try_short_finish(const Operator<T, D>& A, 
   if (!promising && !last_chance) return std::nullopt;
 
   const auto* const exact = attempt.vectors == Attempt::Vectors::exact ? &report.history.back().values : nullptr;
-  MeasuredTriplets<T, D> x = short_finish<T, D>(A, G, V, exact, wants_u, plan);
-  const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
+  auto [U, s, residuals] = short_finish<T, D>(A, G, V, exact, wants_u, plan);
+  const MeasuredConvergence outcome(plan, attempt, cast<double>(s), residuals);
   const bool converged = settled && outcome.holds_without_u();
   if (!converged && !last_chance) return std::nullopt;
   conclude(report, converged, ending, outcome);
+  MeasuredTriplets<T, D> x{{std::move(U), s, std::move(V).shrink(s.rows())}, std::move(residuals)};
   if (wants_u) straighten(x, plan);
   return x;
 }
