@@ -141,7 +141,8 @@ Rank rank_of(const CLI::App& app, const RawValues& raw) {
 }
 
 /// --memory limits the whole process, and Job::memory only what the job adds. That stays above 0, which means no limit.
-double job_memory(const std::string& size) {
+double impose_budget(const std::string& size) {
+  detail::set_memory_ceiling(detail::parse_size(size));
   return std::max(1.0, detail::parse_size(size) - detail::resident_memory());
 }
 
@@ -154,7 +155,7 @@ void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
   if (!raw.expand.empty()) job.options.expand = expansions::named(raw.expand);
   if (is_given(app, "--tol")) job.options.tol = raw.tol;
   if (is_given(app, "--max-restarts")) job.options.max_restarts = raw.max_restarts;
-  if (is_given(app, "--memory")) job.memory = job_memory(raw.memory);
+  if (is_given(app, "--memory")) job.memory = impose_budget(raw.memory);
 }
 
 void interpret(const CLI::App& app, const RawValues& raw, TableOptions& table) {

@@ -2,8 +2,6 @@
 // With several ranks all of them run this code, and only rank 0, the root, prints and writes.
 #include "command.hpp"
 
-#include <unistd.h>
-
 #include <csignal>
 #include <filesystem>
 
@@ -12,6 +10,7 @@
 #include <tsvd/lib/io/file.hpp>
 
 #include "arguments.hpp"
+#include "ctrl_c.hpp"
 #include "print.hpp"
 
 namespace tsvd::cli {
@@ -24,23 +23,7 @@ constexpr int exit_done = 0;
 constexpr int exit_other_failure = 1;
 constexpr int exit_bad_input = 2;
 constexpr int exit_not_converged = 3;
-
-volatile std::sig_atomic_t interrupted = 0;
-
-/// The first Ctrl-C ends the solve with what it has. One that comes later ends the process.
-void catch_interrupt() {
-  struct sigaction action {};
-  action.sa_handler = [](int) { interrupted = 1; };
-  action.sa_flags = SA_RESTART | SA_RESETHAND;
-  sigaction(SIGINT, &action, nullptr);
-}
-
-/// Every rank gets the same answer, so that all stop at the same point.
-bool any_rank_interrupted(const Ranks* ranks) {
-  double count = interrupted;
-  if (ranks) ranks->sum(&count, 1);
-  return count > 0;
-}
+constexpr int exit_interrupted = 128 + SIGINT;
 
 void tell(std::string_view message) { fmt::print(stderr, "tsvd: {}\n", message); }
 
@@ -102,7 +85,8 @@ detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
   const ReadOptions reading = watched(args.reading, progress_line);
   detail::Job job = args.job;
   job.options.watch = [&](const Progress& progress) { progress_line.solving(progress); };
-  job.options.cancel = [&] { return any_rank_interrupted(args.job.ranks.get()); };
+  job.options.cancel = ctrl_c_was_pressed;
+  job.options.quick_cancel_seconds = cheap_solve_seconds;
 
   const auto before_solve = [&](Index rows, Index cols, const Labels& labels, Options& options) {
     if (is_root && !labels.note.empty()) {
@@ -110,7 +94,7 @@ detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
       tell(labels.note);
     }
     if (!args.start.empty()) options.guess = earlier_vectors(args.start, rows, cols);
-    if (options.cycles == 0) catch_interrupt();  // a fixed number of cycles is not cut short
+    if (options.cycles == 0) catch_ctrl_c();  // a fixed number of cycles is not cut short
   };
   return detail::run_file<T>(args.file, reading, job, before_solve);
 }
@@ -145,6 +129,13 @@ int solve_and_report(const Arguments& args, bool is_root) {
   return success ? exit_done : exit_not_converged;
 }
 
+void join_ranks(detail::Job& job, const std::shared_ptr<const Ranks>& ranks) {
+  const detail::NodeShare share = ranks->share_of_node();
+  job.ranks = ranks;
+  job.ranks_on_node = share.ranks;
+  if (job.options.threads == 0) job.options.threads = share.threads;
+}
+
 int parse_and_run(int argc, const char* const* argv, const std::shared_ptr<const Ranks>& ranks, bool is_root) {
   std::optional<Arguments> args;
   detail::collectively(ranks.get(), [&] {
@@ -156,32 +147,36 @@ int parse_and_run(int argc, const char* const* argv, const std::shared_ptr<const
     if (is_root) project(*args);
     return exit_done;
   }
-  args->job.ranks = ranks;
+  if (ranks) join_ranks(args->job, ranks);
   if (args->precision == "single") return solve_and_report<float>(*args, is_root);
   return solve_and_report<double>(*args, is_root);
 }
 
-template <class Kind>
-bool is_a(const std::exception& error) {
-  return dynamic_cast<const Kind*>(&error) != nullptr;
-}
-
 }  // namespace
 
-int command(int argc, const char* const* argv, const std::shared_ptr<const Ranks>& ranks, void (*abort)(int)) {
+int command(int argc, const char* const* argv, const std::shared_ptr<const Ranks>& ranks) {
   const bool is_root = !ranks || ranks->rank == 0;
+  const auto failed = [&](int status, std::string_view message) {
+    if (is_root) tell(message);
+    return status;
+  };
   // A write past the limit on file sizes then fails like any other, and its draft is removed.
   std::signal(SIGXFSZ, SIG_IGN);
   try {
-    return parse_and_run(argc, argv, ranks, is_root);
-  } catch (const std::exception& error) {
-    const int status = is_a<InputError>(error) ? exit_bad_input : exit_other_failure;
-    const bool others_may_wait = ranks && !is_a<detail::SharedError>(error);
-    constexpr unsigned head_start_seconds = 2;  // if the root has met the error too, its message and abort come first
-    if (others_may_wait && !is_root) sleep(head_start_seconds);
-    if (others_may_wait || is_root) tell(is_a<std::bad_alloc>(error) ? "out of memory" : error.what());
-    if (others_may_wait) abort(status);
+    int status = exit_done;
+    const auto run = [&] { status = parse_and_run(argc, argv, ranks, is_root); };
+    detail::collectively(ranks.get(), [&] { detail::interruptibly([&] { enforce_ctrl_c(is_root); }, run); });
     return status;
+  } catch (const Interrupted& error) {
+    if (is_root) tell(error.what());
+    if (!ranks) die_of_ctrl_c();
+    return exit_interrupted;
+  } catch (const InputError& error) {
+    return failed(exit_bad_input, error.what());
+  } catch (const std::bad_alloc&) {
+    return failed(exit_other_failure, "out of memory");
+  } catch (const std::exception& error) {
+    return failed(exit_other_failure, error.what());
   }
 }
 

@@ -48,6 +48,10 @@ std::string table(const Summary& summary) {
 
 std::string json(const Summary& summary) {
   const Report& report = summary.report;
+  constexpr Index bytes_per_test = 1000;
+  constexpr Index bytes_per_value = 200;  // with its residual: in the tree, and in a text that grows by doubling
+  const Index bytes = bytes_per_test + bytes_per_value * std::ssize(summary.sigma);
+  detail::require_memory(detail::bytes_of<char>(report.history.size(), bytes), "the history in JSON");
   nlohmann::ordered_json out;
   out["sigma"] = summary.sigma;
   out["residuals"] = report.residuals;

@@ -6,6 +6,17 @@
 #include <tsvd/lib/host/lapack.hpp>
 
 namespace tsvd {
+namespace detail {
+
+/// One call of LAPACK: routine(Y, others...), on their blocks. The views that it holds keep those alive.
+template <Scalar T, class Routine, class... Others>
+void factorize(std::string_view name, double flops, Index entries_read, const Routine& routine, const HostView<T>& Y,
+               const Others&... others) {
+  const auto work = [routine, Y, ... views = HostView<T>(others)] { routine(Y.raw(), views.raw()...); };
+  call(name, Y, flops, entries_read, [&] { run_lapack(std::min(Y.rows(), Y.cols()), work); });
+}
+
+}  // namespace detail
 
 /// The lower triangular L of W = L L'. It can stand wherever a host matrix can, and in `inv`.
 template <Scalar T>
@@ -17,9 +28,10 @@ class Cholesky : public detail::Operand {
   Cholesky() = default;
   explicit Cholesky(HostMatrix<T> W) : L_(std::move(W)) {
     detail::require(rows() == cols(), "chol takes a square matrix, not {} x {}", rows(), cols());
-    detail::call("potrf", L_, detail::flops(rows(), rows(), rows()) / 3, 0, [&] {
-      if (!detail::potrf(L_.raw())) L_(0, 0) = 0;
-    });
+    const auto routine = [](auto L) {
+      if (!detail::potrf(L)) L(0, 0) = 0;
+    };
+    detail::factorize("potrf", detail::flops(rows(), rows(), rows()) / 3, 0, routine, L_);
     detail::commit(L_);
   }
 
@@ -61,8 +73,8 @@ auto svd(E&& e) {
   M U(B.device(), B.rows(), k);
   M s(B.device(), k, 1);
   M Vt(B.device(), k, B.cols());
-  detail::call("gesvd", U, 21 * detail::flops(B.rows(), B.cols(), k), B.raw().size(),
-               [&] { detail::gesvd(B.raw(), U.raw(), s.data(), Vt.raw()); });
+  const auto routine = [](auto u, auto b, auto sigma, auto vt) { detail::gesvd(b, u, sigma.data, vt); };
+  detail::factorize("gesvd", 21 * detail::flops(B.rows(), B.cols(), k), B.raw().size(), routine, U, B, s, Vt);
   detail::commit(U);
   detail::commit(s);
   return SmallSvd<typename M::scalar>{std::move(U), std::move(s), Vt.t()};
@@ -80,8 +92,8 @@ auto eigh(E&& e) {
   auto S = detail::host_copy(std::forward<E>(e));
   detail::require(S.rows() == S.cols(), "eigh takes a square matrix, not {} x {}", S.rows(), S.cols());
   decltype(S) values(S.device(), S.rows(), 1);
-  detail::call("syev", S, 9 * detail::flops(S.rows(), S.rows(), S.rows()), 0,
-               [&] { detail::syev(S.raw(), values.data()); });
+  const auto routine = [](auto s, auto lambda) { detail::syev(s, lambda.data); };
+  detail::factorize("syev", 9 * detail::flops(S.rows(), S.rows(), S.rows()), 0, routine, S, values);
   detail::commit(S);
   detail::commit(values);
   return SmallEigh<typename decltype(S)::scalar>{std::move(values), std::move(S)};
@@ -133,7 +145,8 @@ auto qr(E&& e) {
   auto Q = detail::host_copy(std::forward<E>(e));
   detail::require(Q.rows() >= Q.cols(), "qr takes no more columns than rows, not {} x {}", Q.rows(), Q.cols());
   decltype(Q) R(Q.device(), Q.cols(), Q.cols());
-  detail::call("geqr", Q, 4 * detail::flops(Q.rows(), Q.cols(), Q.cols()), 0, [&] { detail::geqr(Q.raw(), R.raw()); });
+  const auto routine = [](auto q, auto r) { detail::geqr(q, r); };
+  detail::factorize("geqr", 4 * detail::flops(Q.rows(), Q.cols(), Q.cols()), 0, routine, Q, R);
   detail::commit(Q);
   detail::commit(R);
   return SmallQr<typename decltype(Q)::scalar>{std::move(Q), std::move(R)};

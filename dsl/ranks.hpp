@@ -6,6 +6,7 @@
 #include <vector>
 
 #include <tsvd/dsl/calls.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 
@@ -35,6 +36,7 @@ template <Scalar T, Device D, class Exchange>
 void through_host(const View<T, D>& Y, const Exchange& exchange) {
   const HostMatrix<T> H = download(Y);
   const Index m = Y.rows();
+  require_memory(bytes_of<double>(Y.raw().size(), 2), "a message to the other ranks");  // MPI takes a copy
   std::vector<double> x(Y.raw().size());
   for (Index j = 0; j < Y.cols(); ++j) std::copy_n(H.raw().col(j), m, x.data() + j * m);
   exchange(*Y.device().ranks(), x);

@@ -13,8 +13,9 @@ int main(int argc, char** argv) {
   const std::vector<double> ones(rows * cols, 1);
   const auto own_rows = tsvd::dense(rows, cols, ones.data(), /*row_stride=*/cols, /*col_stride=*/1);
 
-  // Every rank makes both calls, with one thread each.
-  const auto A = tsvd::mpi::make_operator(MPI_COMM_WORLD, tsvd::Cpu(1), own_rows);
+  // Every rank makes these calls.
+  const tsvd::Cpu cpu(tsvd::mpi::threads(MPI_COMM_WORLD));  // its share of the node's cores
+  const auto A = tsvd::mpi::make_operator(MPI_COMM_WORLD, cpu, own_rows);
   const auto [U, s, V] = tsvd::svd(A, 2);  // U has this rank's rows
 
   if (rank == 0) fmt::print("{} rows, {} of them here; sigma_1 = {:.6f}\n", A.rows(), U.rows(), s[0]);

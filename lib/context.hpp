@@ -8,6 +8,7 @@
 
 #include <tsvd/lib/block.hpp>
 #include <tsvd/lib/ranks.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 #include <tsvd/lib/trace.hpp>
 
 namespace tsvd {
@@ -137,6 +138,7 @@ void release_scratch(const D& device) {
 /// Runs `call` and, if the trace is on, records it with the time it took on the device.
 template <class D, class Call>
 void traced(const D& device, Event event, const Call& call) {
+  check_interrupt();
   Trace* const trace = device.active_trace();
   if (!trace) {
     call();

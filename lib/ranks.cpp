@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <string>
+#include <exception>
 
 namespace tsvd::detail {
 namespace {
@@ -13,29 +13,54 @@ double combine(Combine how, double a, double b) {
   return how == Combine::sum ? a + b : std::hypot(a, b);
 }
 
+thread_local std::exception_ptr known_to_all;
+
+Failure failure_of(Failure::Kind kind, std::string_view message) {
+  Failure failure{.kind = kind, .message = {}};
+  message.copy(failure.message.data(), failure.message.size() - 1);
+  return failure;
+}
+
+Failure current_failure() try { throw; } catch (const TooLarge& error) {
+  return failure_of(Failure::Kind::too_large, error.what());
+} catch (const InputError& error) {
+  return failure_of(Failure::Kind::input, error.what());
+} catch (const std::bad_alloc&) {
+  return failure_of(Failure::Kind::other, "out of memory");
+} catch (const std::exception& error) {
+  return failure_of(Failure::Kind::other, error.what());
+} catch (...) {
+  return failure_of(Failure::Kind::other, "another rank has failed");
+}
+
 }  // namespace
 
-void collectively(const Ranks* ranks, const std::function<void()>& job) {
-  if (!ranks) {
-    job();
-    return;
-  }
-  std::string message;
+void check_other_ranks(const Ranks& ranks) {
+  const std::optional<Failure> failure = ranks.roll_call(std::nullopt);
+  if (!failure) return;
   try {
-    job();
-  } catch (const InputError& error) {
-    message = error.what();
+    const char* const message = failure->message.data();
+    if (failure->kind == Failure::Kind::too_large) throw TooLarge(message);
+    if (failure->kind == Failure::Kind::input) throw InputError(message);
+    throw std::runtime_error(message);
+  } catch (...) {
+    known_to_all = std::current_exception();
+    throw;
   }
-  // Ranks exchange only sums of doubles, so the message travels as one, to which all others add zeros.
-  std::vector<double> lengths(ranks->size);
-  lengths[ranks->rank] = static_cast<double>(message.size());
-  ranks->sum(lengths.data(), ranks->size);
-  const auto first_failure = std::ranges::find_if(lengths, [](double length) { return length > 0; });
-  if (first_failure == lengths.end()) return;
-  std::vector<double> text(static_cast<std::size_t>(*first_failure));
-  if (first_failure - lengths.begin() == ranks->rank) std::ranges::copy(message, text.begin());
-  ranks->sum(text.data(), std::ssize(text));
-  throw SharedError(std::string(text.begin(), text.end()));
+}
+
+void share_exception(const Ranks& ranks) {
+  if (std::current_exception() == known_to_all) return;
+  ranks.roll_call(current_failure());
+  known_to_all = std::current_exception();
+}
+
+void forget_shared_exception() { known_to_all = nullptr; }
+
+bool on_any_rank(const Ranks* ranks, bool holds) {
+  double count = holds ? 1 : 0;
+  if (ranks) ranks->sum(&count, 1);
+  return count > 0;
 }
 
 void combine_over_ranks(const Ranks* ranks, Combine how, std::vector<double>& x) {

@@ -1,9 +1,14 @@
 // The processes that share one solve. Each holds some rows of the long side, and all of the short side.
 // Everything here is collective: all ranks must make the same calls in the same order. Null ranks mean one process.
+//
+// A rank that fails would leave the others waiting. So every exchange begins with a roll call, and a rank that has
+// failed anywhere inside `collectively` answers the next one with its failure. All then throw.
 #pragma once
 
+#include <array>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include <tsvd/lib/block.hpp>
@@ -11,8 +16,24 @@
 
 namespace tsvd::detail {
 
+/// An exception as it travels. Its size is fixed, since memory may be what has failed.
+struct Failure {
+  enum class Kind { input, too_large, other };
+  Kind kind;
+  std::array<char, 4096> message;
+};
+
+/// What a rank gets of its node.
+struct NodeShare {
+  Index ranks;  ///< on the node
+  int threads;  ///< for this one
+};
+
 struct Ranks {
   virtual ~Ranks() = default;
+  /// The failure of the first rank that brings one.
+  virtual std::optional<Failure> roll_call(const std::optional<Failure>& own) const = 0;
+  virtual NodeShare share_of_node() const = 0;
   /// Replaces x by its sum over the ranks, the same bits on each.
   virtual void sum(double* x, Index count) const = 0;
   /// Replaces x by rank 0's.
@@ -28,14 +49,37 @@ struct Ranks {
   bool alike = true;  ///< whether equal inputs give equal bits on every rank
 };
 
-/// An error that every rank has thrown.
-struct SharedError : InputError {
-  using InputError::InputError;
-};
+/// A roll call by a rank that has not failed. Throws another's failure, as InputError, TooLarge or std::runtime_error.
+void check_other_ranks(const Ranks& ranks);
 
-/// Runs `job` on every rank. If it refuses its input on any, all throw the first one's message, so that none is left
-/// waiting.
-void collectively(const Ranks* ranks, const std::function<void()>& job);
+/// For a handler: tells the other ranks of the exception, unless they know.
+void share_exception(const Ranks& ranks);
+
+/// Makes the next exception news, even if it is the last one thrown again.
+void forget_shared_exception();
+
+/// Runs `job` on every rank. If it throws on any, it does on all.
+template <class Job>
+void collectively(const Ranks* ranks, const Job& job) {
+  if (ranks) forget_shared_exception();
+  try {
+    job();
+  } catch (...) {
+    if (ranks) share_exception(*ranks);
+    throw;
+  }
+  if (ranks) check_other_ranks(*ranks);
+}
+
+/// The same for a job that makes a value.
+template <class Job>
+auto made_collectively(const Ranks* ranks, const Job& job) {
+  std::optional<decltype(job())> made;
+  collectively(ranks, [&] { made.emplace(job()); });
+  return std::move(*made);
+}
+
+bool on_any_rank(const Ranks* ranks, bool holds);
 
 /// How two ranks' numbers become one.
 enum class Combine { sum, min, max, hypot };

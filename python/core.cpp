@@ -17,30 +17,19 @@ namespace {
 
 using Gil = nb::gil_scoped_acquire;
 
-template <class Work>
-auto without_gil(const Work& work) {
-  const nb::gil_scoped_release released;
-  return work();
+/// Lets Python handle its signals, such as Ctrl-C, and throws what a handler raises.
+void handle_signals() {
+  const Gil gil;
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
-/// Lets Python handle its signals, such as Ctrl-C, and throws what a handler raises.
-/// It serves as Options::cancel, which it never answers with true, and as ReadOptions::watch.
-class SignalCheck {
- public:
-  template <class... Ignored>
-  bool operator()(const Ignored&... /*progress*/) {
-    if (detail::now() < next_) return false;
-    const Gil gil;
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    next_ = detail::now() + interval_seconds;
-    return false;
-  }
-
- private:
-  /// A check at every call would fight Python's other threads for the GIL.
-  static constexpr double interval_seconds = 0.05;
-  double next_ = detail::now() + interval_seconds;
-};
+template <class Work>
+auto without_gil(const Work& work) {
+  std::optional<decltype(work())> result;
+  const nb::gil_scoped_release released;
+  detail::interruptibly(handle_signals, [&] { result.emplace(work()); });
+  return std::move(*result);
+}
 
 nb::dict to_dict(const Progress& progress) {
   nb::dict out;
@@ -111,7 +100,10 @@ Expansion python_expansion(nb::handle function) {
 
 /// The callbacks are copied without the GIL, so they cannot count references. They borrow their functions from `args`.
 void set_callbacks(const nb::dict& args, Options& options) {
-  options.cancel = SignalCheck();
+  options.cancel = [] {  // for the CUDA module, whose own copy of the library knows of no listener
+    detail::check_interrupt();
+    return false;
+  };
 
   const nb::handle restart = args["restart"];
   if (nb::isinstance<nb::str>(restart))
@@ -207,7 +199,7 @@ Missing missing_named(const std::string& name) {
 }
 
 ReadOptions read_options(const nb::dict& args) {
-  ReadOptions reading{.watch = SignalCheck()};
+  ReadOptions reading;
   TableOptions& table = reading.table;
   set_if_given(args, "variable", reading.variable);
   table.header = argument<bool>(args, "header");
@@ -234,8 +226,7 @@ void add_labels(const Labels& labels, nb::dict& out) {
 template <Scalar T>
 detail::Outcome<T> solve_file(nb::handle A, const detail::Job& job) {
   const auto path = nb::cast<std::string>(A[1]);
-  const ReadOptions reading{
-      .variable = nb::cast<std::string>(A[2]), .threads = job.options.threads, .watch = SignalCheck()};
+  const ReadOptions reading{.variable = nb::cast<std::string>(A[2]), .threads = job.options.threads};
   const auto tell_note = [](Index, Index, const Labels& labels, Options&) {
     const Gil gil;
     if (!labels.note.empty()) PySys_FormatStderr("tsvd: %s\n", labels.note.c_str());

@@ -141,7 +141,7 @@ struct Driver {
 
   /// Locks the wanted vectors as they are.
   Ending give_up(const Ritz& ritz, Ending why) {
-    lock(ritz, std::min(convergence.wanted(), f.size()));
+    lock(ritz, monitor.time_for(std::min(convergence.wanted(), f.size())));
     return why;
   }
 };

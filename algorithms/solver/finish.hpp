@@ -81,7 +81,7 @@ LazyQr factor_lazily(const View<T, D>& Q, Rng& rng) {
 
 inline SmallSvd<double> threaded_svd(const HostView<>& R, int threads) {
   SmallSvd<double> small;
-  with_lapack_threads(threads, R.cols(), [&] { small = svd(R); });
+  with_lapack_threads(threads, [&] { small = svd(R); });
   return small;
 }
 
@@ -143,10 +143,10 @@ Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Attempt::V
   return {std::move(U), cast<T>(small.s), std::move(V)};
 }
 
-/// k, or how many of the values, now that they are final, are above the threshold and not zero.
+/// At most k; or how many of the values, now that they are final, are above the threshold and not zero.
 template <Scalar T>
 Index count_above_cutoff(const HostMatrix<T>& s, const Plan& plan) {
-  if (plan.by_count()) return plan.rank.k;
+  if (plan.by_count()) return std::min(plan.rank.k, s.rows());
   Index count = s.rows();
   while (count > 0 && s(count - 1) <= plan.accuracy.cutoff(s(0))) --count;
   return count;

@@ -34,14 +34,15 @@ Matrix<T, D> start_vectors(const Operator<T, D>& A, const Plan& plan, const Atte
   return X;
 }
 
-/// The locked vectors that are the answer, in order.
+/// The locked vectors that are the answer, in order. Only a solve that was cancelled early can have fewer than k.
 template <Scalar T, Device D>
-Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places, Index k, Rng& rng) {
+Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places, Index k, const Monitor& monitor,
+                     Rng& rng) {
   const Steps step(locked.device(), "collect");
-  const Index found = std::ssize(places);
-  Matrix<T, D> V(locked.device(), locked.rows(), std::max(k, found));
+  const Index found = monitor.time_for(std::ssize(places));
+  Matrix<T, D> V(locked.device(), locked.rows(), monitor.in_haste() ? found : std::max(k, found));
   for (Index i = 0; i < found; ++i) V.col(i) = locked.col(places[i]);
-  V.right_cols(V.cols() - found) = randn(rng);  // there are any only if it was cancelled in the first steps
+  V.right_cols(V.cols() - found) = randn(rng);
   return V;
 }
 
@@ -86,7 +87,7 @@ Ending iterate(const Operator<T, D>& A, const Operator<T, D>& G, const Plan& pla
     Q = randn(rng);
     Q.left_cols(given) = start.left_cols(given);
     const Ending ending = subspace_iteration(A, Q, plan, convergence, monitor, rng);
-    if (ending != Ending::misled) V = collect(Q, convergence.answer(), plan.rank.k, rng);
+    if (ending != Ending::misled) V = collect(Q, convergence.answer(), plan.rank.k, monitor, rng);
     return ending;
   }
 
@@ -95,7 +96,7 @@ Ending iterate(const Operator<T, D>& A, const Operator<T, D>& G, const Plan& pla
   Driver<T, D> driver{.A = A, .f = *f, .method = method, .plan = plan, .convergence = convergence, .monitor = monitor};
   const Ending ending = driver.run();
   if (ending == Ending::blurred) return ending;
-  V = collect(std::move(*f).only_locked(), convergence.answer(), plan.rank.k, rng);
+  V = collect(std::move(*f).only_locked(), convergence.answer(), plan.rank.k, monitor, rng);
   return ending;
 }
 

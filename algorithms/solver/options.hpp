@@ -82,6 +82,10 @@ struct Options {
 
   /// Chooses the directions that each step multiplies, such as `expansions::narrow`. A named method has `full`.
   Expansion expand = {};
+
+  /// A solve that is cancelled before it has run for this many seconds ends at once, with only as many triplets as it
+  /// has found and can finish in a few tenths of a second. Otherwise it gives all k.
+  double quick_cancel_seconds = 0;
 };
 
 }  // namespace tsvd

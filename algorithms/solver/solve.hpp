@@ -73,14 +73,14 @@ template <Scalar T, Device D>
 MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, bool wants_u, Report& report, Rng& rng) {
   const bool has_guess = norm(plan.options.guess) > 0;
   Attempt attempt{plan.tuning.first_method, has_guess ? Attempt::From::callers_guess : Attempt::From::scratch};
-  Monitor monitor(plan, report);
+  Monitor monitor(plan, report, A.device().ranks());
   Matrix<T, D> V = A.right_vectors(0);
   while (true) {
     report.method = attempt.method;
     require_room(A, plan.tuning.vectors(attempt.method, wants_u));
     const Rng at_start = rng;
     const auto G = normal_for(A, plan, attempt.method, monitor);
-    const Ending ending = plan.tuning.direct && G->formed()
+    const Ending ending = plan.tuning.direct && G->formed() && has_room_for_direct(A)
                               ? solve_directly<T, D>(A, *G->formed(), plan, attempt, V, monitor)
                               : iterate(A, Operator<T, D>(G), plan, attempt, V, monitor, rng);
     release_scratch(A.device());
@@ -135,7 +135,7 @@ MeasuredTriplets<T, D> as_in_paper(const Operator<T, D>& A, const Plan& plan, bo
 }
 
 template <Scalar T, Device D>
-Result<T, D> solve(const Operator<T, D>& input, const Rank& rank, const Options& options) {
+Result<T, D> solve_on_this_rank(const Operator<T, D>& input, const Rank& rank, const Options& options) {
   const Plan plan = make_plan(input.map(), rank, options);
   const int exponent = plan.shape.exponent;
   const bool flip = is_wide(input) && options.cycles == 0;  // the paper's algorithms take A as it is
@@ -161,6 +161,11 @@ Result<T, D> solve(const Operator<T, D>& input, const Rank& rank, const Options&
   input.count(result.products, result.passes);
   release_scratch(A.device());
   return result;
+}
+
+template <Scalar T, Device D>
+Result<T, D> solve(const Operator<T, D>& A, const Rank& rank, const Options& options) {
+  return made_collectively(A.device().ranks(), [&] { return solve_on_this_rank(A, rank, options); });
 }
 
 }  // namespace tsvd::detail

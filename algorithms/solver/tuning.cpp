@@ -164,6 +164,19 @@ Index Tuning::measuring_width(Index rows, Index k, std::size_t scalar_bytes) con
   return std::max(least_measuring_width(rows, k), static_cast<Index>(std::min(affordable, static_cast<double>(k))));
 }
 
+Index Tuning::quick_finish_count() const {
+  constexpr double allowed_flops = 1e10;
+  constexpr double products = 1.5;        // in Lanczos steps: one for U, and two for the residuals
+  constexpr double fresh_entry = 200;     // a page that is touched for the first time, in flops for each entry
+  constexpr double orthogonalizing = 12;  // for each pair of vectors, with the rotation
+  const auto length = static_cast<double>(shape_.m + shape_.n);
+  const double linear =
+      products * shape_.costs.matrix_entry * static_cast<double>(shape_.entries) + fresh_entry * length;
+  const double quadratic = orthogonalizing * length;
+  const double count = (std::sqrt(linear * linear + 4 * quadratic * allowed_flops) - linear) / (2 * quadratic);
+  return std::max<Index>(1, static_cast<Index>(count));
+}
+
 bool is_cramped(Index k, Index b, Index r) { return r - thick_count(k, r) < 2 * b; }
 
 }  // namespace tsvd::detail

@@ -18,6 +18,10 @@ struct VectorCounts {
   Index short_side;
 };
 
+/// The matrices of order n that the dense eigensolver holds beside A'A: a copy, its eigenvectors, and LAPACK's
+/// workspace.
+inline constexpr Index direct_matrices = 3;
+
 /// Resolved once for a solve, from the shape and the device's costs.
 class Tuning {
  public:
@@ -41,6 +45,8 @@ class Tuning {
   VectorCounts vectors(Method method, bool with_u) const;
   /// How many columns of that length are held at a time while the residuals of k triplets are measured.
   Index measuring_width(Index rows, Index k, std::size_t scalar_bytes) const;
+  /// How many triplets can be finished and measured in a few tenths of a second.
+  Index quick_finish_count() const;
 
   /// b and r for the paper's Algorithm 1 or 2.
   struct PaperSizes {

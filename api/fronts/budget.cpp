@@ -1,6 +1,7 @@
 #include <tsvd/api/fronts/budget.hpp>
 
 #include <tsvd/algorithms/solver/tuning.hpp>
+#include <tsvd/lib/input/columns.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 
 namespace tsvd::detail {
@@ -16,8 +17,7 @@ struct Footprint {
 
 template <Scalar T>
 Footprint footprint(const RowFile& S, const Job& job, Index first, Index last) {
-  constexpr double sparse_row = 12;       // its offset, and its length and place in a packed tile
-  constexpr double centred_column = 160;  // its statistics, while they are summed
+  constexpr double sparse_row = 12;  // its offset, and its length and place in a packed tile
   constexpr double buffers_and_stack = 6e6;
   const double entry = sizeof(T) + (S.sparse() ? sizeof(std::int32_t) : 0);
   const auto entries = static_cast<double>(S.entries_before(last) - S.entries_before(first));
@@ -25,7 +25,7 @@ Footprint footprint(const RowFile& S, const Job& job, Index first, Index last) {
   return {.entry = entry,
           .whole = entry * entries + (S.sparse() ? sparse_row * static_cast<double>(last - first) : 0),
           .copies = 1.0 + (S.sparse() ? 1 : 0) + (job.centres() ? 1 : 0),  // as read, packed and centred
-          .fixed = bytes_of<Index>(S.offsets.size()) + (job.centres() ? centred_column * columns_of_A : 0) +
+          .fixed = bytes_of<Index>(S.offsets.size()) + (job.centres() ? centring_bytes_per_column * columns_of_A : 0) +
                    buffers_and_stack};
 }
 
@@ -40,6 +40,21 @@ double best_tile_bytes(const RowFile& S) {
                     : std::max(dense_tile, bytes_of<T>(S.cols, fewest_dense_rows));
 }
 
+/// The r x r work on the host: the projected matrix, its Ritz vectors, their copies for a restart, and LAPACK's
+/// workspace.
+double small_work(const Tuning& tuning, const Job& job) {
+  const Index matrices = tuning.first_method == Method::gram ? 6 : 10;  // an SVD takes more than an eigenproblem
+  const Index r = job.options.cycles > 0 ? tuning.paper_sizes().r : tuning.basis(job.rank.k, tuning.first_method);
+  return bytes_of<double>(r, r * matrices);
+}
+
+double bytes_of_text(const std::vector<std::string>& cells) {
+  double bytes = bytes_of<std::string>(cells.size());
+  for (const std::string& cell : cells)
+    if (cell.capacity() >= sizeof cell / 2) bytes += bytes_of<char>(cell.capacity() + sizeof cell / 2);  // on the heap
+  return bytes;
+}
+
 }  // namespace
 
 double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job) {
@@ -52,8 +67,17 @@ double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job) {
   // Each thread has three panels of up to 16 doubles in a row, and all but one their own sum for the result.
   constexpr Index panels = 48;
   const Index threads = thread_count(job.options.threads);
-  return bytes_of<char>(m / job.rank_count(), counts.long_side + centring) * static_cast<double>(scalar_bytes) +
-         bytes_of<double>(n, counts.short_side + panels * threads + job.rank.k * (threads - 1));
+  const double long_side =
+      bytes_of<char>(m / job.rank_count(), counts.long_side + centring) * static_cast<double>(scalar_bytes);
+  return long_side + bytes_of<double>(n, counts.short_side + panels * threads + job.rank.k * (threads - 1)) +
+         small_work(tuning, job);
+}
+
+double bytes_of_labels(const Labels& labels) {
+  double bytes = bytes_of_text(labels.row_names) + bytes_of_text(labels.col_names);
+  for (const Annotations* side : {&labels.of_rows, &labels.of_cols})
+    for (const TextColumn& column : side->text) bytes += bytes_of_text(column.cells);
+  return bytes;
 }
 
 template <Scalar T>
@@ -61,12 +85,15 @@ RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu) {
   const Index rank = job.ranks ? job.ranks->rank : 0;
   const Index first = S.share(rank, job.rank_count());
   const Index last = S.share(rank + 1, job.rank_count());
-  const int threads = thread_count(job.options.threads);
   const Footprint needs = footprint<T>(S, job, first, last);
 
   constexpr double smallest_tile = 1e6;
-  const double spare = job.memory - needs.fixed - workspace(S.rows, S.cols, sizeof(T), job);
   const double least = needs.copies * std::max(smallest_tile, needs.entry * static_cast<double>(S.cols));
+  const auto spare_bytes = [&] { return job.memory - needs.fixed - workspace(S.rows, S.cols, sizeof(T), job); };
+  job.options.threads = thread_count(job.options.threads);
+  while (job.options.threads > 1 && spare_bytes() < least) --job.options.threads;  // each has panels of its own
+  const int threads = job.options.threads;
+  const double spare = spare_bytes();
   if (spare < least)
     fail<TooLarge>(
         "the memory budget is {} short: the basis, the result and one tile need {} beside the program's own {}",

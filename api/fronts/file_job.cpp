@@ -25,7 +25,7 @@ void fit_default_k(Index rows, Index cols, Job& job) {
 /// This rank's rows of a file, in tiles that suit the device that is likely to run.
 template <Scalar T>
 RowTiles<T> stream_for_device(const RowFile& S, Job& job) {
-  check_request(S.rows, S.cols, sizeof(T), job.rank, job.options, job.rank_count());
+  check_options(std::min(S.rows, S.cols), job.rank, job.options);
   const ProblemSize size{.m = S.rows,
                          .n = S.cols,
                          .entries = S.entries_before(S.rows) / job.rank_count(),
@@ -52,9 +52,12 @@ OpenMatrix<T> open_matrix(const std::string& path, const ReadOptions& how, Job& 
     fit_default_k(A.rows(), A.cols(), job);
     return {RowTiles<T>::of(A), std::move(static_cast<Labels&>(loaded))};
   }
-  if (job.memory == 0) job.memory = default_share * available_memory();
+  if (job.memory == 0) job.memory = default_share * available_memory(job.ranks_on_node);
   RowFile S = open_rows(path, how, converting_share * job.memory);
   Labels labels = std::exchange(S.labels, {});  // or each copy of S would hold them
+  // Reading has also left libraries and their caches behind, which only the process's own size shows.
+  trim_heap();
+  job.memory = std::min(job.memory - bytes_of_labels(labels), left_under_ceiling() + bytes_of<Index>(S.offsets.size()));
   fit_default_k(S.rows, S.cols, job);
   return {stream_for_device<T>(S, job), std::move(labels)};
 }

@@ -33,20 +33,17 @@ Outcome<T> run_with(const CudaModule* gpu, RowTiles<T>& A, const Job& job) {
 template <Scalar T>
 Outcome<T> run_checked(const GpuChoice& choice, RowTiles<T>& A, const Job& job) {
   const bool chose_gpu = choice.module && job.device == "auto";
-  const bool any_rank_did = combine_over_ranks(A.ranks.get(), Combine::max, chose_gpu ? 1 : 0) > 0;
+  const bool any_rank_did = on_any_rank(A.ranks.get(), chose_gpu);
   std::string failure = choice.note;
   if (any_rank_did) {
     try {
-      Outcome<T> outcome = run_with(choice.module, A, job);
+      Outcome<T> outcome = made_collectively(job.ranks.get(), [&] { return run_with(choice.module, A, job); });
       if (passes_spot_check(A, job, outcome.result)) return outcome;
       failure = "the GPU's result failed a check on the host";
-    } catch (const SharedError& error) {
-      failure = error.what();
     } catch (const InputError& error) {
-      if (job.ranks) throw;  // the other ranks do not know of it
       failure = error.what();
     } catch (const std::runtime_error& error) {
-      if (job.ranks) throw;
+      if (job.ranks) throw;  // it may stand for any exception of another rank, which has left
       failure = error.what();
     }
   }
@@ -63,7 +60,9 @@ Outcome<T> run(RowTiles<T> A, const Job& job) {
   GpuChoice choice;
   if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, 0);
   collectively(A.ranks.get(), [&] {
-    check_request(A.rows_of_A(), A.cols_of_A(), sizeof(T), job.rank, job.options, job.rank_count());
+    check_options(std::min(A.rows_of_A(), A.cols_of_A()), job.rank, job.options);
+    if (job.memory == 0)  // a budget has been checked in full
+      check_request(A.rows_of_A(), A.cols_of_A(), sizeof(T), job.rank, job.options, job.rank_count());
     choice = choose_gpu(size_of(A), job);
   });
   Outcome<T> outcome = run_checked(choice, A, job);
@@ -82,6 +81,7 @@ void gather(Outcome<T>& outcome, bool centred) {
   if (!outcome.ranks) return;
   const Ranks& ranks = *outcome.ranks;
   const auto whole = [&](const auto* part) {
+    require_memory(bytes_of<double>(ranks.total_rows), "gathering the vectors");
     std::vector<double> column(ranks.total_rows);
     std::copy_n(part, ranks.local_rows, column.begin() + ranks.first_row);
     ranks.sum(column.data(), ranks.total_rows);

@@ -19,6 +19,7 @@ struct Job {
   bool trace = false;
   double memory = 0;  ///< the bytes that it may add to the process; 0 for no limit
   std::shared_ptr<const Ranks> ranks;
+  Index ranks_on_node = 1;  ///< which share its memory
 
   bool centres() const { return center || scale; }
   Index rank_count() const { return ranks ? ranks->size : 1; }

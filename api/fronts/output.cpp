@@ -20,7 +20,7 @@ Block<T> column(const std::vector<T>& x) {
 }
 
 /// Vectors of one length as the columns of a matrix.
-HostMatrix<> side_by_side(const std::vector<std::vector<double>>& columns) {
+HostMatrix<> side_by_side(const std::vector<std::span<const double>>& columns) {
   HostMatrix<> X(Host(), std::ssize(columns[0]), std::ssize(columns));
   for (Index j = 0; j < X.cols(); ++j) std::copy(columns[j].begin(), columns[j].end(), X.raw().col(j));
   return X;
@@ -33,6 +33,7 @@ bool is_centred(const Result<T, Cpu>& result) {
 
 using As = NamedArray::As;
 using Names = std::vector<std::string>;
+using TextColumns = std::vector<std::span<const std::string>>;
 
 Names component_names(Index k, bool centred) {
   Names names;
@@ -43,21 +44,22 @@ Names component_names(Index k, bool centred) {
 /// Adds the arrays SIDE_names, SIDE_text and SIDE_text_headings, where there is anything to put in them.
 void add_text_arrays(std::vector<NamedArray>& arrays, const std::string& side, const Names& names,
                      const Annotations& about) {
-  if (!names.empty()) arrays.emplace_back(side + "_names", names, 1, As::vector);
+  if (!names.empty()) arrays.emplace_back(side + "_names", TextColumns{names}, As::vector);
   if (about.text.empty()) return;
-  Names headings;
-  Names cells;
+  TextColumns headings;
+  TextColumns cells;
   for (const TextColumn& text : about.text) {
-    headings.push_back(text.heading);
-    cells.insert(cells.end(), text.cells.begin(), text.cells.end());
+    headings.emplace_back(&text.heading, 1);
+    cells.emplace_back(text.cells);
   }
-  arrays.emplace_back(side + "_text", cells, std::ssize(headings), As::matrix);
-  arrays.emplace_back(side + "_text_headings", headings, 1, As::vector);
+  arrays.emplace_back(side + "_text", cells, As::matrix);
+  arrays.emplace_back(side + "_text_headings", headings, As::vector);
 }
 
 void add_row_arrays(std::vector<NamedArray>& arrays, const Labels& labels) {
   add_text_arrays(arrays, "row", labels.row_names, labels.of_rows);
-  if (const TextColumn* label = labels.of_rows.label()) arrays.emplace_back("label", label->cells, 1, As::vector);
+  if (const TextColumn* label = labels.of_rows.label())
+    arrays.emplace_back("label", TextColumns{label->cells}, As::vector);
 }
 
 template <Scalar T>
@@ -104,10 +106,10 @@ void save_tables(std::deque<Replacement>& files, OutputFormat format, const Resu
   const Names components = component_names(std::ssize(result.s), centred);
 
   const std::vector<double> sigma(result.s.begin(), result.s.end());
-  std::vector<std::vector<double>> values{sigma, result.residuals};
+  std::vector<std::span<const double>> values{sigma, result.residuals};
   Names headings{"sigma", "residual"};
   if (centred) {
-    values.push_back(result.explained_variance_ratio);
+    values.emplace_back(result.explained_variance_ratio);
     headings.emplace_back("explained_variance_ratio");
   }
   const Stub rows{.names = labels.row_names, .text = labels.of_rows.text};

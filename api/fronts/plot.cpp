@@ -1,9 +1,9 @@
 #include <tsvd/api/fronts/plot.hpp>
 
-#include <map>
 #include <random>
 
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -52,13 +52,20 @@ Chart variance_chart(const std::string& title, const std::vector<double>& shares
 
 /// The classes that get a colour of their own, which are the largest, in the order of their names or values.
 std::vector<std::string> coloured_classes(const TextColumn& label) {
-  std::map<std::string, Index> sizes;
-  for (const std::string& name : label.cells)
-    if (!name.empty()) ++sizes[name];
+  require_memory(bytes_of<std::string_view>(label.cells.size()), "counting the classes");
+  std::vector<std::string_view> cells(label.cells.begin(), label.cells.end());
+  std::erase(cells, "");
+  std::ranges::sort(cells);
+  std::vector<std::pair<Index, std::string_view>> classes;  // by minus their size, so that the largest come first
+  for (auto first = cells.begin(); first != cells.end();) {
+    const auto last = std::upper_bound(first, cells.end(), *first);
+    append_within_memory(classes, {first - last, *first}, "counting the classes");
+    first = last;
+  }
+  std::ranges::sort(classes);
+  classes.resize(std::min(classes.size(), most_classes - 1));
   std::vector<std::string> names;
-  for (const auto& [name, size] : sizes) names.push_back(name);
-  std::ranges::stable_sort(names, std::greater<>(), [&](const std::string& name) { return sizes.at(name); });
-  names.resize(std::min(names.size(), most_classes - 1));
+  for (const auto& [size, name] : classes) names.emplace_back(name);
   const auto by_value = [](const std::string& name) {
     const double value = to_number(name).value_or(NAN);
     return std::pair(std::isnan(value) ? INFINITY : value, name);

@@ -19,12 +19,14 @@ namespace {
 using Names = std::vector<std::string>;
 
 std::vector<double> column_as_vector(const HostMatrix<>& X, Index j) {
+  require_memory(bytes_of<double>(X.rows()), "the saved result");
   return {X.raw().col(j), X.raw().col(j) + X.rows()};
 }
 
 Names numbers_as_names(Index count) {
   require_memory(bytes_of<std::string>(count), "the columns' names");
   Names names;
+  names.reserve(count);
   for (Index j = 1; j <= count; ++j) names.push_back(std::to_string(j));
   return names;
 }
@@ -34,7 +36,7 @@ Names read_npy_texts(Source& source) {
   if (header.kind != 'U' || header.swapped || header.item_bytes == 0) source.refuse("this is not a list of names");
   Names names;
   for (std::string item(header.item_bytes, '\0'); source.read(item.data(), header.item_bytes) == header.item_bytes;) {
-    names.push_back(from_utf32(item));
+    append_within_memory(names, from_utf32(item), source.name);
     std::erase(names.back(), '\0');
   }
   return names;
@@ -76,15 +78,15 @@ SavedTable read_saved_csv(const std::string& path) {
   while (const std::optional<Record> record = records.next()) {
     const Cells cells = split(record->text, ',');
     if (cells.size() != headings.size()) text.refuse_at(record->line, "this row does not fit the header");
-    names.push_back(without_csv_guard(to_name(cells[0])));
+    append_within_memory(names, without_csv_guard(to_name(cells[0])), path);
     for (const std::string_view cell : std::span(cells).last(k)) {
       const std::optional<double> number = to_number(cell);
       if (!number) text.refuse_at(record->line, "{} is not a number", excerpt(cell));
-      numbers.push_back(*number);
+      append_within_memory(numbers, *number, path);
     }
   }
   return {.numbers = to_host_matrix(dense(std::ssize(names), k, numbers.data(), k, 1)),
-          .names = names == numbers_as_names(std::ssize(names)) ? Names() : names,
+          .names = names == numbers_as_names(std::ssize(names)) ? Names() : std::move(names),
           .of_components = last.starts_with("PC")};
 }
 
@@ -115,8 +117,8 @@ RowTiles<double> open_samples(const std::string& path, const ReadOptions& how, c
     labels = loaded;
     return RowTiles<double>::of(loaded.matrix());
   }
-  const RowFile S = open_rows(path, how, share_of_budget * job.memory);
-  labels = S.labels;
+  RowFile S = open_rows(path, how, share_of_budget * job.memory);
+  labels = std::exchange(S.labels, {});
   return tile_rows<double>(S, 0, S.rows, share_of_budget * job.memory, thread_count(job.options.threads));
 }
 
@@ -175,6 +177,8 @@ Projected project_file(const std::string& path, ReadOptions how, const Job& job,
   require(!took_no_header || saved.col_names.empty() || !to_number(saved.col_names[0]),
           "{}: the result's columns are named by numbers, so this may start with them; say --header or --no-header",
           path);
+  constexpr Index bytes_per_match = 160;  // a copy of a name, and its place in a tree and in a list
+  require_memory(bytes_of<char>(saved.V.rows() + X.cols_of_A(), bytes_per_match), "matching the columns");
   const ColumnMatch match =
       match_columns(saved.col_names, saved.V.rows(), labels.col_names, X.cols_of_A(), labels.of_cols.listed);
   Axes axes = Axes(saved.V.raw(), saved.mean, saved.scale).for_columns(match.saved);

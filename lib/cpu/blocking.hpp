@@ -104,6 +104,7 @@ void stream_product(T alpha, const Block<T>& A, const Block<T>& B, T beta, const
   const auto multiply = dense_kernels<T>().multiply;
   const Index height = grain<T> * (C.cols <= widest_tall_tile ? tall_tile : short_tile);
   for (Index i = 0; i < C.rows; i += height) {
+    check_interrupt();
     const Index m = std::min(height, C.rows - i);
     for (Index p = 0; p < A.cols; p += depth) {
       const Index k = std::min(depth, A.cols - p);
@@ -120,6 +121,7 @@ template <class T>
 void packed_product(T alpha, const Block<T>& A, const Block<T>& B, T beta, const Block<T>& C, const Block<T>& tile) {
   const auto multiply = dense_kernels<T>().multiply;
   for (Index i = 0; i < C.rows; i += tile.rows) {
+    check_interrupt();
     const Index m = std::min(tile.rows, C.rows - i);
     for (Index p = 0; p < A.cols; p += tile.cols) {
       const Index k = std::min(tile.cols, A.cols - p);
@@ -148,6 +150,7 @@ void add_inner(T alpha, const Block<T>& A, const Block<T>& B, const Block<T>& C,
   const Index height = column_bytes / sizeof(T);
   const auto kernel = dense_kernels<T>().add_inner;
   for (Index i = 0; i < A.rows; i += height) {
+    check_interrupt();
     const Index m = std::min(height, A.rows - i);
     const Prefetch<T> prefetch = next ? Prefetch<T>{.data = next + i / 2, .shift = 1} : Prefetch<T>{};
     kernel(alpha, A.row_range(i, m), B.row_range(i, m), C, upper, prefetch);

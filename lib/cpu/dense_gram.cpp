@@ -49,6 +49,7 @@ Scratch<T> gram_by_outer_products(const Processor& on, const DenseSource<T>& sou
   const Scratch<T> panels(on, parts, gram_depth * padded, 1);
   sum_over<T>(on, parts, m, rows_per_stretch, 0, W[0], [&](Index part, Index first, Index count, Block<T> sum) {
     for (Index i = first; i < first + count; i += gram_depth) {
+      check_interrupt();
       const DenseSource<T> rows = source.rows_of_op(ts, i, std::min(gram_depth, first + count - i));
       add_outer_products(rows, ts, tiles[part].data, panels[part].data, parts > 1 ? 1 : threads, sum);
     }

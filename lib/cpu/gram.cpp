@@ -76,6 +76,7 @@ void sum_tiles(const GramPlan& plan, const Tiles& S, Index first, Index last, co
   std::fill_n(total.data, plan.spacing, 0.0);
   Index summed = 0;  // the nonzeros in this stretch
   for (Index t = first; t < last; ++t) {
+    check_interrupt();
     kernel(S.tiles[t], H);
     summed += S.tiles[t].nonzeros;
     if (plan.in_stretches && (summed >= plan.stretch || t + 1 == last)) {

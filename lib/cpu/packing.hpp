@@ -6,6 +6,7 @@
 #include <vector>
 
 #include <tsvd/lib/cpu/tiles.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 
 namespace tsvd::detail {
 
@@ -99,6 +100,7 @@ template <class T, class Int, class Out>
 std::vector<SparseTile> pack_rows(const Csr<T, Int>& S, const Out& out, Index first, Index last) {
   std::vector<SparseTile> tiles;
   for (Index i = first; i < last; i += tiles.back().rows) {
+    check_interrupt();
     const Int* const offsets = S.offsets + i;
     const auto length = [&](Index r) { return offsets[r + 1] - offsets[r]; };
     Index position = offsets[0] - S.offsets[0];
@@ -182,6 +184,7 @@ std::vector<SparseTile> pack_rows_of_transpose(const Csr<T, Int>& S, const Out& 
   Index position = slabs.skipped();
   std::vector<Int> next(std::min(width, last - first));  // each column's length, and then its next position
   for (Index slab = first; slab < last; slab += width) {
+    check_interrupt();
     const Index slab_end = std::min(last, slab + width);
     std::fill(next.begin(), next.end(), 0);
     slabs.count(slab, slab_end, next.data());

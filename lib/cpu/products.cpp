@@ -88,6 +88,7 @@ void inner_with_many(const Processor& on, T alpha, const DenseSource<T>& source,
     });
     parallel_ranges(parts, C.rows, per_cache_line<T>, [&](Index part, Index first, Index count) {
       for (Index i = first; i < first + count; i += lines) {
+        check_interrupt();
         const Block<T> tile = source.part(p, i, rows, std::min(lines, first + count - i)).read(tiles[part].data);
         const Block<T> Ct = products[part].col_range(0, tile.cols);
         for (Index j = 0; j < k; j += width) {
@@ -139,7 +140,10 @@ void Processor::trsm(Block<T> L, bool transposed, Block<T> Q) const {
   const Index parts = parts_for(static_cast<double>(Q.size()), threads_);
   const auto solve = dense_kernels<T>().solve;
   parallel_ranges(parts, Q.rows, grain<T>, [&](Index, Index first, Index m) {
-    for (Index i = 0; i < m; i += height) solve(U, Q.row_range(first + i, std::min(height, m - i)));
+    for (Index i = 0; i < m; i += height) {
+      check_interrupt();
+      solve(U, Q.row_range(first + i, std::min(height, m - i)));
+    }
   });
 }
 

@@ -72,6 +72,7 @@ void gather(const Processor& on, const Tiles& S, const Block<T>& X, const Use& u
   parallel(parts, [&](Index part) {
     const Panel y = outputs.from_row(part * Tiles::height);
     for (Index t = starts[part]; t < starts[part + 1]; ++t) {
+      check_interrupt();
       products.forward(S.tiles[t], x, y);
       use(part, S.tiles[t], y);
     }
@@ -137,6 +138,7 @@ void scatter_tiles(const ScatterPlan& plan, const Tiles& S, Index first, Index l
   if (plan.in_stretches) total.clear(plan.n);
   Index summed = 0;  // the nonzeros in this stretch
   for (Index t = first; t < last; ++t) {
+    check_interrupt();
     const SparseTile& tile = S.tiles[t];
     if (plan.interleaved) {
       products.fused(tile, x);

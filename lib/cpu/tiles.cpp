@@ -37,6 +37,7 @@ void pack_by_columns(const Csr<T, Int>& S, bool transposed, Index height, Index 
   out.share_with(result);
   parallel_ranges(parts, count, 1, [&](Index, Index first_tile, Index tiles) {
     for (Index t = first_tile; t < first_tile + tiles; ++t) {
+      check_interrupt();
       const Index first = t * height;
       const Index rows = std::min(height, result.rows - first);
       if (transposed)

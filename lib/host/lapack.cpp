@@ -6,11 +6,12 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
-#include <future>
 #include <mutex>
+#include <utility>
 #include <vector>
 
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 #include <tsvd/lib/system/memory.hpp>
 
 // Without these, lapacke.h includes C's complex.h and its macro I.
@@ -31,7 +32,8 @@ lapack_int narrow(Index size) {
   return static_cast<lapack_int>(size);
 }
 
-thread_local int lapack_threads = 1;  // small factorizations lose time on more
+thread_local int offered_threads = 1;  // by `with_lapack_threads`
+thread_local int lapack_threads = 1;   // that a routine takes
 
 /// Calls the float or the double routine. A BLAS built on OpenMP follows OpenMP's setting, which belongs to the calling
 /// thread alone.
@@ -59,33 +61,53 @@ void check(lapack_int status, const char* what) {
   if (status != 0) fail<std::runtime_error>("LAPACK's {} failed with status {}", what, status);
 }
 
-}  // namespace
+/// LAPACKE takes that many more matrices like A from the heap, and each of the BLAS's threads packs a panel.
+template <class T>
+void require_workspace(const Block<T>& A, double matrices) {
+  constexpr Index panel = 512;  // columns, in OpenBLAS at most
+  const double panels = bytes_of<T>(std::max(A.rows, A.cols), std::min(panel, A.cols)) * lapack_threads;
+  require_memory(matrices * bytes_of<T>(A.size()) + panels, "LAPACK's workspace");
+}
 
-void with_lapack_threads(int threads, Index order, const std::function<void()>& work) {
-  constexpr Index order_per_thread = 150;
-  const auto useful = static_cast<int>(std::min<Index>(threads, order / order_per_thread));
-  if (useful <= 1) {
-    work();
-    return;
-  }
-  // OpenBLAS keeps one set of buffers for its threads, so callers take turns, and a fork waits for its turn too.
+/// OpenBLAS keeps one set of buffers for its threads, so callers take turns, and a fork waits for its turn too.
+void on_lapack_threads(int threads, const std::function<void()>& work) {
   static std::mutex turn;
   [[maybe_unused]] static const int registered =
       pthread_atfork([] { turn.lock(); }, [] { turn.unlock(); }, [] { turn.unlock(); });
   const std::lock_guard lock(turn);
+  lapack_threads = threads;
+  work();
+}
 
-  // OpenMP's threads end with the thread that started them. If they stayed, a forked child would wait for them for
-  // ever.
-  const auto on_threads = [&] {
-    lapack_threads = useful;
+}  // namespace
+
+void with_lapack_threads(int threads, const std::function<void()>& work) {
+  const int before = std::exchange(offered_threads, threads);
+  try {
     work();
-  };
-  std::async(std::launch::async, on_threads).get();
+  } catch (...) {
+    offered_threads = before;
+    throw;
+  }
+  offered_threads = before;
+}
+
+void run_large_lapack(Index order, std::function<void()> work) {
+  const auto threads = static_cast<int>(std::min<Index>(offered_threads, 2 * order / large_order));
+  // OpenMP's threads end with the thread that started them. If they stayed, a forked child would wait for them for
+  // ever. So they need a thread of their own, even if nobody could abandon it.
+  if (threads > 1)
+    run_abandonably([threads, work = std::move(work)] { on_lapack_threads(threads, work); });
+  else if (current_listener())
+    run_abandonably(std::move(work));
+  else
+    work();
 }
 
 template <class T>
 bool potrf(Block<T> A) {
   if (!finite(A)) return false;
+  require_workspace(A, 0);
   const lapack_int status =
       call<T>(LAPACKE_spotrf_work, LAPACKE_dpotrf_work, lower, narrow(A.rows), A.data, narrow(A.ld));
   for (Index j = 1; j < A.cols; ++j) std::fill_n(A.col(j), j, T{0});
@@ -96,6 +118,7 @@ template <class T>
 void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt) {
   if (A.size() == 0) return;
   require(finite(A), "svd: the matrix has an entry that is not finite");
+  require_workspace(A, 5);
   const lapack_int m = narrow(A.rows);
   const lapack_int n = narrow(A.cols);
   const lapack_int lda = narrow(A.ld);
@@ -116,6 +139,7 @@ template <class T>
 void syev(Block<T> A, T* values) {
   if (A.size() == 0) return;
   require(finite(A), "eigh: the matrix has an entry that is not finite");
+  require_workspace(A, 2);
   check(call<T>(LAPACKE_ssyevd, LAPACKE_dsyevd, with_vectors, lower, narrow(A.rows), A.data, narrow(A.ld), values),
         "syevd");
   // LAPACK's order is ascending.
@@ -123,29 +147,31 @@ void syev(Block<T> A, T* values) {
   for (Index j = 0; j < A.cols / 2; ++j) std::swap_ranges(A.col(j), A.col(j) + A.rows, A.col(A.cols - 1 - j));
 }
 
-void syev_leading(Block<double> A, double* values, const std::function<Index()>& count) {
+void syev_values(Block<double> A, double* tau, Block<double> Z, double* values) {
   require(finite(A), "eigh: the matrix has an entry that is not finite");
   const lapack_int n = narrow(A.rows);
-  const lapack_int lda = narrow(A.ld);
-  const auto run = [](auto routine, auto... args) { check(call<double>(nullptr, routine, args...), "eigensolver"); };
-
-  // A = Q T Q' with T tridiagonal, and T = Z diag(values) Z'. Negated, the values that are wanted come first.
+  const Array<double> work(A.size() + 4 * A.rows + 1);  // what dstedc asks for
+  require_workspace(A, 0);
   std::vector<double> subdiagonal(n);
-  std::vector<double> tau(n);
-  run(LAPACKE_dsytrd, lower, n, A.data, lda, values, subdiagonal.data(), tau.data());
+  check(call<double>(nullptr, LAPACKE_dsytrd, lower, n, A.data, narrow(A.ld), values, subdiagonal.data(), tau),
+        "sytrd");
+
+  // Negated, the values that are wanted come first.
   std::transform(values, values + n, values, std::negate<>());
   std::ranges::transform(subdiagonal, subdiagonal.begin(), std::negate<>());
-  const Array<double> Z(A.size());
-  const Array<double> work(A.size() + 4 * A.rows + 1);  // what dstedc asks for
   std::vector<lapack_int> integers(5 * n + 3);
-  run(LAPACKE_dstedc_work, 'I', n, values, subdiagonal.data(), Z.data(), n, work.data(), narrow(work.size()),
-      integers.data(), narrow(std::ssize(integers)));
+  check(call<double>(nullptr, LAPACKE_dstedc_work, 'I', n, values, subdiagonal.data(), Z.data, narrow(Z.ld),
+                     work.data(), narrow(work.size()), integers.data(), narrow(std::ssize(integers))),
+        "stedc");
   std::transform(values, values + n, values, std::negate<>());
+}
 
-  const lapack_int k = narrow(count());
-  run(LAPACKE_dormtr_work, 'L', lower, 'N', n, k, A.data, lda, tau.data(), Z.data(), n, work.data(),
-      narrow(work.size()));
-  for (Index j = 0; j < k; ++j) std::copy_n(Z.data() + j * n, n, A.col(j));
+void syev_vectors(Block<double> A, const double* tau, Block<double> Z) {
+  constexpr Index block = 64;  // dormtr's widest, whose triangle needs room too
+  const Array<double> work((Z.cols + block + 1) * block);
+  check(call<double>(nullptr, LAPACKE_dormtr_work, 'L', lower, 'N', narrow(Z.rows), narrow(Z.cols), A.data,
+                     narrow(A.ld), tau, Z.data, narrow(Z.ld), work.data(), narrow(work.size())),
+        "ormtr");
 }
 
 template <class T>
@@ -164,6 +190,7 @@ void geqr(Block<T> A, Block<T> R) {
   const lapack_int m = narrow(A.rows);
   const lapack_int n = narrow(A.cols);
   const lapack_int lda = narrow(A.ld);
+  require_workspace(A, 0);
   std::vector<T> tau(n);  // the reflections' factors
   check(call<T>(LAPACKE_sgeqrf, LAPACKE_dgeqrf, m, n, A.data, lda, tau.data()), "geqrf");
   for (Index j = 0; j < n; ++j)

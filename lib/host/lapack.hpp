@@ -7,8 +7,23 @@
 
 namespace tsvd::detail {
 
-/// Calls `work`, in which these run on that many threads if their order makes that pay. Otherwise they run on one.
-void with_lapack_threads(int threads, Index order, const std::function<void()>& work);
+/// Calls `work`, in which `run_lapack` may take that many threads. Otherwise it takes one.
+void with_lapack_threads(int threads, const std::function<void()>& work);
+
+/// Below this order a factorization takes hundredths of a second, and would lose time on two threads.
+inline constexpr Index large_order = 300;
+
+void run_large_lapack(Index order, std::function<void()> work);
+
+/// Runs `work`, which calls the routines below on a matrix of that order. If that is large, it takes threads, and
+/// Ctrl-C may abandon it, so it must own its matrices.
+template <class Work>
+void run_lapack(Index order, const Work& work) {
+  if (order < large_order)
+    work();
+  else
+    run_large_lapack(order, work);
+}
 
 /// A = L L', leaving L with zeros above the diagonal. False if A is not positive definite.
 template <class T>
@@ -22,9 +37,11 @@ void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt);
 template <class T>
 void syev(Block<T> A, T* values);
 
-/// The same, but only the first `count()` columns of A become eigenvectors, which saves up to a quarter of the time.
-/// That is asked once the values are known.
-void syev_leading(Block<double> A, double* values, const std::function<Index()>& count);
+/// `syev` in two steps, so that only the vectors that are wanted are made. That saves up to a quarter of the time.
+/// A = Q T Q' with T tridiagonal, and T = Z diag(values) Z'. Q stays in A and in the column tau, as reflections.
+void syev_values(Block<double> A, double* tau, Block<double> Z, double* values);
+/// Z = Q Z, for the first columns of Z.
+void syev_vectors(Block<double> A, const double* tau, Block<double> Z);
 
 /// B = inv(A) B, by LU. Throws if A is singular.
 template <class T>

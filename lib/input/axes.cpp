@@ -10,6 +10,8 @@ namespace tsvd::detail {
 
 Axes::Axes(Block<double> V, const std::vector<double>& mean, const std::vector<double>& scale)
     : mean_(mean.empty() ? std::vector<double>(V.rows) : mean), origin_(V.cols) {
+  require_memory(bytes_of<double>(V.size()), "the axes");
+  weights_.reserve(V.size());
   for (Index j = 0; j < V.rows; ++j)
     for (Index c = 0; c < V.cols; ++c) weights_.push_back(V(j, c) / (scale.empty() ? 1 : scale[j]));
 }
@@ -19,7 +21,7 @@ void Axes::add_zero(Index j, std::vector<double>& scores) const {
 }
 
 Axes Axes::for_columns(const std::vector<Index>& ours) const {
-  require_memory(bytes_of<double>(std::ssize(ours), count() + 1), "the axes");
+  require_memory(bytes_of<double>(columns() + std::ssize(ours), count() + 1), "the axes");
   Axes theirs = *this;
   theirs.weights_.assign(ours.size() * count(), 0);
   theirs.mean_.assign(ours.size(), 0);
@@ -43,7 +45,7 @@ void Axes::project(const RowTiles<T>& X, Block<double> scores, int threads) cons
   // A dense entry is centred before it is weighed, which loses no digits to a large mean. A sparse row starts as zeros.
   std::vector<double> start = origin_;
   for (Index j = 0; X.sparse && j < columns(); ++j) add_zero(j, start);
-  std::vector<double> sums(X.rows_of_A() * k);
+  const Array<double> sums(X.rows_of_A() * k);
   for (Index i = 0; i < X.rows_of_A(); ++i) std::ranges::copy(start, sums.begin() + i * k);
 
   for (Index t = 0; t < X.tiles(); ++t) {

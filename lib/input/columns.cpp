@@ -28,8 +28,10 @@ template <Scalar T, class Sum>
 void add_dense_rows(const Input<T>& piece, Index first, Index count, std::span<Sum> sums) {
   constexpr Index short_sum = 256;  // the terms that a kernel adds without compensation
   const auto add_by_rows = [&](const Block<T>& X, std::span<Sum> of_rows) {
-    for (Index j = 0; j < X.cols; j += short_sum)
+    for (Index j = 0; j < X.cols; j += short_sum) {
+      check_interrupt();
       Sum::add_rows(X.col_range(j, std::min(short_sum, X.cols - j)), of_rows);
+    }
   };
   const auto& S = std::get<Strided<T>>(piece.stored);
   const Block<T> lines{const_cast<T*>(S.values) + first * S.row_stride, S.cols, count, S.row_stride};
@@ -220,6 +222,7 @@ Input<T> tidy_piece(const RowTiles<T>& A, Index t) {
 
 template <Scalar T>
 std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads) {
+  require_memory(bytes_of<char>(A.transposed ? A.local_rows() : A.cols, centring_bytes_per_column), "centring");
   std::vector<ColumnStatistics> columns = find_ranges(A, threads);
   add_moments(A, columns, threads);
   return columns;

@@ -5,6 +5,9 @@
 
 namespace tsvd::detail {
 
+/// What centring takes for each column at most: its statistics, while they are summed, and then its rule.
+inline constexpr Index centring_bytes_per_column = 200;
+
 /// The zeros that a sparse column does not store count in all of these but `stored`.
 struct ColumnStatistics {
   Index stored;  ///< how many of its entries are

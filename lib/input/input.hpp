@@ -4,6 +4,7 @@
 #include <variant>
 
 #include <tsvd/lib/block.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 
 namespace tsvd {
 namespace detail {
@@ -98,6 +99,7 @@ void for_each_entry(const Input<T>& A, Index first, Index last, const Visit& vis
       [&]<class S>(const S& s) {
         const auto walk = [&](const auto& at) {
           for (Index i = first; i < last; ++i) {
+            check_interrupt_at(i);
             if constexpr (Compressed<S>) {
               for (Index p = s.offsets[i]; p < s.offsets[i + 1]; ++p) at(i, s.indices[p], s.values[p]);
             } else {

@@ -74,6 +74,7 @@ void refuse_first_non_finite(const Input<T>& A, Index first) {
 template <Scalar T>
 MatrixStatistics scan(const Input<T>& A, int threads, Index first) {
   require(A.rows() >= 0 && A.cols() >= 0, "a matrix cannot be {} x {}", A.rows(), A.cols());
+  constexpr Index entries_between_checks = 1 << 24;  // a few hundredths of a second
   std::vector<MatrixStatistics> parts;
   std::visit(
       [&]<class Stored>(const Stored& S) {
@@ -81,8 +82,13 @@ MatrixStatistics scan(const Input<T>& A, int threads, Index first) {
           require(S.offsets[0] >= 0 && std::is_sorted(S.offsets, S.offsets + S.rows + 1),
                   "the sparse matrix has offsets that are negative or fall");
         parts.resize(parts_for(static_cast<double>(A.nonzeros()), threads));
-        parallel_ranges(std::ssize(parts), S.rows, 1,
-                        [&](Index part, Index i, Index count) { parts[part] = scan_rows(S, i, i + count); });
+        const Index height = std::max<Index>(1, S.rows / (A.nonzeros() / entries_between_checks + 1));
+        parallel_ranges(std::ssize(parts), S.rows, 1, [&](Index part, Index top, Index count) {
+          for (Index i = top; i < top + count; i += height) {
+            check_interrupt();
+            parts[part] = combined({parts[part], scan_rows(S, i, std::min(i + height, top + count))});
+          }
+        });
       },
       A.stored);
   const MatrixStatistics all = combined(parts);

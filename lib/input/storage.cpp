@@ -13,13 +13,14 @@ void merge_duplicates(const CsrArrays<T, Int>& arrays, Duplicates rule) {
   Int kept = 0;   // and after it
   std::vector<std::pair<Int, T>> row;
   for (Index i = 0; i < arrays.rows; ++i) {
+    check_interrupt_at(i);
     const Int end = offsets[i + 1];
     const bool rising = std::adjacent_find(indices + begin, indices + end, std::greater_equal<>()) == indices + end;
     if (rising && kept == begin) {
       kept = end;
     } else {
       row.clear();
-      for (Int p = begin; p < end; ++p) row.emplace_back(indices[p], values[p]);
+      for (Int p = begin; p < end; ++p) append_within_memory(row, {indices[p], values[p]}, "sorting a row");
       if (!rising) std::sort(row.begin(), row.end());
       for (const auto& [j, value] : row) {
         if (kept > offsets[i] && indices[kept - 1] == j) {

@@ -56,9 +56,14 @@ Input<T> assemble(Index rows, Index cols, Index nonzeros, const Each& each, Dupl
   return build_csr<T>(rows, cols, nonzeros, [&]<class Int>(const CsrArrays<T, Int>& out) {
     Int* const next = out.offsets.data() + 1;  // row i's count, then its start, and at last its end
     std::fill_n(out.offsets.data(), rows + 1, 0);
-    each([&](Index i, Index, T) { ++next[i]; });
+    Index visited = 0;
+    each([&](Index i, Index, T) {
+      check_interrupt_at(++visited);
+      ++next[i];
+    });
     std::exclusive_scan(next, next + rows, next, Int{0});
     each([&](Index i, Index j, T value) {
+      check_interrupt_at(++visited);
       const Int p = next[i]++;
       out.indices[p] = static_cast<Int>(j);
       out.values[p] = value;

@@ -17,6 +17,10 @@ struct Features {
   std::vector<std::string> types;  ///< empty before Cell Ranger 3, when all were genes
 };
 
+void add_name(std::vector<std::string>& names, std::string_view name) {
+  append_within_memory(names, std::string(name), "the names");
+}
+
 std::string choose_feature_type(const std::string& file, const Features& features, const std::string& variable) {
   constexpr const char* genes = "Gene Expression";
   std::set<std::string> types(features.types.begin(), features.types.end());
@@ -42,15 +46,16 @@ class Counts {
       const bool chosen = features.types.empty() || features.types[f] == type;
       column_of_.push_back(chosen ? std::ssize(ids.cells) : -1);
       if (!chosen) continue;
-      ids.cells.push_back(features.ids[f]);
-      labels_.col_names.push_back(features.symbols[f]);
+      add_name(ids.cells, features.ids[f]);
+      add_name(labels_.col_names, features.symbols[f]);
     }
     const std::string columns =
         fmt::format("{} of {} features ({}) as columns", ids.cells.size(), count, excerpt(type));
     labels_.note = note_on(file, {"cells as rows", columns});
     labels_.row_names = std::move(barcodes);
     labels_.of_rows.heading = "barcode";
-    labels_.of_cols = {.heading = "feature", .text = {std::move(ids)}};
+    labels_.of_cols.heading = "feature";
+    labels_.of_cols.text.push_back(std::move(ids));
   }
 
   void require_shape(Index features, Index cells) const {
@@ -138,12 +143,12 @@ Listing parse_cell_ranger_folder(const std::string& folder, const ReadOptions& o
   const std::string prefix = std::filesystem::path(folder) / choose_counts(folder, samples, variable);
 
   std::vector<std::string> barcodes;
-  for_each_tsv_line(find_part(prefix, {"barcodes.tsv"}), [&](const Cells& cells) { barcodes.emplace_back(cells[0]); });
+  for_each_tsv_line(find_part(prefix, {"barcodes.tsv"}), [&](const Cells& cells) { add_name(barcodes, cells[0]); });
   Features features;
   for_each_tsv_line(find_part(prefix, {"features.tsv", "genes.tsv"}), [&](const Cells& cells) {
-    features.ids.emplace_back(cells[0]);
-    features.symbols.emplace_back(cells[cells.size() > 1 ? 1 : 0]);
-    if (cells.size() > 2) features.types.emplace_back(cells[2]);
+    add_name(features.ids, cells[0]);
+    add_name(features.symbols, cells[cells.size() > 1 ? 1 : 0]);
+    if (cells.size() > 2) add_name(features.types, cells[2]);
   });
 
   Counts counts(folder, std::move(barcodes), features, variable, emit);
@@ -170,8 +175,8 @@ Listing parse_cell_ranger_h5(const Hdf5Node& root, const ReadOptions& options, c
 
   const Hdf5Matrix S = Hdf5Matrix::compressed(group, shape[1], shape[0], /*transposed=*/false);
   const Index entries = S.offsets[S.rows];
-  std::vector<Index> features(std::min(hdf5_batch, entries));
-  std::vector<double> values(features.size());
+  const Array<Index> features(std::min(hdf5_batch, entries));
+  const Array<double> values(features.size());
   Index cell = 0;
   for (Index first = 0; first < entries; first += hdf5_batch) {
     const Index count = std::min(hdf5_batch, entries - first);

@@ -11,6 +11,7 @@
 #include <system_error>
 
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -19,17 +20,21 @@ namespace fs = std::filesystem;
 
 std::string reason() { return std::generic_category().message(errno); }
 
+/// /tmp is often in memory, and so comes last. In a read-only container it may be all there is.
 std::string temporary_folder() {
   const char* const chosen = std::getenv("TMPDIR");
-  return chosen && *chosen ? chosen : "/tmp";
+  if (chosen && *chosen) return chosen;
+  return access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
 }
 
-/// Repeats a system call for as long as signals interrupt it.
+/// Repeats a system call for as long as signals cut it short, unless they interrupt the work.
 template <class Call>
 Index retry_if_interrupted(const Call& call) {
+  check_interrupt();
   while (true) {
     const Index result = call();
     if (result >= 0 || errno != EINTR) return result;
+    check_interrupt_now();
   }
 }
 
@@ -71,23 +76,27 @@ Index File::read(void* to, Index bytes) const {
 }
 
 void File::read_at(Index offset, void* to, Index bytes) const {
+  constexpr Index longest_read = 1 << 24;  // so that Ctrl-C is heard in between
   for (Index done = 0; done < bytes;) {
-    const Index got = retry_if_interrupted(
-        [&] { return pread(descriptor_, static_cast<char*>(to) + done, bytes - done, offset + done); });
+    const Index some = std::min(bytes - done, longest_read);
+    const Index got =
+        retry_if_interrupted([&] { return pread(descriptor_, static_cast<char*>(to) + done, some, offset + done); });
     if (got < 0) fail("{}: cannot read: {}", name_, reason());
     if (got == 0) fail("{}: the file was cut short: it has {} bytes, and {} are needed", name_, size(), offset + bytes);
     done += got;
   }
 }
 
-void File::read_ahead(Index offset, Index bytes) const {
+void File::read_ahead([[maybe_unused]] Index offset, [[maybe_unused]] Index bytes) const {
 #ifdef RWF_NOWAIT
   // Advice costs a tenth as much as a copy, so none is given if the last byte is in the page cache already.
   char last = 0;
   const iovec probe{&last, 1};
   if (preadv2(descriptor_, &probe, 1, offset + bytes - 1, RWF_NOWAIT) == 1) return;
 #endif
+#ifdef POSIX_FADV_WILLNEED
   posix_fadvise(descriptor_, offset, bytes, POSIX_FADV_WILLNEED);
+#endif
 }
 
 void File::write_at(Index offset, const void* from, Index bytes) const {

@@ -73,7 +73,7 @@ Listing parse_libsvm(Source& source, const EmitEntry& emit) {
     Sample sample(*line);
     if (sample.empty()) continue;
     const Index row = std::ssize(labels.cells);
-    labels.cells.emplace_back(sample.take_label());
+    append_within_memory(labels.cells, std::string(sample.take_label()), "the labels");
     for (std::string_view word = sample.take_feature(); !word.empty(); word = sample.take_feature()) {
       const std::optional<Feature> feature = to_feature(word);
       if (!feature) source.refuse_at(lines.number, "{} is not LIBSVM's index:value", excerpt(word));
@@ -92,6 +92,7 @@ Listing parse_libsvm(Source& source, const EmitEntry& emit) {
     listing.renumber = [](Entry& e) { --e.j; };
   } else {  // columns without names are numbered from 1
     require_memory(bytes_of<std::string>(listing.cols), source.name);
+    listing.labels.col_names.reserve(listing.cols);
     for (Index j = 0; j < listing.cols; ++j) listing.labels.col_names.push_back(std::to_string(j));
   }
   return listing;

@@ -1,17 +1,26 @@
 #include <tsvd/lib/io/lines.hpp>
 
+#include <tsvd/lib/system/limits.hpp>
+
 namespace tsvd::detail {
 namespace {
 
 /// Without a limit, a file that has no line ends would be held in memory whole.
 constexpr std::size_t longest_line_mb = 32;
 
-/// A small file gets a small buffer. Once a file proves large, each read has enough lines to share among threads.
+/// What a parser may make of a byte of text: two entries of a symmetric matrix from a line of two bytes, in vectors
+/// that grow by doubling.
+constexpr double most_growth = 48;
+
+/// A small file gets a small buffer. Once a file proves large, each read has enough lines to share among threads, if
+/// there is memory to spare.
 std::size_t read_size(Index position) {
   constexpr Index small_file = 1 << 20;
-  constexpr std::size_t small_read = 1 << 16;
-  constexpr std::size_t large_read = 1 << 22;
-  return position < small_file ? small_read : large_read;
+  constexpr double small_read = 1 << 16;
+  constexpr double large_read = 1 << 22;
+  if (position < small_file) return small_read;
+  const double affordable = left_under_ceiling() / (4 * most_growth);
+  return static_cast<std::size_t>(std::clamp(affordable, small_read, large_read));
 }
 
 /// Turns each CR that no LF follows into an LF. A CR in the last byte stays, since its LF may not be read yet.
@@ -31,6 +40,9 @@ bool Lines::refill() {
     if (had > longest_line_mb * 1'000'000)
       source_.refuse_at(number + 1, "this line is longer than the limit of {} MB", longest_line_mb);
     const std::size_t wanted = read_size(source_.position());
+    const std::size_t moved = had + wanted > buffer_.capacity() ? had : 0;
+    if (has_memory_ceiling())
+      require_memory(bytes_of<char>(moved) + most_growth * bytes_of<char>(wanted), "reading on");
     buffer_.resize(had + wanted);
     const std::size_t got = source_.read(buffer_.data() + had, static_cast<Index>(wanted));
     buffer_.resize(had + got);

@@ -48,11 +48,11 @@ void require_whole(const File& file, const Source& source) {
   }
 }
 
-/// The result is null if matio fails.
-MatFile open_mat(Source& source) {
-  const std::shared_ptr<File> file = as_named_file(source);
-  require_whole(*file, source);
-  return {Mat_Open(file->name().c_str(), MAT_ACC_RDONLY), Mat_Close};
+bool is_version_7_3(const File& file) {
+  constexpr std::string_view signature = "MATLAB 7.3";
+  std::string start(signature.size(), '\0');
+  file.read_at(0, start.data(), std::ssize(start));
+  return start == signature;
 }
 
 Index rows_of(const matvar_t& matrix) { return static_cast<Index>(matrix.dims[0]); }
@@ -136,6 +136,8 @@ double bytes_to_read(const matvar_t& matrix) {
   return copies * entries * sizeof(double);
 }
 
+std::string top_name_of(const std::string& name) { return name.substr(0, name.find('.')); }
+
 struct ChosenMatrix {
   std::string name;  ///< "A", or "Problem.A" for a field of a struct
   double bytes;      ///< that reading it takes
@@ -152,12 +154,16 @@ ChosenMatrix choose_matrix(const Source& source, mat_t* file, const std::string&
     for_each_matrix(top.get(), top->name ? top->name : "", add_candidate);
   if (candidates.empty() && !matio_complaint.empty()) source.refuse("damaged or cut short: {}", matio_complaint);
   const std::size_t chosen = choose(source.name, candidates, variable);
-  return {candidates[chosen].name, bytes[chosen]};
+  double needed = bytes[chosen];
+  for (std::size_t other = 0; other < candidates.size(); ++other)  // matio reads a struct whole
+    if (other != chosen && top_name_of(candidates[other].name) == top_name_of(candidates[chosen].name))
+      needed += bytes[other] / 2;
+  return {candidates[chosen].name, needed};
 }
 
 AnyInput read_matrix(const Source& source, mat_t* file, const std::string& name) {
   matio_complaint.clear();  // damage to other variables does not matter
-  const std::string top_name = name.substr(0, name.find('.'));
+  const std::string top_name = top_name_of(name);
   const Variable top{Mat_VarRead(file, top_name.c_str()), Mat_VarFree};
   const matvar_t* matrix = nullptr;
   for_each_matrix(top.get(), top_name, [&](const std::string& path, const matvar_t& found) {
@@ -171,24 +177,32 @@ AnyInput read_matrix(const Source& source, mat_t* file, const std::string& name)
   }
 }
 
-}  // namespace
-
-AnyInput read_mat(Source& source, const std::string& variable, double most_bytes) {
+/// `source` serves only for its name and size.
+AnyInput read_with_matio(const Source& source, const File& named, const std::string& variable, double most_bytes) {
   const std::lock_guard lock(hdf5_mutex());
   record_complaints();
-  const MatFile file = open_mat(source);
-  if (!file) {
-    constexpr std::string_view hdf5_header = "MATLAB 7.3";
-    const bool hdf5 = source.file && source.peek(std::ssize(hdf5_header)) == hdf5_header;
-    source.refuse("matio cannot open this MATLAB file{}", hdf5 ? " of version 7.3" : "");
-  }
+  const MatFile file{Mat_Open(named.name().c_str(), MAT_ACC_RDONLY), Mat_Close};
+  if (!file) source.refuse("matio cannot open this MATLAB file{}", is_version_7_3(named) ? " of version 7.3" : "");
   const ChosenMatrix chosen = choose_matrix(source, file.get(), variable);
   const double needed = std::max(chosen.bytes, static_cast<double>(source.size));
   if (needed > most_bytes)
     fail<TooLarge>(
         "{}: a .mat file is read whole, which needs at least {}, and {} is available; save it as .npy or .npz",
         source.name, format_bytes(needed), format_bytes(most_bytes));
+  require_memory(needed, source.name);
   return read_matrix(source, file.get(), chosen.name);
+}
+
+}  // namespace
+
+AnyInput read_mat(Source& source, const std::string& variable, double most_bytes) {
+  const std::shared_ptr<File> named = as_named_file(source);
+  require_whole(*named, source);
+  const auto matrix = std::make_shared<AnyInput>();
+  run_abandonably([=, about = Source(source.name, {}, source.size)] {
+    *matrix = read_with_matio(about, *named, variable, most_bytes);
+  });
+  return *matrix;
 }
 
 }  // namespace tsvd::detail

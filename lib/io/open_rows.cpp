@@ -45,8 +45,8 @@ RowFile transposed_copy(const RowFile& S, double budget) {
   RowFile copy{.rows = S.cols, .cols = S.rows, .transposed = !S.transposed, .values = DiskArray::temporary<double>()};
   const auto band_entries = static_cast<Index>(band_share * budget / sizeof(double));
   const Index width = std::clamp<Index>(band_entries / std::max<Index>(S.rows, 1), 1, S.cols);
-  std::vector<double> part_of_row(width);
-  std::vector<double> band(width * S.rows);
+  const Array<double> part_of_row(width);
+  const Array<double> band(width * S.rows);
   for (Index first = 0; first < S.cols; first += width) {
     const Index count = std::min(width, S.cols - first);
     for (Index i = 0; i < S.rows; ++i) {
@@ -186,10 +186,10 @@ RowFile table_rows(Source& source, const TableOptions& options) {
   if (table.fill.empty()) return S;
 
   const DiskArray with_gaps = std::exchange(S.values, DiskArray::temporary<double>());
-  std::vector<double> row(S.cols);
+  const Array<double> row(S.cols);
   for (Index i = 0; i < S.rows; ++i) {
     with_gaps.read(i * S.cols, S.cols, row.data());
-    table.fill_missing(row);
+    table.fill_missing({row.begin(), row.end()});
     S.values.append(row.data(), S.cols);
   }
   return S;
@@ -215,7 +215,7 @@ template <class Item>
 DiskArray copy_to_disk(const Hdf5Node& array, Index slices, Index width) {
   const DiskArray copy = DiskArray::temporary<Item>();
   const Index batch = ceil_div(hdf5_batch, std::max<Index>(width, 1));
-  std::vector<Item> items(batch * width);
+  const Array<Item> items(std::min(batch, slices) * width);
   for (Index first = 0; first < slices; first += batch) {
     const Index count = std::min(batch, slices - first);
     array.read(first, count, items.data());

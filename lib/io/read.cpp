@@ -26,8 +26,10 @@ class ChunkedArray {
 
   template <class Visit>
   void for_each(const Visit& visit) const {
-    for (const Array<Item>& chunk : chunks_)
+    for (const Array<Item>& chunk : chunks_) {
+      check_interrupt();
       std::for_each_n(chunk.begin(), &chunk == &chunks_.back() ? used_in_last_ : chunk.size(), visit);
+    }
   }
 
  private:

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <vector>
 
+#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/system/limits.hpp>
+
 namespace tsvd::detail {
 namespace {
 
@@ -45,6 +48,7 @@ Index Source::read(void* to, Index bytes) {
   auto done = static_cast<Index>(peeked_.copy(out, bytes));
   peeked_.erase(0, done);
   while (done < bytes) {
+    check_interrupt();
     const Index got = fill_(out + done, std::min(bytes - done, longest_step));
     done += got;
     if (watch) watch(position_ + done);
@@ -56,7 +60,10 @@ Index Source::read(void* to, Index bytes) {
 
 void copy_rest(Source& source, File& to) {
   std::vector<char> buffer(copy_buffer_bytes);
-  while (const Index got = source.read(buffer.data(), copy_buffer_bytes)) to.append(buffer.data(), got);
+  while (const Index got = source.read(buffer.data(), copy_buffer_bytes)) {
+    to.append(buffer.data(), got);
+    require_memory(copy_buffer_bytes, "unpacking the file");  // a decompressor's window fills as it goes
+  }
 }
 
 std::shared_ptr<File> as_file(Source& source) {

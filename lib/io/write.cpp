@@ -10,6 +10,7 @@
 #include <tsvd/lib/error.hpp>
 #include <tsvd/lib/io/encoding.hpp>
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -18,7 +19,7 @@ constexpr std::string_view formula_starts = "=+-@\t\r";
 
 /// The array's shape, as the inside of a Python tuple.
 std::string npy_shape(const NamedArray& array) {
-  if (array.as == NamedArray::As::vector) return fmt::format("{},", array.rows);
+  if (array.as == NamedArray::As::vector) return fmt::format("{},", array.rows * array.cols);
   if (array.as == NamedArray::As::matrix) return fmt::format("{}, {}", array.rows, array.cols);
   return fmt::format("{}, {}", array.cols, array.rows);
 }
@@ -111,14 +112,18 @@ NamedArray::NamedArray(std::string key, Block<T> X, As how, std::span<const T> w
   };
 }
 
-NamedArray::NamedArray(std::string key, std::vector<std::string> cells, Index columns, As how)
-    : name(std::move(key)), rows(std::ssize(cells) / columns), cols(columns), as(how) {
+NamedArray::NamedArray(std::string key, const std::vector<std::span<const std::string>>& columns, As how)
+    : name(std::move(key)), rows(std::ssize(columns[0])), cols(std::ssize(columns)), as(how) {
   std::size_t longest = 1;
-  for (const std::string& cell : cells) longest = std::max(longest, to_utf32(cell).size());
+  for (const auto& column : columns)
+    for (Index i = 0; i < rows; ++i) {
+      check_interrupt_at(i);
+      longest = std::max(longest, to_utf32(column[i]).size());
+    }
   type = fmt::format("U{}", longest);
   item_bytes = static_cast<Index>(longest * sizeof(char32_t));
-  put = [cells = std::move(cells), height = rows](Index i, Index j, char* item) {
-    const std::u32string characters = to_utf32(cells[j * height + i]);
+  put = [columns](Index i, Index j, char* item) {
+    const std::u32string characters = to_utf32(columns[j][i]);
     std::ranges::copy(std::as_bytes(std::span(characters)), reinterpret_cast<std::byte*>(item));
   };
 }

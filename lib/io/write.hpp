@@ -28,8 +28,8 @@ struct NamedArray {
 
   template <class T>
   NamedArray(std::string key, Block<T> X, As how, std::span<const T> weights = {});
-  /// Text, column after column.
-  NamedArray(std::string key, std::vector<std::string> cells, Index columns, As how);
+  /// Columns of text, which must outlive this.
+  NamedArray(std::string key, const std::vector<std::span<const std::string>>& columns, As how);
 
   std::string name;
   std::string type;  ///< NumPy's name for it, without the byte order

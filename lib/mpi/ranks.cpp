@@ -1,5 +1,7 @@
 #include <tsvd/lib/mpi/ranks.hpp>
 
+#include <sched.h>
+
 #include <algorithm>
 #include <fstream>
 #include <numeric>
@@ -8,6 +10,7 @@
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/error.hpp>
 #include <tsvd/lib/input/row_tiles.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -39,6 +42,25 @@ bool all_equal(std::span<const double> x) { return std::ranges::count(x, x.front
 
 Index total(std::span<const double> x) { return static_cast<Index>(std::accumulate(x.begin(), x.end(), 0.0)); }
 
+/// A launcher binds ranks to the same cores or to different ones, so the first core tells which.
+int first_own_core() {
+#ifdef __linux__
+  cpu_set_t own{};
+  sched_getaffinity(0, sizeof own, &own);
+  for (int core = 0; core < CPU_SETSIZE; ++core)
+    if (CPU_ISSET(core, &own)) return core;
+#endif
+  return 0;
+}
+
+/// The number of ranks in a communicator, which is then freed.
+Index count_and_free(MPI_Comm& group) {
+  int count = 0;
+  check(MPI_Comm_size(group, &count));
+  check(MPI_Comm_free(&group));
+  return count;
+}
+
 class MpiRanks : public Ranks {
  public:
   explicit MpiRanks(MPI_Comm communicator) : communicator_(communicator) {
@@ -50,19 +72,40 @@ class MpiRanks : public Ranks {
     size = count;
   }
 
+  std::optional<Failure> roll_call(const std::optional<Failure>& own) const override {
+    auto first = static_cast<int>(own ? rank : size);
+    check(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, communicator_));
+    if (first == size) return std::nullopt;
+    Failure failure = own.value_or(Failure{});
+    check(MPI_Bcast(&failure, sizeof failure, MPI_BYTE, first, communicator_));
+    return failure;
+  }
+
+  NodeShare share_of_node() const override {
+    check_other_ranks(*this);
+    MPI_Comm node = MPI_COMM_NULL;
+    MPI_Comm same_cores = MPI_COMM_NULL;
+    check(MPI_Comm_split_type(communicator_, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+    check(MPI_Comm_split(node, first_own_core(), 0, &same_cores));
+    const Index on_same_cores = count_and_free(same_cores);
+    const Index on_node = count_and_free(node);
+    return {.ranks = on_node, .threads = share_of_threads(on_node, on_same_cores)};
+  }
+
   // Not an all-reduce: MPI does not promise that one gives every rank the same bits.
   void sum(double* x, Index count) const override {
+    check_other_ranks(*this);
     for (Index done = 0; done < count; done += longest_message) {
       const void* const from = rank == root ? MPI_IN_PLACE : x + done;
       void* const to = rank == root ? x + done : nullptr;
       check(MPI_Reduce(from, to, message_length(count - done), MPI_DOUBLE, MPI_SUM, root, communicator_));
     }
-    broadcast(x, count);
+    send_from_root(x, count);
   }
 
   void broadcast(double* x, Index count) const override {
-    for (Index done = 0; done < count; done += longest_message)
-      check(MPI_Bcast(x + done, message_length(count - done), MPI_DOUBLE, root, communicator_));
+    check_other_ranks(*this);
+    send_from_root(x, count);
   }
 
   std::shared_ptr<const Ranks> holding(Index rows, Index cols, int threads) const override {
@@ -78,7 +121,7 @@ class MpiRanks : public Ranks {
     all_fingerprints[rank] = fingerprint();
     sum(table.data(), std::ssize(table));
 
-    if (!all_equal(all_cols)) throw SharedError("the ranks' rows differ in length");
+    require(all_equal(all_cols), "the ranks' rows differ in length");
     auto placed = std::make_shared<MpiRanks>(*this);
     placed->local_rows = rows;
     placed->first_row = total(all_rows.first(rank));
@@ -93,11 +136,18 @@ class MpiRanks : public Ranks {
   static constexpr Index longest_message = Index{1} << 27;
   static int message_length(Index left) { return static_cast<int>(std::min(longest_message, left)); }
 
+  void send_from_root(double* x, Index count) const {
+    for (Index done = 0; done < count; done += longest_message)
+      check(MPI_Bcast(x + done, message_length(count - done), MPI_DOUBLE, root, communicator_));
+  }
+
   MPI_Comm communicator_;
 };
 
 }  // namespace
 
 std::shared_ptr<const Ranks> ranks_of(MPI_Comm communicator) { return std::make_shared<MpiRanks>(communicator); }
+
+void with_ranks_of(MPI_Comm communicator, const std::function<void(const Ranks&)>& job) { job(MpiRanks(communicator)); }
 
 }  // namespace tsvd::detail

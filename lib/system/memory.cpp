@@ -1,23 +1,18 @@
 #include <tsvd/lib/system/memory.hpp>
 
 #include <sys/mman.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <bit>
-#include <cstdlib>
-#include <fstream>
 
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
 
 namespace tsvd::detail {
 namespace {
 
 constexpr std::size_t cache_line = 64;
 constexpr std::size_t huge_page = std::size_t{2} << 20;
-constexpr double unlimited = std::numeric_limits<double>::infinity();
-constexpr double kibibyte = 1024;  // what /proc calls kB
 
 /// From the heap. It is aligned by hand, since aligned_alloc costs more than a small statement.
 Buffer allocate_small(std::size_t bytes) {
@@ -27,83 +22,43 @@ Buffer allocate_small(std::size_t bytes) {
   return {owner, std::align(cache_line, bytes, data, space)};
 }
 
-/// From a mapping of its own, with one huge page to spare so that the data can start on one.
-Buffer allocate_large(std::size_t bytes) {
-  require_memory(static_cast<double>(bytes), "an array");
+/// From a mapping of its own, with one huge page to spare so that the data can start on one. If it must be `exact`, the
+/// rest after its last whole huge page is left in small ones.
+Buffer allocate_large(std::size_t bytes, [[maybe_unused]] bool exact) {
   const std::size_t mapped = round_up(static_cast<Index>(bytes), huge_page) + huge_page;
   void* base = mmap(nullptr, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (base == MAP_FAILED) fail<TooLarge>("the system refused {} of memory", format_bytes(static_cast<double>(bytes)));
-#ifdef MADV_HUGEPAGE
-  madvise(base, mapped, MADV_HUGEPAGE);
-#endif
   void* data = base;
   std::size_t space = mapped;
   std::align(huge_page, bytes, data, space);
+#ifdef MADV_HUGEPAGE
+  madvise(data, exact ? bytes / huge_page * huge_page : space, MADV_HUGEPAGE);
+#endif
   return {data, [base, mapped](void*) { munmap(base, mapped); }};
 }
 
-/// The number after `key` in a file of the kernel's, or the first number if the key is empty.
-double read_number(const char* path, std::string_view key, double otherwise) {
-  std::ifstream file(path);
-  std::string word;
-  while (file && word != key) file >> word;
-  double number = 0;
-  file >> number;
-  return file ? number : otherwise;
+Buffer allocate(std::size_t bytes, bool exact) {
+  require_memory(static_cast<double>(bytes), "an array");
+  return bytes < huge_page / 2 ? allocate_small(bytes) : allocate_large(bytes, exact);
 }
 
-double page_size() { return static_cast<double>(sysconf(_SC_PAGESIZE)); }
-
-/// What the system has left, or all that it has if it does not tell.
-double left_in_system() {
-  const double bytes = kibibyte * read_number("/proc/meminfo", "MemAvailable:", unlimited);
-  return bytes == unlimited ? page_size() * static_cast<double>(sysconf(_SC_PHYS_PAGES)) : bytes;
-}
-
-/// What the control group has left, under either version of its interface. Cached files do not count as used.
-double left_in_control_group() {
-  const double version2 =
-      read_number("/sys/fs/cgroup/memory.max", "", unlimited) - read_number("/sys/fs/cgroup/memory.stat", "anon", 0);
-  const double version1 = read_number("/sys/fs/cgroup/memory/memory.limit_in_bytes", "", unlimited) -
-                          read_number("/sys/fs/cgroup/memory/memory.stat", "total_rss", 0);
-  return std::min(version2, version1);
-}
-
-/// What `ulimit -v` leaves.
-double left_in_address_space() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return unlimited;
-  return static_cast<double>(limit.rlim_cur) - page_size() * read_number("/proc/self/statm", "", 0);
+/// A ceiling sees only pages that have been touched, so they are touched before any other thread asks for more.
+Buffer allocate_resident(std::size_t bytes) {
+  static std::mutex turn;
+  const std::lock_guard lock(turn);
+  Buffer buffer = allocate(bytes, /*exact=*/true);
+  constexpr std::size_t smallest_page = 4096;
+  for (std::size_t at = 0; at < bytes; at += smallest_page) {
+    if (at % huge_page == 0) check_interrupt();
+    static_cast<char*>(buffer.get())[at] = 0;
+  }
+  return buffer;
 }
 
 }  // namespace
 
 Buffer allocate_host(std::size_t bytes) {
-  return bytes < huge_page / 2 ? allocate_small(bytes) : allocate_large(bytes);
-}
-
-double available_memory() {
-  const double least = std::min({left_in_system(), left_in_control_group(), left_in_address_space()});
-  return std::max(least, 0.0);
-}
-
-double resident_memory() { return kibibyte * read_number("/proc/self/status", "VmRSS:", 0); }
-
-void require_memory(double bytes, std::string_view what) {
-  constexpr double smallest_checked = 64e6;  // for less, asking the kernel would cost more than a small solve
-  if (bytes < smallest_checked) return;
-  const double available = available_memory();
-  if (bytes > available)
-    fail<TooLarge>("{} needs {} of memory, and {} is available", what, format_bytes(bytes), format_bytes(available));
-}
-
-std::string format_bytes(double bytes) {
-  constexpr double rounds_to_thousand = 999.5;
-  for (const char* unit : {"bytes", "kB", "MB", "GB", "TB"}) {
-    if (bytes < rounds_to_thousand) return fmt::format("{:.3g} {}", bytes, unit);
-    bytes /= 1000;
-  }
-  return fmt::format("{:.3g} PB", bytes);
+  return has_memory_ceiling() ? allocate_resident(bytes) : allocate(bytes, /*exact=*/false);
 }
 
 Pool::Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, double budget, Reuse reuse)

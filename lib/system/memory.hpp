@@ -1,4 +1,4 @@
-// Host memory: taking it from the system, asking how much is left, and keeping it for reuse.
+// Host memory: taking it from the system, and keeping it for reuse.
 #pragma once
 
 #include <atomic>
@@ -7,27 +7,15 @@
 #include <map>
 #include <mutex>
 #include <optional>
-#include <string>
 #include <string_view>
 
 #include <tsvd/lib/context.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 
 /// Aligned to a cache line, and in huge pages if large: first touches cost less than a tenth as much in those.
 Buffer allocate_host(std::size_t bytes);
-
-/// Bytes that this process can still take, by the least of the system's, its control group's and its own limits.
-double available_memory();
-
-/// Bytes of this process that are in RAM now.
-double resident_memory();
-
-/// Throws TooLarge, naming `what`, unless that many bytes are available.
-void require_memory(double bytes, std::string_view what);
-
-/// Three digits and a unit, such as "1.5 GB".
-std::string format_bytes(double bytes);
 
 /// Keeps freed buffers for the next request, so that a loop allocates in its first round only.
 class Pool : public std::enable_shared_from_this<Pool> {

@@ -38,6 +38,7 @@ class alignas(slot_alignment) TaskSlot {
 
   void offer(const Job& job) {
     job_ = &job;
+    listener_ = current_listener();
     publish(State::offered);
   }
 
@@ -45,6 +46,7 @@ class alignas(slot_alignment) TaskSlot {
   void try_run() {
     State expected = State::offered;
     if (!state_.compare_exchange_strong(expected, State::running)) return;
+    current_listener() = listener_;
     try {
       (*job_)(part_);
     } catch (...) {
@@ -93,6 +95,7 @@ class alignas(slot_alignment) TaskSlot {
   std::atomic<State> state_ = State::empty;
   Index part_;
   const Job* job_ = nullptr;
+  Listener* listener_ = nullptr;  // the caller's
   std::exception_ptr error_;
 };
 
@@ -183,7 +186,5 @@ void parallel(Index parts, const Job& job) {
 }
 
 bool in_parallel() { return in_job; }
-
-int thread_count(int asked) { return asked > 0 ? asked : omp_get_max_threads(); }
 
 }  // namespace tsvd::detail

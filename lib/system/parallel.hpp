@@ -6,6 +6,8 @@
 #include <functional>
 
 #include <tsvd/lib/block.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 
@@ -15,9 +17,6 @@ void parallel(Index parts, const std::function<void(Index)>& job);
 
 /// Whether this is inside one of several parts of a job.
 bool in_parallel();
-
-/// The threads that were asked for, or for 0 as many as OpenMP would use.
-int thread_count(int asked);
 
 /// How many threads that many entries are worth. Inside a job that is always one.
 inline Index parts_for(double entries, int threads) {

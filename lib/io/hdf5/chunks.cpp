@@ -37,10 +37,11 @@ struct StoredChunks {
 
 /// These two return how many chunks they have read.
 Index copy_chunks(const StoredChunks& chunks, Index count, std::byte* to) {
-  Index done = 0;
-  while (done < count && chunks.stored_bytes(done) == chunks.bytes && chunks.read(done, to + done * chunks.bytes))
-    ++done;
-  return done;
+  for (Index done = 0; done < count; ++done) {
+    check_interrupt();
+    if (chunks.stored_bytes(done) != chunks.bytes || !chunks.read(done, to + done * chunks.bytes)) return done;
+  }
+  return count;
 }
 
 Index inflate_chunks(const StoredChunks& chunks, Index count, std::byte* to, int threads) {
@@ -51,12 +52,14 @@ Index inflate_chunks(const StoredChunks& chunks, Index count, std::byte* to, int
     for (Index c = 0; c < std::ssize(packed); ++c) {
       const hsize_t size = chunks.stored_bytes(done + c);
       if (size == 0 || size > compressBound(chunks.bytes)) return done;
+      require_memory(bytes_of<char>(size), "one of HDF5's chunks");
       packed[c].resize(size);
       if (!chunks.read(done + c, packed[c].data())) return done;
     }
     std::atomic<bool> sound = true;
     parallel_ranges(threads, std::ssize(packed), 1, [&](Index, Index first, Index share) {
       for (Index c = first; c < first + share; ++c) {
+        check_interrupt();
         uLongf size = chunks.bytes;
         auto* const place = reinterpret_cast<Bytef*>(to + (done + c) * chunks.bytes);
         if (uncompress(place, &size, packed[c].data(), packed[c].size()) != Z_OK || size != chunks.bytes) sound = false;

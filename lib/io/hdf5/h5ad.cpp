@@ -29,9 +29,10 @@ Hdf5Matrix open_layer(const Hdf5Node& X) {
 
 Texts array_as_text(const Hdf5Node& array) {
   if (array.holds_text()) return array.texts();
+  const bool single = array.single();
   Texts texts;
   for (const double x : array.read<double>())
-    texts.push_back(array.single() ? fmt::to_string(static_cast<float>(x)) : fmt::to_string(x));
+    append_within_memory(texts, single ? fmt::to_string(static_cast<float>(x)) : fmt::to_string(x), array.file_name());
   return texts;
 }
 
@@ -40,7 +41,7 @@ Texts decode_categories(const Hdf5Node& codes, const Texts& categories) {
   Texts texts;
   for (const Index code : codes.read<Index>()) {
     if (code >= std::ssize(categories)) codes.refuse(fmt::format("the code {} has no category", code));
-    texts.push_back(code < 0 ? "" : categories[code]);
+    append_within_memory(texts, code < 0 ? "" : categories[code], codes.file_name());
   }
   return texts;
 }

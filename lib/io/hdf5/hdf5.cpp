@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 
 #include <tsvd/lib/io/encoding.hpp>
 #include <tsvd/lib/io/hdf5/chunks.hpp>
@@ -22,6 +23,11 @@ hid_t native_type() {
   if constexpr (std::same_as<Item, float>) return H5T_NATIVE_FLOAT;
   if constexpr (std::same_as<Item, double>) return H5T_NATIVE_DOUBLE;
   return sizeof(Item) == sizeof(std::int32_t) ? H5T_NATIVE_INT32 : H5T_NATIVE_INT64;
+}
+
+/// The items of an array of that shape for each index of its first dimension.
+Index items_in_slice(const std::vector<Index>& shape) {
+  return shape.empty() ? 1 : std::accumulate(shape.begin() + 1, shape.end(), Index{1}, std::multiplies<>());
 }
 
 /// Why the last call failed, from the innermost of HDF5's complaints, or from one about a missing filter.
@@ -143,34 +149,33 @@ std::vector<std::string> Hdf5Node::children() const {
   return names;
 }
 
-/// read(type, to) reads `count` strings as that type. Those of variable length come as pointers, which we must free.
+/// read(to) reads `count` strings as that type. Those of variable length come as pointers, which we must free.
 template <class Read>
-std::vector<std::string> Hdf5Node::read_texts(const Id& type, Index count, const Read& read) const {
+void Hdf5Node::append_texts(std::vector<std::string>& texts, const Id& type, Index count, const Read& read) const {
   if (H5Tget_class(*type) != H5T_STRING) refuse("this is not text");
   const auto item_bytes = static_cast<Index>(H5Tget_size(*type));
   require_memory(bytes_of<char>(count, item_bytes + Index{sizeof(std::string)}), file_name());
-  std::vector<std::string> texts;
-  texts.reserve(count);
   if (checked(H5Tis_variable_str(*type)) > 0) {
     std::vector<char*> pointers(count);
-    checked(read(*type, pointers.data()));
+    read(pointers.data());
     for (char* const text : pointers) texts.push_back(to_utf8(text ? text : ""));
     std::ranges::for_each(pointers, H5free_memory);
   } else {
     std::vector<char> padded(count * item_bytes);
-    checked(read(*type, padded.data()));
-    for (const char* at = padded.data(); std::ssize(texts) < count; at += item_bytes)
+    read(padded.data());
+    for (const char* at = padded.data(); at < padded.data() + padded.size(); at += item_bytes)
       texts.push_back(to_utf8({at, strnlen(at, item_bytes)}));
   }
-  return texts;
 }
 
 std::string Hdf5Node::text_attribute(const char* name) const {
   if (checked(H5Aexists(*id_, name)) == 0) return "";
   const Id attribute = own(H5Aopen(*id_, name, H5P_DEFAULT));
   if (H5Sget_simple_extent_npoints(*own(H5Aget_space(*attribute))) != 1) return "";
-  const auto read = [&](hid_t type, void* to) { return H5Aread(*attribute, type, to); };
-  return read_texts(own(H5Aget_type(*attribute)), 1, read)[0];
+  const Id type = own(H5Aget_type(*attribute));
+  std::vector<std::string> texts;
+  append_texts(texts, type, 1, [&](void* to) { checked(H5Aread(*attribute, *type, to)); });
+  return texts.empty() ? "" : texts[0];
 }
 
 std::vector<Index> Hdf5Node::integers_attribute(const char* name) const {
@@ -212,15 +217,30 @@ bool Hdf5Node::single() const {
   return H5Tget_class(*type) == H5T_FLOAT && H5Tget_size(*type) <= sizeof(float);
 }
 
-template <class Item>
-void Hdf5Node::read(Index first, Index count, Item* to) const {
-  const std::vector<Index> whole = shape();
-  const H5T_class_t kind = H5Tget_class(*own(H5Dget_type(*id_)));
-  const bool readable = kind == H5T_INTEGER || kind == H5T_ENUM || (kind == H5T_FLOAT && std::floating_point<Item>);
-  if (!readable || whole.empty())
-    refuse(std::floating_point<Item> ? "this array does not hold real numbers" : "this array does not hold integers");
-  if (count == 0) return;
+std::vector<Index> Hdf5Node::chunk_shape() const {
+  const Id creation = own(H5Dget_create_plist(*id_));
+  if (H5Pget_layout(*creation) != H5D_CHUNKED) return {};
+  std::vector<hsize_t> sizes(H5S_MAX_RANK);
+  sizes.resize(checked(H5Pget_chunk(*creation, H5S_MAX_RANK, sizes.data())));
+  return {sizes.begin(), sizes.end()};
+}
 
+void Hdf5Node::for_each_batch(Index first, Index last, Index items,
+                              const std::function<void(Index, Index)>& visit) const {
+  const std::vector<Index> chunk = chunk_shape();
+  const Index height =
+      round_up(ceil_div(items, std::max<Index>(items_in_slice(shape()), 1)), chunk.empty() ? 1 : chunk[0]);
+  for (; first < last; first += height) visit(first, std::min(height, last - first));
+}
+
+void Hdf5Node::read_as(hid_t type, Index first, Index count, void* to) const {
+  check_interrupt();
+  if (const std::vector<Index> chunk = chunk_shape(); !chunk.empty()) {
+    constexpr double copies = 4;  // as it is stored, and as it is expanded into a buffer that grows by doubling
+    const auto item_bytes = static_cast<double>(H5Tget_size(*own(H5Dget_type(*id_))));
+    require_memory(copies * item_bytes * bytes_of<char>(chunk[0], items_in_slice(chunk)), "one of HDF5's chunks");
+  }
+  const std::vector<Index> whole = shape();
   std::vector<hsize_t> start(whole.size());
   std::vector<hsize_t> sizes(whole.begin(), whole.end());
   start[0] = first;
@@ -228,26 +248,41 @@ void Hdf5Node::read(Index first, Index count, Item* to) const {
   const Id in_file = own(H5Dget_space(*id_));
   const Id in_memory = own(H5Screate_simple(static_cast<int>(sizes.size()), sizes.data(), nullptr));
   checked(H5Sselect_hyperslab(*in_file, H5S_SELECT_SET, start.data(), nullptr, sizes.data(), nullptr));
-  checked(H5Dread(*id_, native_type<Item>(), *in_memory, *in_file, H5P_DEFAULT, to));
+  checked(H5Dread(*id_, type, *in_memory, *in_file, H5P_DEFAULT, to));
+}
+
+template <class Item>
+void Hdf5Node::read(Index first, Index count, Item* to) const {
+  const std::vector<Index> whole = shape();
+  const H5T_class_t kind = H5Tget_class(*own(H5Dget_type(*id_)));
+  const bool readable = kind == H5T_INTEGER || kind == H5T_ENUM || (kind == H5T_FLOAT && std::floating_point<Item>);
+  if (!readable || whole.empty())
+    refuse(std::floating_point<Item> ? "this array does not hold real numbers" : "this array does not hold integers");
+  if (count > 0) read_as(native_type<Item>(), first, count, to);
 }
 
 template <class Item>
 void Hdf5Node::read_start(Index count, Item* to, int threads) const {
   const std::vector<Index> sizes = shape();
-  Index items = count;
-  for (std::size_t d = 1; d < sizes.size(); ++d) items *= sizes[d];
+  const Index items = count * items_in_slice(sizes);
   const auto parts = static_cast<int>(parts_for(static_cast<double>(items), threads));
 
   // Clearing new pages takes the system as long as it takes HDF5 to fill them.
   constexpr Index page = 4096 / sizeof(Item);
   parallel_ranges(parts, items, page, [&](Index, Index first, Index share) {
-    for (Index p = first; p < first + share; p += page) to[p] = 0;
+    for (Index p = first; p < first + share; p += page) {
+      check_interrupt_at(p / page);
+      to[p] = 0;
+    }
   });
   const bool plain_vector = sizes.size() == 1 && H5Tequal(*own(H5Dget_type(*id_)), native_type<Item>()) > 0;
   const std::span<std::byte> bytes = std::as_writable_bytes(std::span(to, items));
   const Index done =
       plain_vector ? read_whole_chunks(*id_, *own(H5Dget_create_plist(*id_)), sizeof(Item), bytes, parts) : 0;
-  read(done, count - done, to + done);
+  read(0, 0, to);                   // which checks the type, even of an empty array
+  constexpr Index batch = 1 << 22;  // items, which take a tenth of a second to expand
+  for_each_batch(done, count, batch,
+                 [&](Index first, Index some) { read(first, some, to + first * items_in_slice(sizes)); });
 }
 
 template <class Item>
@@ -263,14 +298,21 @@ Array<Item> Hdf5Node::read(int threads) const {
 
 std::vector<std::string> Hdf5Node::texts(const char* field) const {
   const Index count = size();
-  const Id stored = own(H5Dget_type(*id_));
-  const auto read = [&](hid_t type, void* to) { return H5Dread(*id_, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, to); };
-  if (!field) return read_texts(stored, count, read);
-
-  const Id member = own(H5Tget_member_type(*stored, checked(H5Tget_member_index(*stored, field))));
-  const Id record = own(H5Tcreate(H5T_COMPOUND, H5Tget_size(*member)));
-  checked(H5Tinsert(*record, field, 0, *member));
-  return read_texts(member, count, [&](hid_t, void* to) { return read(*record, to); });
+  Id type = own(H5Dget_type(*id_));
+  Id in_memory = type;
+  if (field) {
+    type = own(H5Tget_member_type(*type, checked(H5Tget_member_index(*type, field))));
+    in_memory = own(H5Tcreate(H5T_COMPOUND, H5Tget_size(*type)));
+    checked(H5Tinsert(*in_memory, field, 0, *type));
+  }
+  require_memory(bytes_of<std::string>(count), file_name());
+  std::vector<std::string> texts;
+  texts.reserve(count);
+  constexpr Index batch = 8192;  // few enough for the memory that HDF5 takes unasked to be small
+  for_each_batch(0, count, batch, [&](Index first, Index some) {
+    append_texts(texts, type, some, [&](void* to) { read_as(*in_memory, first, some, to); });
+  });
+  return texts;
 }
 
 template void Hdf5Node::read(Index, Index, float*) const;

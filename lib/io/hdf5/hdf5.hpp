@@ -70,7 +70,12 @@ class Hdf5Node {
   Id own(std::int64_t id) const;
   void require_survival(const std::function<void()>& read) const;
   template <class Read>
-  std::vector<std::string> read_texts(const Id& type, Index count, const Read& read) const;
+  void append_texts(std::vector<std::string>& texts, const Id& type, Index count, const Read& read) const;
+  /// The sizes of the pieces in which a dataset is stored, or none if it is stored whole.
+  std::vector<Index> chunk_shape() const;
+  /// Calls visit(first, count) on the slices [first, last), in whole chunks of at least that many items.
+  void for_each_batch(Index first, Index last, Index items, const std::function<void(Index, Index)>& visit) const;
+  void read_as(std::int64_t type, Index first, Index count, void* to) const;
 
   const Source* source_;
   std::string path_;

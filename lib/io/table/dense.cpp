@@ -7,6 +7,7 @@
 #include <tsvd/lib/io/table/layout.hpp>
 #include <tsvd/lib/io/table/numbers.hpp>
 #include <tsvd/lib/io/table/record_reader.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -21,7 +22,8 @@ class RowReader {
       if (role == Role::names) labels_.of_rows.heading = layout.heading(j);
       if (role == Role::label || role == Role::text)
         labels_.of_rows.text.push_back({.heading = layout.heading(j), .is_label = role == Role::label});
-      if (role == Role::number && layout.header_line > 0) labels_.col_names.push_back(layout.heading(j));
+      if (role == Role::number && layout.header_line > 0)
+        append_within_memory(labels_.col_names, layout.heading(j), "the columns' names");
     }
   }
 
@@ -60,7 +62,8 @@ class RowReader {
 
   void take_row(const Cells& cells, Index line) {
     row_.clear();
-    for (const Index j : number_columns_) row_.push_back(numbers_.read(cells[j], line, layout_.number_of(j)));
+    for (const Index j : number_columns_)
+      append_within_memory(row_, numbers_.read(cells[j], line, layout_.number_of(j)), "a row");
     const Index missing = std::ranges::count_if(row_, [](double x) { return std::isnan(x); });
     if (missing > 0 && options_.missing == Missing::drop_rows) {
       ++dropped_rows_;
@@ -79,8 +82,9 @@ class RowReader {
     auto column = labels_.of_rows.text.begin();
     for (Index j = 0; j < layout_.width; ++j) {
       const Role role = layout_.roles[j];
-      if (role == Role::names) labels_.row_names.push_back(to_name(cells[j]));
-      if (role == Role::label || role == Role::text) (column++)->cells.push_back(to_name(cells[j]));
+      if (role == Role::names) append_within_memory(labels_.row_names, to_name(cells[j]), "the rows' names");
+      if (role == Role::label || role == Role::text)
+        append_within_memory((column++)->cells, to_name(cells[j]), "the rows' text");
     }
   }
 
@@ -148,6 +152,8 @@ Table parse_table(Source& source, const TableOptions& options, const EmitRow& em
   RecordReader records(source);
   const std::vector<Record> sample = records.sample();
   const TableLayout layout = infer_layout(source, sample, options);
+  constexpr Index numbers_per_column = 6;  // in the reader: its place, a row and the first row, its mean and count
+  require_memory(bytes_of<double>(layout.width, numbers_per_column), "the columns");
   RowReader rows(source, options, layout, emit);
   for (const Record& record : sample) rows.take(record);
   while (const std::optional<Record> record = records.next()) rows.take(*record);

@@ -4,6 +4,7 @@
 
 #include <tsvd/lib/io/table/signs.hpp>
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -20,6 +21,7 @@ class Guess {
       rows_.push_back(std::move(cells));
     }
     for (Index j = 0; j < layout.width; ++j) is_text_[j] = mostly_text(column_of(rows_, j));
+    require_room_for_signs();
   }
 
   /// Goes down to the first row. The last record always is one.
@@ -62,6 +64,12 @@ class Guess {
   }
 
  private:
+  /// Telling a header from a row takes a few copies of one line's cells, as views, as numbers and as headings.
+  void require_room_for_signs() const {
+    constexpr Index bytes_per_column = 96;
+    require_memory(bytes_of<char>(layout_.width, bytes_per_column), "finding the header");
+  }
+
   SampleRows rows_after(Index line) const {
     return SampleRows(rows_).subspan(std::ranges::upper_bound(lines_, line) - lines_.begin());
   }
@@ -170,6 +178,8 @@ class Guess {
 
   void take_header(Index line, const Cells& cells) {
     layout_.header_line = line;
+    require_room_for_signs();
+    layout_.headings.reserve(layout_.width);
     layout_.headings.assign(layout_.width - cells.size(), "");
     std::ranges::transform(cells, std::back_inserter(layout_.headings), to_name);
     layout_.notes.push_back(fmt::format("line {} as the header", line));

@@ -9,6 +9,7 @@
 
 #include <tsvd/lib/io/table/guess.hpp>
 #include <tsvd/lib/io/table/named_columns.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -72,7 +73,7 @@ Cells TableLayout::row_of(const Source& source, const Record& record) const {
 std::vector<Index> TableLayout::columns_with(Role role) const {
   std::vector<Index> columns;
   for (Index j = 0; j < width; ++j)
-    if (roles[j] == role) columns.push_back(j);
+    if (roles[j] == role) append_within_memory(columns, j, "the columns");
   return columns;
 }
 

@@ -1,6 +1,7 @@
 #include <tsvd/lib/io/table/record_reader.hpp>
 
 #include <tsvd/lib/io/words.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -39,6 +40,7 @@ RecordReader::RecordReader(Source& source) : source_(source), word_vectors_(has_
 std::optional<Record> RecordReader::next() {
   while (const auto line = lines_.next()) {
     if (is_empty_line(*line) || is_excel_hint(*line) || is_geo_remark(*line)) continue;
+    require_memory(bytes_of<char>(line->size()), "a line");
     Record record{lines_.number, std::string(line->substr(line->find_first_not_of(' ')))};
     if (word_vectors_)
       record.text = with_first_word_quoted(record.text);

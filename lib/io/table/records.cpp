@@ -4,6 +4,8 @@
 #include <cmath>
 
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -72,7 +74,8 @@ Cells split(std::string_view text, char delimiter) {
     const std::size_t first = at;
     if (at < text.size() && text[at] == '"') at = closing_quote(text, at);
     while (at < text.size() && !divides(at)) ++at;
-    cells.push_back(unquote(trim(text.substr(first, at - first))));
+    check_interrupt_at(std::ssize(cells) + 1);
+    append_within_memory(cells, unquote(trim(text.substr(first, at - first))), "a row");
   }
   return cells;
 }

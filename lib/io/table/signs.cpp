@@ -6,6 +6,8 @@
 #include <set>
 
 #include <tsvd/lib/io/text.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -32,7 +34,7 @@ bool has_digit(std::string_view cell) { return cell.find_first_of("0123456789") 
 Cells numbers_part(const Cells& line, const std::vector<bool>& is_text) {
   Cells part;
   for (std::size_t j = 0; j < line.size(); ++j)
-    if (!is_text[j]) part.push_back(line[j]);
+    if (!is_text[j]) append_within_memory(part, line[j], "finding the header");
   return part;
 }
 
@@ -46,8 +48,13 @@ double value_of_cell(std::string_view cell) {
 Numbers numbers_among(const Cells& cells) {
   Numbers numbers;
   for (const std::string_view cell : cells)
-    if (classify(cell) == Cell::number) numbers.push_back(value_of_cell(cell));
+    if (classify(cell) == Cell::number) append_within_memory(numbers, value_of_cell(cell), "finding the header");
   return numbers;
+}
+
+Index count_distinct(Numbers x) {
+  std::ranges::sort(x);
+  return std::unique(x.begin(), x.end()) - x.begin();
 }
 
 bool has_decimals(const Cells& cells) {
@@ -154,6 +161,7 @@ bool look_like_bare_triples(SampleRows rows, const std::vector<bool>& is_text) {
 }  // namespace
 
 Cells column_of(SampleRows rows, Index j) {
+  check_interrupt_at(j);
   Cells column;
   for (const Cells& row : rows) column.push_back(row[j]);
   return column;
@@ -223,7 +231,7 @@ Reading read_line_of_numbers(const Cells& line, SampleRows below, const std::vec
   const Numbers x = numbers_among(top);
   const Index fewest_distinct = is_text[0] ? 2 : 3;
   if (counts_up(top, 0) && read_count(top, rows) != Reading::row) return read_count(top, rows);
-  if (std::ssize(std::set(x.begin(), x.end())) < fewest_distinct) return Reading::row;
+  if (count_distinct(x) < fewest_distinct) return Reading::row;
   const bool years = are_years(top, rows[0]);
   if (years && is_text[0]) return Reading::header;
   if (x.size() < 3) return Reading::row;

@@ -7,6 +7,8 @@
 #include <tsvd/lib/io/table/layout.hpp>
 #include <tsvd/lib/io/table/numbers.hpp>
 #include <tsvd/lib/io/table/record_reader.hpp>
+#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -17,6 +19,7 @@ class Ids {
   Index number(std::string_view id) {
     if (last_ < 0 || id != last_id_) {  // files are often grouped by one side
       last_id_ = id;
+      if (numbers_.size() == numbers_.bucket_count()) require_memory(bytes_of<void*>(2 * numbers_.size()), "the ids");
       last_ = numbers_.try_emplace(last_id_, std::ssize(numbers_)).first->second;
     }
     return last_;
@@ -29,14 +32,31 @@ class Ids {
 
   /// By value if all are integers, and otherwise as text.
   Sorted sorted() const {
-    std::vector<std::tuple<Index, std::string_view, Index>> ids;
-    const bool numeric = std::ranges::all_of(numbers_, [](const auto& id) { return to_integer(id.first).has_value(); });
-    for (const auto& [id, number] : numbers_) ids.emplace_back(numeric ? to_integer(id).value_or(0) : 0, id, number);
-    std::ranges::sort(ids);
-    Sorted out{.names = {}, .place_of = std::vector<Index>(ids.size())};
+    using Key = std::tuple<Index, std::string_view, Index>;
+    const auto count = std::ssize(numbers_);
+    require_memory(bytes_of<Key>(count) + bytes_of<Index>(count), "sorting the ids");
+    std::vector<Key> ids;
+    ids.reserve(count);
+    bool numeric = true;
+    for (const auto& [id, number] : numbers_) {
+      check_interrupt_at(number);
+      const std::optional<Index> value = numeric ? to_integer(id) : std::nullopt;
+      numeric = value.has_value();
+      ids.emplace_back(value.value_or(0), id, number);
+    }
+    if (!numeric)
+      for (Key& key : ids) std::get<0>(key) = 0;
+    Index comparisons = 0;
+    std::ranges::sort(ids, [&](const Key& a, const Key& b) {
+      check_interrupt_at(++comparisons);
+      return a < b;
+    });
+    Sorted out{.names = {}, .place_of = std::vector<Index>(count)};
+    out.names.reserve(count);
     for (const auto& [value, id, number] : ids) {
+      check_interrupt_at(number);
       out.place_of[number] = std::ssize(out.names);
-      out.names.push_back(to_name(id));
+      append_within_memory(out.names, to_name(id), "the ids");
     }
     return out;
   }
@@ -82,7 +102,7 @@ class TripleReader {
     if (layout_.header_line == 0 && !options_.header) lost_banner_.check(source_, layout_.first_row_line, entries_);
     Ids::Sorted rows = rows_.sorted();
     Ids::Sorted cols = cols_.sorted();
-    const auto renumber = [row_of = std::move(rows.place_of), col_of = std::move(cols.place_of)](Entry& e) {
+    auto renumber = [row_of = std::move(rows.place_of), col_of = std::move(cols.place_of)](Entry& e) {
       e = {row_of[e.i], col_of[e.j], e.value};
     };
     return {.rows = std::ssize(rows.names),
@@ -92,7 +112,7 @@ class TripleReader {
                        .note = note(),
                        .of_rows = {.heading = layout_.heading(ids_[0]), .listed = true},
                        .of_cols = {.heading = layout_.heading(ids_[1]), .listed = true}},
-            .renumber = renumber};
+            .renumber = std::move(renumber)};
   }
 
  private:
