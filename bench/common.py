@@ -24,7 +24,7 @@ def measure(command: Sequence[object], limit: float = 3600) -> Record | None:
     """The JSON that a command prints, with its peak `megabytes` and its `stderr`; None if it fails or runs too long."""
     warm_memory()
     with tempfile.NamedTemporaryFile("r") as usage:
-        wrapped = ["timeout", str(limit), "/usr/bin/time", "-f", "%M", "-o", usage.name, *map(str, command)]
+        wrapped = ["timeout", str(limit), "time", "-f", "%M", "-o", usage.name, *map(str, command)]
         done = subprocess.run(wrapped, capture_output=True, text=True, check=False)
         if done.returncode not in (0, 3):
             return None

@@ -91,7 +91,6 @@ void run_abandonably(std::function<void()> work) {
   std::promise<void> promise;
   std::future<void> done = promise.get_future();
   std::thread thread([work = std::move(work), promise = std::move(promise)]() mutable {
-    ++stragglers.count;
     try {
       std::exchange(work, nullptr)();
       promise.set_value();
@@ -100,6 +99,7 @@ void run_abandonably(std::function<void()> work) {
     }
     --stragglers.count;
   });
+  ++stragglers.count;
   try {
     while (done.wait_for(listening_interval) == std::future_status::timeout) check_interrupt();
   } catch (...) {

@@ -118,7 +118,11 @@ Buffer Pool::from_source(std::size_t bytes) const {
 void Pool::give_back(Allocation allocation) {
   const std::lock_guard lock(mutex_);
   const std::size_t bytes = allocation.bytes;
-  idle_.emplace(bytes, std::move(allocation));
+  try {
+    idle_.emplace(bytes, std::move(allocation));
+  } catch (const std::bad_alloc&) {  // this runs in destructors, so the buffer is freed instead
+    held_ -= bytes;
+  }
 }
 
 double Pool::idle_bytes() {

@@ -129,6 +129,22 @@ TEST_CASE("a cancelled solve returns sound triplets") {
     }
 }
 
+TEST_CASE("a quick cancel gives only the triplets that it has found, and pads none") {
+  const MatrixXd A = slow_decay();
+  for (const Solver& solve : solvers())
+    for (const Method method : {Method::gram, Method::lanczos}) {
+      Options options{.method = method, .block = 4, .cancel = [] { return true; }, .quick_cancel_seconds = 1e3};
+      const Answer answer = solve(A, Layout::csr, 20, options);
+      CHECK(!answer.converged);
+      REQUIRE(answer.s.size() > 0);
+      REQUIRE(answer.s.size() < 20);
+      verify(A, answer, singular_values(A).head(answer.s.size()));
+
+      options.quick_cancel_seconds = 1e-9;  // it has run for longer by then
+      CHECK(solve(A, Layout::csr, 20, options).s.size() == 20);
+    }
+}
+
 TEST_CASE("the start block, b = 1, the stopping rule and the history") {
   const MatrixXd A = slow_decay();
   const Solver& solve = solvers()[0];

@@ -37,7 +37,7 @@ def write(folder, name, rows):
 def test_streaming_stays_within_its_budget(command, cli, build, tmp_path, name):
     write(tmp_path, name, 60_000)
     (tmp_path / "scratch").mkdir()
-    timed = command("/usr/bin/time", "-f", "peak %M", build / "tsvd")
+    timed = command("time", "-f", "peak %M", build / "tsvd")
     for flags in ["-k 3", "-k 8 --threads 3", "--energy 0.4 --center", "-k 2 --transpose --scale"][
         : 4 if name in ("C.npy", "csr.npz") else 1
     ]:

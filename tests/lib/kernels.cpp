@@ -244,3 +244,9 @@ TEST_CASE("malformed CSR is refused") {
                        InputError);
   CHECK_THROWS_AS(svd(csr(2, 2, falling, inside, values), 1), InputError);
 }
+
+#ifdef __aarch64__
+TEST_CASE("on ARM these are the NEON kernels, and not the scalar ones") {
+  CHECK(std::string(detail::simd_name()).starts_with("NEON"));
+}
+#endif

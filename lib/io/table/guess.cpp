@@ -21,7 +21,6 @@ class Guess {
       rows_.push_back(std::move(cells));
     }
     for (Index j = 0; j < layout.width; ++j) is_text_[j] = mostly_text(column_of(rows_, j));
-    require_room_for_signs();
   }
 
   /// Goes down to the first row. The last record always is one.
@@ -64,10 +63,10 @@ class Guess {
   }
 
  private:
-  /// Telling a header from a row takes a few copies of one line's cells, as views, as numbers and as headings.
-  void require_room_for_signs() const {
-    constexpr Index bytes_per_column = 96;
-    require_memory(bytes_of<char>(layout_.width, bytes_per_column), "finding the header");
+  /// A line may have millions of cells.
+  template <class Copy>
+  void require_room_for_line() const {
+    require_memory(bytes_of<Copy>(layout_.width), "finding the header");
   }
 
   SampleRows rows_after(Index line) const {
@@ -134,6 +133,7 @@ class Guess {
 
   /// pandas writes a line for each level of the columns' index, and the upper ones repeat themselves.
   bool is_second_level(const Cells& cells) const {
+    require_room_for_line<std::string_view>();
     return is_text_[0] && cells[0].empty() && has_repeats({layout_.headings.begin(), layout_.headings.end()});
   }
 
@@ -143,7 +143,7 @@ class Guess {
     if (said_.triples == true && aligned) return true;
     Cells judged;
     for (Index j = 0; j < std::ssize(cells); ++j)
-      if (!aligned || !is_text_[j]) judged.push_back(cells[j]);
+      if (!aligned || !is_text_[j]) append_within_memory(judged, cells[j], "finding the header");
     const Index numbers = count_cells(judged, Cell::number) + count_cells(judged, Cell::missing);
     const bool name_alone = count_cells(cells, Cell::empty, 1) == layout_.width - 1;  // as pandas names an index
     const bool is_blank_row = aligned && layout_.header_line > 0 && count_cells(judged, Cell::text) == 0 && !name_alone;
@@ -164,6 +164,7 @@ class Guess {
   /// pandas and R leave the column of row names unnamed: ,a,b or ,0,1. A row whose first number is missing looks alike.
   bool has_empty_corner(const Cells& cells) const {
     if (!is_unnamed(cells[0])) return false;
+    require_room_for_line<std::string_view>();
     const Cells rest(cells.begin() + 1, cells.end());
     return is_text_[0] || counts_up(rest, 0) || counts_up(rest, 1) || rest == Cells{"0"};
   }
@@ -178,10 +179,10 @@ class Guess {
 
   void take_header(Index line, const Cells& cells) {
     layout_.header_line = line;
-    require_room_for_signs();
+    require_room_for_line<std::string>();
     layout_.headings.reserve(layout_.width);
     layout_.headings.assign(layout_.width - cells.size(), "");
-    std::ranges::transform(cells, std::back_inserter(layout_.headings), to_name);
+    for (const std::string_view cell : cells) append_within_memory(layout_.headings, to_name(cell), "the header");
     layout_.notes.push_back(fmt::format("line {} as the header", line));
   }
 

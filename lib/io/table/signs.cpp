@@ -52,7 +52,9 @@ Numbers numbers_among(const Cells& cells) {
   return numbers;
 }
 
-Index count_distinct(Numbers x) {
+Index count_distinct(const Numbers& numbers) {
+  require_memory(bytes_of<double>(numbers.size()), "finding the header");
+  Numbers x = numbers;
   std::ranges::sort(x);
   return std::unique(x.begin(), x.end()) - x.begin();
 }
