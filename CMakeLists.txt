@@ -15,6 +15,7 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
 endif()
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;$<$<BOOL:${TSVD_WERROR}>:-Werror>>")
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-Wno-restrict>)  # GCC bug 105329: false alarms in std::string
@@ -26,6 +27,7 @@ add_compile_options("$<$<CONFIG:>:-O2>")  # a parent project that names no build
 
 include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
+include(cmake/blas-threads.cmake)
 
 # Headers sit beside their sources, and are included as <tsvd/dsl/product.hpp> here as when installed.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/tsvd)
@@ -92,6 +94,7 @@ if(TSVD_PYTHON)
 endif()
 if(TSVD_TESTS)
   enable_testing()
+  set(TSVD_MPI_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1)
   add_subdirectory(tests)
   add_subdirectory(examples)
   add_subdirectory(bench)

@@ -10,6 +10,11 @@ override TSVD_DATA := $(abspath $(TSVD_DATA))
 export TSVD_DATA
 endif
 
+# An active conda environment with a compiler, such as that of environment.yml, takes the place of Debian's packages.
+IN_CONDA := $(and $(CONDA_PREFIX),$(wildcard $(CONDA_PREFIX)/bin/c++))
+install = $(if $(IN_CONDA),true,cmake/packages.sh)
+PYTHON := $(if $(IN_CONDA),$(CONDA_PREFIX),/usr)/bin/python3
+
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev liblapacke-dev libopenblas-openmp-dev libarchive-dev \
   zlib1g-dev libmatio-dev libhdf5-dev liblzf-dev libuchardet-dev libfast-float-dev libcli11-dev nlohmann-json3-dev
 TEST_PACKAGES := doctest-dev libeigen3-dev python3-pytest python3-scipy python3-h5py time
@@ -39,7 +44,7 @@ test-python: module
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/pytest -q tests/python
 
 bench: test-packages module
-	@cmake/packages.sh r-cran-irlba r-cran-rspectra
+	@$(install) r-cran-irlba r-cran-rspectra
 	$(VENV)/bin/pip install --quiet primme
 	$(configure) -DTSVD_TESTS=ON
 	cmake --build $(BUILD) --target all bench-kernels
@@ -61,13 +66,13 @@ gpu-check: gpu-pack
 	$(BUILD)/gpu-check/check.py
 
 packages:
-	@cmake/packages.sh $(BUILD_PACKAGES)
+	@$(install) $(BUILD_PACKAGES)
 
 test-packages:
-	@cmake/packages.sh $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	@$(install) $(BUILD_PACKAGES) $(TEST_PACKAGES)
 
 $(VENV):
-	@cmake/packages.sh python3-venv python3-dev
-	/usr/bin/python3 -m venv $@
+	@$(install) python3-venv python3-dev
+	$(PYTHON) -m venv $@
 	$@/bin/pip install --quiet numpy scipy scikit-learn scanpy matplotlib pytest nanobind ruff mypy \
 	  build auditwheel wheel patchelf || { rm -r $@; false; }

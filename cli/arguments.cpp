@@ -117,7 +117,8 @@ void add_resource_options(CLI::App& app, detail::Job& job, RawValues& raw) {
       ->check(CLI::IsMember({"auto", "cpu", "cuda"}));
   group.option("--gpu-transpose", job.gpu_transpose, "HOW", "auto (default), stored or implicit, for a sparse matrix")
       ->check(CLI::IsMember({"auto", "stored", "implicit"}));
-  group.option("--threads", job.options.threads, "N", "default: all cores")->check(at_least(1));
+  group.option("--threads", job.options.threads, "N", "default: the cores that the process may use")
+      ->check(at_least(1));
   group.option("--memory", raw.memory, "SIZE", "stay within this, such as 2G, by streaming the matrix");
 }
 

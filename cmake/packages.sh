@@ -2,7 +2,7 @@
 # Installs those of the named Debian or Ubuntu packages that are missing, and says so.
 set -eu
 if ! command -v dpkg-query >/dev/null; then
-  echo "This is not Debian or Ubuntu. If the build fails, install your system's versions of: $*"
+  echo "This is not Debian or Ubuntu. If the build fails, use conda with environment.yml, or install your system's: $*"
   exit 0
 fi
 missing=
@@ -11,6 +11,7 @@ for package; do
 done
 [ -n "$missing" ] || exit 0
 echo "Installing with apt-get:$missing"
+[ "$(id -u)" = 0 ] || echo "Without root, use conda instead: conda env create -f environment.yml && conda activate tsvd"
 [ "$(id -u)" = 0 ] && sudo= || sudo=sudo
 $sudo apt-get update -qq
 $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null

@@ -5,8 +5,7 @@ function(example name library expected)
   target_link_libraries(example-${name} PRIVATE ${library})
   target_compile_options(example-${name} PRIVATE -O0)  # the work is done in the library
   add_test(NAME examples/${name} COMMAND ${ARGN} $<TARGET_FILE:example-${name}>)
-  set_tests_properties(examples/${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
-    ENVIRONMENT "OMPI_ALLOW_RUN_AS_ROOT=1;OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1;OMPI_MCA_rmaps_base_oversubscribe=1")
+  set_tests_properties(examples/${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}" ENVIRONMENT "${TSVD_MPI_TEST_ENVIRONMENT}")
 endfunction()
 
 example(first tsvd::tsvd "sigma = 6.708204, 2.236068. v1 starts with 0.707107\n1 value")

@@ -54,13 +54,22 @@ if(TARGET tsvd::io)
   add_test(NAME api/compare COMMAND test-compare)
 endif()
 
+if(TARGET tsvd::mpi)
+  add_executable(test-failures mpi/failures.cpp)
+  target_link_libraries(test-failures PRIVATE tsvd::mpi)
+  target_compile_options(test-failures PRIVATE -O0)
+  add_test(NAME mpi/failures COMMAND ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test-failures>)
+  set_tests_properties(mpi/failures PROPERTIES TIMEOUT 300 PROCESSORS 2 ENVIRONMENT "${TSVD_MPI_TEST_ENVIRONMENT}")
+endif()
+
 if(TARGET tsvd-demo)
   add_test(NAME cli/demo COMMAND tsvd-demo)
   set_tests_properties(cli/demo PROPERTIES PASS_REGULAR_EXPRESSION " 10  5.91607978309")
 endif()
 
-# The command is tested with NumPy and SciPy as the other party. Debian's Python has them, whichever one is on the path.
-find_program(TSVD_PYTEST NAMES pytest-3 pytest HINTS /usr/bin)
+# The command is tested with NumPy and SciPy as the other party. Conda's or Debian's Python has them, whichever
+# one is on the path.
+find_program(TSVD_PYTEST NAMES pytest-3 pytest NAMES_PER_DIR HINTS /usr/bin)
 tsvd_require(TSVD_PYTEST pytest "python3-pytest python3-scipy")
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py project/*.py)
 foreach(script IN LISTS scripts)
@@ -68,6 +77,7 @@ foreach(script IN LISTS scripts)
   add_test(NAME ${name} COMMAND ${TSVD_PYTEST} -q ${script} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "TSVD_BUILD=${PROJECT_BINARY_DIR};PYTHONDONTWRITEBYTECODE=1")
 endforeach()
+set_tests_properties(cli/formats cli/tables cli/sparse_data PROPERTIES LABELS readers)
 if(NOT EXISTS "$ENV{TSVD_DATA}/real")
   message(STATUS "tsvd: TSVD_DATA names no folder of real matrices, so the tests that need them will skip")
 endif()
