@@ -66,8 +66,8 @@ if(TSVD_IO)
   file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp lib/io/*/*.cpp api/*.cpp api/fronts/*.cpp)
   tsvd_library(io ${sources})
   target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
-    PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::uchardet $<BUILD_INTERFACE:tsvd::fast_float>
-    ${CMAKE_DL_LIBS})
+    PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::uchardet Iconv::Iconv
+    $<BUILD_INTERFACE:tsvd::fast_float> ${CMAKE_DL_LIBS})
   target_compile_definitions(tsvd_io PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
   set_source_files_properties(api/fronts/gpu.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
   list(APPEND installed tsvd_io)
@@ -94,7 +94,8 @@ if(TSVD_PYTHON)
 endif()
 if(TSVD_TESTS)
   enable_testing()
-  set(TSVD_MPI_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1)
+  set(TSVD_MPI_TEST_ENVIRONMENT OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe)
   add_subdirectory(tests)
   add_subdirectory(examples)
   add_subdirectory(bench)

@@ -21,6 +21,7 @@ dependencies:
   - hdf5
   - liblzf
   - uchardet
+  - libiconv
   - fast_float
   - cli11
   - nlohmann_json

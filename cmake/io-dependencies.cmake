@@ -5,3 +5,5 @@ tsvd_find(matio matio.h matio libmatio-dev)
 tsvd_find(hdf5 hdf5.h hdf5 libhdf5-dev hdf5/serial)
 tsvd_find(uchardet uchardet/uchardet.h uchardet libuchardet-dev)
 tsvd_find(lzf lzf.h lzf liblzf-dev liblzf)
+find_package(Iconv QUIET GLOBAL)  # a part of the C library on Debian, but not with conda
+tsvd_require(Iconv_FOUND iconv libc6-dev)

@@ -143,7 +143,7 @@ def test_temporary_files_are_on_disk(cli, tmp_path):
     if not os.access("/var/tmp", os.W_OK):
         pytest.skip("/var/tmp cannot be written")
     np.save(tmp_path / "a.npy", np.ones((60_000, 200), order="F"))
-    no_room = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))  # noqa: E731
+    no_room = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))  # noqa: E731
     assert (
         "/var/tmp" in cli.run("a.npy", "--memory", "60M", preexec_fn=no_room, env={**os.environ, "TMPDIR": ""}).stderr
     )

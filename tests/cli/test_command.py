@@ -123,7 +123,7 @@ def test_matrix_market_output(cli, a, tmp_path):
 
 def test_a_failed_write_leaves_the_old_file(cli, a, tmp_path):
     (tmp_path / "old.npz").write_text("precious")
-    done = cli.run("a.npz", "-o", "old.npz", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999)))
+    done = cli.run("a.npz", "-o", "old.npz", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)))
     assert done.returncode == 1 and "cannot write" in done.stderr
     assert (tmp_path / "old.npz").read_text() == "precious"
     assert sorted(os.listdir(tmp_path)) == ["a.npz", "old.npz"]

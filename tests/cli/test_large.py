@@ -68,7 +68,9 @@ def test_tiles_feed_a_gpu(cli, tmp_path, standin):
 def test_streaming_failures(cli, build, tmp_path):
     write(tmp_path, "F.npy", 60_000)
     assert re.search(r"need [\d.]+ MB", cli.refusal("F.npy", "-k", 100, "--memory", "60M"))
-    full = cli.run("F.npy", "--memory", "60M", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999)))
+    full = cli.run(
+        "F.npy", "--memory", "60M", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+    )
     assert full.returncode == 1 and "cannot write a temporary file" in full.stderr
 
     np.save(tmp_path / "flat.npy", np.random.default_rng(0).standard_normal((20_000, 500)))

@@ -27,7 +27,7 @@ void meet(Index parts) {
 
 TEST_CASE("each part runs once, whoever takes it") {
   constexpr Index most_parts = 9;
-  std::vector<Index> runs(most_parts);
+  std::vector<std::atomic<Index>> runs(most_parts);  // the halves of a lone part run at once
   std::vector<Index> expected(most_parts);
   for (Index round = 0; round < 5000; ++round) {
     const Index parts = round % most_parts + 1;
@@ -35,7 +35,7 @@ TEST_CASE("each part runs once, whoever takes it") {
     parallel(parts, [&](Index part) { parallel(2, [&](Index half) { runs[part] += half == 0 ? 1 : 10; }); });
     for (Index part = 0; part < parts; ++part) expected[part] += 11;
   }
-  CHECK(runs == expected);
+  CHECK(std::vector<Index>(runs.begin(), runs.end()) == expected);
 }
 
 TEST_CASE("the first part's exception comes back, and no other stays behind") {
