@@ -50,6 +50,7 @@ void check_outputs(const Arguments& args) {
 
 /// The singular vectors of an earlier result on the short side of a rows x cols matrix, as columns.
 HostMatrix<> earlier_vectors(const std::string& path, Index rows, Index cols) {
+  detail::require(!path.ends_with(".csv") && !path.ends_with(".mtx"), "{}: --start needs a result saved as .npz", path);
   const bool wide = rows < cols;
   const Input<double> stored = read(path, {.variable = wide ? "U" : "Vt"}).matrix();
   const Input<double> X = wide ? stored : stored.t();
@@ -88,8 +89,9 @@ detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
   job.options.cancel = ctrl_c_was_pressed;
   job.options.quick_cancel_seconds = cheap_solve_seconds;
 
+  bool told = false;  // a job that runs out of memory may start again
   const auto before_solve = [&](Index rows, Index cols, const Labels& labels, Options& options) {
-    if (is_root && !labels.note.empty()) {
+    if (is_root && !labels.note.empty() && !std::exchange(told, true)) {
       progress_line.clear();
       tell(labels.note);
     }

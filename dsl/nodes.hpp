@@ -110,8 +110,9 @@ inline constexpr bool compatible = std::same_as<P, Q> || std::same_as<P, Anywher
                                    (std::same_as<P, Uploaded> && !std::same_as<Q, Host>) ||
                                    (std::same_as<Q, Uploaded> && !std::same_as<P, Host>);
 
+/// With `auto` it is instantiated at the call, so that its message comes before any other.
 template <class L, class R>
-constexpr void check_types() {
+constexpr auto check_types() {
   static_assert(compatible<typename L::placement, typename R::placement>,
                 "operands are on different devices: call to_host or to_device");
   static_assert(std::same_as<typename L::scalar, typename R::scalar> || std::is_void_v<typename R::scalar>,

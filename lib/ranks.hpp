@@ -89,4 +89,14 @@ void combine_over_ranks(const Ranks* ranks, Combine how, std::vector<double>& x)
 /// The same for one number.
 double combine_over_ranks(const Ranks* ranks, Combine how, double x);
 
+/// Refuses numbers that differ between the ranks, which would send them different ways.
+template <class... Numbers>
+void require_same_on_all(const Ranks* ranks, std::string_view what, Numbers... numbers) {
+  if (!ranks) return;
+  std::vector<double> most{static_cast<double>(numbers)...};
+  const std::vector<double> own = most;
+  combine_over_ranks(ranks, Combine::max, most);
+  require(!on_any_rank(ranks, own != most), "the ranks differ in {}", what);
+}
+
 }  // namespace tsvd::detail

@@ -137,6 +137,9 @@ MeasuredTriplets<T, D> as_in_paper(const Operator<T, D>& A, const Plan& plan, bo
 template <Scalar T, Device D>
 Result<T, D> solve_on_this_rank(const Operator<T, D>& input, const Rank& rank, const Options& options) {
   const Plan plan = make_plan(input.map(), rank, options);
+  require_same_on_all(input.device().ranks(), "what they ask for", rank.by, rank.k, rank.level, options.method,
+                      options.tol.value_or(-1), options.block, options.basis, options.cycles, options.seed,
+                      options.max_restarts.value_or(-1), options.values_only);
   const int exponent = plan.shape.exponent;
   const bool flip = is_wide(input) && options.cycles == 0;  // the paper's algorithms take A as it is
   const Operator<T, D> A = (flip ? input.t() : input).counting(exponent);

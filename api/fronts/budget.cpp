@@ -98,7 +98,7 @@ RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu) {
     fail<TooLarge>(
         "the memory budget is {} short: the basis, the result and one tile need {} beside the program's own {}",
         format_bytes(least - spare), format_bytes(job.memory - spare + least), format_bytes(resident_memory()));
-  if (needs.copies * needs.whole <= spare) {
+  if (job.may_hold_whole && needs.copies * needs.whole <= spare) {
     job.memory -= needs.fixed + needs.copies * needs.whole;
     return tile_rows<T>(S, first, last, std::numeric_limits<double>::infinity(), threads);
   }

@@ -4,6 +4,7 @@
 #include <tsvd/api/builtin.hpp>
 #include <tsvd/api/fronts/budget.hpp>
 #include <tsvd/api/fronts/gpu.hpp>
+#include <tsvd/lib/host/lapack.hpp>
 #include <tsvd/lib/io/text.hpp>
 
 namespace tsvd::detail {
@@ -54,12 +55,27 @@ OpenMatrix<T> open_matrix(const std::string& path, const ReadOptions& how, Job& 
   }
   if (job.memory == 0) job.memory = default_share * available_memory(job.ranks_on_node);
   RowFile S = open_rows(path, how, converting_share * job.memory);
+  require_same_on_all(job.ranks.get(), "the matrix that they have read", S.rows, S.cols, S.entries_before(S.rows));
+  require_same_on_all(job.ranks.get(), "their flags", job.center, job.scale, job.transpose, sizeof(T));
   Labels labels = std::exchange(S.labels, {});  // or each copy of S would hold them
   // Reading has also left libraries and their caches behind, which only the process's own size shows.
   trim_heap();
   job.memory = std::min(job.memory - bytes_of_labels(labels), left_under_ceiling() + bytes_of<Index>(S.offsets.size()));
   fit_default_k(S.rows, S.cols, job);
   return {stream_for_device<T>(S, job), std::move(labels)};
+}
+
+/// A solve can need more than was planned, as when it changes its method or finds more values. Tiles leave it more.
+struct TooLargeBesideMatrix : TooLarge {
+  using TooLarge::TooLarge;
+};
+
+template <Scalar T>
+Outcome<T> run_opened(const RowTiles<T>& A, const Job& job) try {
+  return run(A, job);
+} catch (const TooLarge& error) {
+  if (A.tiles() == 1 && job.may_hold_whole) throw TooLargeBesideMatrix(error.what());
+  throw;
 }
 
 template <Scalar T>
@@ -75,7 +91,7 @@ Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job
     if (ready) ready(A.rows_of_A(), A.cols_of_A(), file.labels, job.options);
   });
   const double read_seconds = now() - started;
-  Outcome<T> outcome = run(A, job);
+  Outcome<T> outcome = run_opened(A, job);
   outcome.labels = std::move(file.labels);
   outcome.read_seconds = read_seconds;
   return outcome;
@@ -85,12 +101,21 @@ Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job
 
 template <Scalar T>
 Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job, const BeforeSolve& ready) {
+  claim_blas_buffer();  // before the matrix takes its room
+  const bool can_start_again = !job.ranks && job.device != "cuda" && std::filesystem::is_regular_file(path);
+  if (can_start_again && !is_streamed(job)) {
+    try {
+      return open_and_run<T>(path, how, job, ready);
+    } catch (const TooLarge&) {
+      job.memory = std::max(1.0, default_share * available_memory());
+    }
+  }
   try {
     return open_and_run<T>(path, how, job, ready);
-  } catch (const TooLarge&) {
-    if (is_streamed(job) || is_builtin(path) || job.device == "cuda" || !std::filesystem::is_regular_file(path)) throw;
+  } catch (const TooLargeBesideMatrix&) {
+    if (!can_start_again) throw;
   }
-  job.memory = std::max(1.0, default_share * available_memory());
+  job.may_hold_whole = false;
   return open_and_run<T>(path, how, job, ready);
 }
 

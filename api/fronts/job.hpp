@@ -17,7 +17,8 @@ struct Job {
   bool scale = false;
   bool transpose = false;
   bool trace = false;
-  double memory = 0;  ///< the bytes that it may add to the process; 0 for no limit
+  double memory = 0;           ///< the bytes that it may add to the process; 0 for no limit
+  bool may_hold_whole = true;  ///< whether a file that fits beside the solver is read only once
   std::shared_ptr<const Ranks> ranks;
   Index ranks_on_node = 1;  ///< which share its memory
 

@@ -32,6 +32,8 @@ lapack_int narrow(Index size) {
   return static_cast<lapack_int>(size);
 }
 
+constexpr double blas_buffer = 135e6;  // of address space, for each thread in OpenBLAS at most
+
 thread_local int offered_threads = 1;  // by `with_lapack_threads`
 thread_local int lapack_threads = 1;   // that a routine takes
 
@@ -39,6 +41,7 @@ thread_local int lapack_threads = 1;   // that a routine takes
 /// thread alone.
 template <class T, class ForFloat, class ForDouble, class... Args>
 lapack_int call([[maybe_unused]] ForFloat for_float, ForDouble for_double, Args... args) {
+  claim_blas_buffer();
   const int threads = omp_get_max_threads();
   omp_set_num_threads(lapack_threads);
   lapack_int status = 0;
@@ -81,6 +84,16 @@ void on_lapack_threads(int threads, const std::function<void()>& work) {
 
 }  // namespace
 
+void claim_blas_buffer() {
+  [[maybe_unused]] static const lapack_int once = [] {
+    if (left_in_address_space() < blas_buffer)
+      fail<TooLarge>("the BLAS needs {} of memory, and ulimit -v leaves {}", format_bytes(blas_buffer),
+                     format_bytes(left_in_address_space()));
+    double one = 1;
+    return LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, lower, 1, &one, 1);
+  }();
+}
+
 void with_lapack_threads(int threads, const std::function<void()>& work) {
   const int before = std::exchange(offered_threads, threads);
   try {
@@ -93,7 +106,8 @@ void with_lapack_threads(int threads, const std::function<void()>& work) {
 }
 
 void run_large_lapack(Index order, std::function<void()> work) {
-  const auto threads = static_cast<int>(std::min<Index>(offered_threads, 2 * order / large_order));
+  const Index useful = std::min<Index>(offered_threads, 2 * order / large_order);
+  const auto threads = static_cast<int>(std::min(static_cast<double>(useful), left_in_address_space() / blas_buffer));
   // OpenMP's threads end with the thread that started them. If they stayed, a forked child would wait for them for
   // ever. So they need a thread of their own, even if nobody could abandon it.
   if (threads > 1)

@@ -7,6 +7,10 @@
 
 namespace tsvd::detail {
 
+/// OpenBLAS maps a buffer at its first call, and retries for ever if `ulimit -v` forbids that. This makes that call, or
+/// throws TooLarge.
+void claim_blas_buffer();
+
 /// Calls `work`, in which `run_lapack` may take that many threads. Otherwise it takes one.
 void with_lapack_threads(int threads, const std::function<void()>& work);
 

@@ -187,7 +187,8 @@ AnyInput read_with_matio(const Source& source, const File& named, const std::str
   const double needed = std::max(chosen.bytes, static_cast<double>(source.size));
   if (needed > most_bytes)
     fail<TooLarge>(
-        "{}: a .mat file is read whole, which needs at least {}, and {} is available; save it as .npy or .npz",
+        "{}: a .mat file is read whole, which needs at least {}, and the budget spares {} for that; save it as .npy or "
+        ".npz",
         source.name, format_bytes(needed), format_bytes(most_bytes));
   require_memory(needed, source.name);
   return read_matrix(source, file.get(), chosen.name);

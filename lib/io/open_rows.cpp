@@ -13,7 +13,7 @@ namespace {
 
 // Shares of the memory budget.
 constexpr double tile_share = 1.0 / 8;    // a tile of a matrix that is being checked or copied
-constexpr double band_share = 1.0 / 4;    // the columns of a dense matrix that are transposed at one time
+constexpr double band_share = 1.0 / 4;    // the part of a dense matrix that is transposed or expanded at one time
 constexpr double matrix_share = 1.0 / 2;  // a matrix that has to be read whole
 constexpr double sort_share = 1.0 / 2;    // a sort whose entries come from a tile or a matrix in memory
 
@@ -210,11 +210,15 @@ RowFile listing_rows(const ParseListing& parse, double budget) {
 }
 
 /// A temporary copy of a dataset's first `slices` items or rows, each of that width. The solver reads it many times,
-/// and HDF5 would look up and expand its chunks every time.
+/// and HDF5 would look up and expand its chunks every time. A chunk is expanded for each batch that it reaches into, so
+/// a batch is as tall as the chunks if the budget allows.
 template <class Item>
-DiskArray copy_to_disk(const Hdf5Node& array, Index slices, Index width) {
+DiskArray copy_to_disk(const Hdf5Node& array, Index slices, Index width, double budget) {
   const DiskArray copy = DiskArray::temporary<Item>();
-  const Index batch = ceil_div(hdf5_batch, std::max<Index>(width, 1));
+  const Index row = std::max<Index>(width, 1);
+  const Index usual = ceil_div(hdf5_batch, row);
+  const auto affordable = static_cast<Index>(band_share * budget / bytes_of<Item>(row));
+  const Index batch = std::max(usual, std::min(round_up(usual, array.chunk_height()), affordable));
   const Array<Item> items(std::min(batch, slices) * width);
   for (Index first = 0; first < slices; first += batch) {
     const Index count = std::min(batch, slices - first);
@@ -225,20 +229,20 @@ DiskArray copy_to_disk(const Hdf5Node& array, Index slices, Index width) {
   return copy;
 }
 
-RowFile h5ad_rows(Hdf5Matrix stored) {
+RowFile h5ad_rows(Hdf5Matrix stored, double budget) {
   RowFile S{.rows = stored.rows, .cols = stored.cols, .transposed = stored.transposed, .offsets = stored.offsets};
   S.labels = std::move(stored.labels);
   const Index slices = S.sparse() ? S.offsets[S.rows] : S.rows;
   const auto copy_values = stored.values.single() ? copy_to_disk<float> : copy_to_disk<double>;
   const auto copy_indices = std::in_range<std::int32_t>(S.cols) ? copy_to_disk<std::int32_t> : copy_to_disk<Index>;
-  S.values = copy_values(stored.values, slices, S.sparse() ? 1 : S.cols);
-  if (stored.indices) S.indices = copy_indices(*stored.indices, slices, 1);
+  S.values = copy_values(stored.values, slices, S.sparse() ? 1 : S.cols, budget);
+  if (stored.indices) S.indices = copy_indices(*stored.indices, slices, 1, budget);
   return S;
 }
 
 RowFile hdf5_rows(Source& source, const ReadOptions& options, double budget) {
   const Hdf5File file(source);
-  if (!is_cell_ranger_h5(file.root())) return h5ad_rows(open_h5ad(file.root(), options));
+  if (!is_cell_ranger_h5(file.root())) return h5ad_rows(open_h5ad(file.root(), options), budget);
   return listing_rows([&](const EmitEntry& emit) { return parse_cell_ranger_h5(file.root(), options, emit); }, budget);
 }
 

@@ -42,20 +42,13 @@ double left_in_system() {
   return bytes == unlimited ? page_size() * static_cast<double>(sysconf(_SC_PHYS_PAGES)) : bytes;
 }
 
-/// What `ulimit -v` leaves.
-double left_in_address_space() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return unlimited;
-  return static_cast<double>(limit.rlim_cur) - page_size() * read_number("/proc/self/statm", "", 0);
-}
-
 void require_under_ceiling(double bytes, std::string_view what) {
   constexpr double smallest_checked = 64e3;  // smaller requests are left to the headroom
   if (bytes < smallest_checked || bytes <= left_under_ceiling()) return;
   trim_heap();
   if (bytes > left_under_ceiling())
-    fail<TooLarge>("the memory budget of {} is too small: {} is in use, and {} needs {} more",
-                   format_bytes(memory_ceiling), format_bytes(resident_memory()), what, format_bytes(bytes));
+    fail<TooLarge>("the memory budget of {} is too small: {} is in use, and it needs {} more for {}",
+                   format_bytes(memory_ceiling), format_bytes(resident_memory()), format_bytes(bytes), what);
 }
 
 /// Asking the kernel would cost more than a small solve, so small requests pass, unless memory was short from the
@@ -70,6 +63,12 @@ bool is_worth_checking(double bytes) {
 }
 
 }  // namespace
+
+double left_in_address_space() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return unlimited;
+  return static_cast<double>(limit.rlim_cur) - page_size() * read_number("/proc/self/statm", "", 0);
+}
 
 double available_memory(Index processes) {
   const double shared = std::min(left_in_system(), own_groups().memory_left()) / static_cast<double>(processes);
@@ -92,7 +91,8 @@ void require_memory(double bytes, std::string_view what) {
   if (!is_worth_checking(bytes)) return;
   const double available = available_memory();
   if (bytes > available)
-    fail<TooLarge>("{} needs {} of memory, and {} is available", what, format_bytes(bytes), format_bytes(available));
+    fail<TooLarge>("this needs {} of memory for {}, and {} is available", format_bytes(bytes), what,
+                   format_bytes(available));
 }
 
 void trim_heap() {

@@ -13,6 +13,9 @@ namespace tsvd::detail {
 /// it gets an equal share with that many processes, and of its own limits.
 double available_memory(Index processes = 1);
 
+/// What `ulimit -v` leaves; infinite without it.
+double left_in_address_space();
+
 /// Bytes of this process that are in RAM now.
 double resident_memory();
 

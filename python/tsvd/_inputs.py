@@ -3,6 +3,7 @@
 import mmap
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,17 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ._results import Array
+
+SLOW_CONVERSION = 1_000_000  # the nonzeros that SciPy converts in a few hundredths of a second
+
+
+def abandonably(work: Callable[[], Any]) -> Any:
+    """SciPy does not hear Ctrl-C, but a wait for its thread does."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(work).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def is_operator(a: object) -> bool:
@@ -47,7 +59,8 @@ def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
     if a.format == "coo":
         a = sp.coo_array((a.data.astype(dtype, copy=False), (a.row, a.col)), shape=a.shape)
     if a.format not in ("csr", "csc"):
-        a = a.tocsr() if a.shape[0] >= a.shape[1] else a.tocsc()
+        convert = a.tocsr if a.shape[0] >= a.shape[1] else a.tocsc
+        a = abandonably(convert) if a.nnz > SLOW_CONVERSION else convert()
     index = np.int32 if a.indices.dtype == a.indptr.dtype == np.int32 else np.int64
     arrays = (np.require(x, kind, ["C", "A"]) for x, kind in [(a.data, dtype), (a.indices, index), (a.indptr, index)])
     return a.format, a.shape, tuple(arrays)

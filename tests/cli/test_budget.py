@@ -1,5 +1,6 @@
 """The process stays within --memory, on the way to a result and on the way to a refusal."""
 
+import functools
 import gzip
 import itertools
 import os
@@ -131,6 +132,26 @@ def test_new_samples_count(within, cli, tmp_path):
     for megabytes in [45, 60, 150]:
         done = within(megabytes, "a.csv", "--project", "axes.npz", "-o", "new.npz")
     assert done.returncode == 0
+
+
+def test_a_larger_budget_is_never_refused(within, tmp_path):
+    """A'A blurs these values, so the solve needs more than it had planned beside the whole matrix."""
+    rng = np.random.default_rng(0)
+    np.save(tmp_path / "a.npy", rng.standard_normal((40_000, 40)) * 0.7 ** np.arange(40) @ rng.random((40, 200)))
+    for megabytes in range(100, 160, 10):
+        assert within(megabytes, "a.npy", "-k", 40).returncode == 0
+
+
+def test_no_limit_on_address_space_hangs_it(cli, tmp_path):
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).random((40_000, 200)))
+    statuses = []
+    for megabytes in range(1000, 0, -50):  # down to the first refusal, below which the libraries may not even load
+        limit = functools.partial(resource.setrlimit, resource.RLIMIT_AS, [megabytes * 10**6] * 2)
+        done = cli.run("a.npy", "-k", 2, "--device", "cpu", preexec_fn=limit, env=os.environ | {"OMP_NUM_THREADS": "1"})
+        statuses.append(done.returncode)
+        if done.returncode != 0:
+            break
+    assert statuses[0] == 0 and statuses[-1] in (1, 2) and "memory" in done.stderr
 
 
 def test_a_budget_costs_threads_before_it_is_refused(cli, tmp_path):

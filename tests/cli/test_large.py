@@ -87,7 +87,9 @@ def mpirun(build, monkeypatch):
         pytest.skip("built without MPI")
     for name in ["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "OMP_NUM_THREADS"]:
         monkeypatch.setenv(name, "1")
-    return ["mpirun", "--oversubscribe", "--quiet"]
+    for name in ["OMPI_MCA_orte_execute_quiet", "PRTE_MCA_prte_execute_quiet"]:  # Open MPI 4 and 5
+        monkeypatch.setenv(name, "1")
+    return ["mpirun", "--oversubscribe"]
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
@@ -137,3 +139,11 @@ def test_bad_input_on_one_rank_ends_all_with_one_message(command, build, mpirun,
         ("b.npy", "cannot open"),
     ]:
         assert cause in many.refusal(*flags.split())
+
+
+def test_ranks_must_agree(command, build, mpirun, tmp_path):
+    for name, rows in [("a.npy", 40), ("b.npy", 30)]:
+        np.save(tmp_path / name, np.random.default_rng(0).random((rows, 5)))
+    both = command(*mpirun, "-n", 1, build / "tsvd-mpi", "a.npy", "-k", 2, ":", "-n", 1, build / "tsvd-mpi")
+    for flags in ["b.npy -k 2", "a.npy -k 3", "a.npy -k 2 --center"]:
+        assert "the ranks differ" in both.refusal(*flags.split())

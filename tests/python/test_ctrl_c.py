@@ -73,3 +73,8 @@ def test_in_load(tmp_path, name):
     else:
         (tmp_path / name).write_bytes(gzip.compress((b"1.5," * 9 + b"2.5\n") * 10**5) * 30)
     check_heard(lambda: tsvd.load(tmp_path / name))
+
+
+def test_while_scipy_converts():
+    a = sp.coo_array((np.ones(12_000_000), (RNG.integers(10**6, size=12_000_000), RNG.integers(99, size=12_000_000))))
+    check_heard(lambda: tsvd.svd(a, 1, tol=0.1, threads=1, device="cpu"))

@@ -225,11 +225,14 @@ std::vector<Index> Hdf5Node::chunk_shape() const {
   return {sizes.begin(), sizes.end()};
 }
 
+Index Hdf5Node::chunk_height() const {
+  const std::vector<Index> chunk = chunk_shape();
+  return chunk.empty() ? 1 : chunk[0];
+}
+
 void Hdf5Node::for_each_batch(Index first, Index last, Index items,
                               const std::function<void(Index, Index)>& visit) const {
-  const std::vector<Index> chunk = chunk_shape();
-  const Index height =
-      round_up(ceil_div(items, std::max<Index>(items_in_slice(shape()), 1)), chunk.empty() ? 1 : chunk[0]);
+  const Index height = round_up(ceil_div(items, std::max<Index>(items_in_slice(shape()), 1)), chunk_height());
   for (; first < last; first += height) visit(first, std::min(height, last - first));
 }
 

@@ -60,6 +60,9 @@ class Hdf5Node {
   const std::string& file_name() const { return source_->name; }
   [[noreturn]] void refuse(std::string_view cause) const;
 
+  /// The first dimension of its chunks; 1 if it has none.
+  Index chunk_height() const;
+
  private:
   friend class Hdf5File;
   using Id = std::shared_ptr<const std::int64_t>;  ///< closed by its last owner
