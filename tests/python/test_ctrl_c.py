@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from numpy.testing import assert_allclose
-
 import tsvd
+from numpy.testing import assert_allclose
 
 RNG = np.random.default_rng(0)
 
