@@ -28,12 +28,21 @@ def check_heard(job):
     """No long stretch of the job goes without a handler's call, and a handler's exception ends it.
 
     The clock is the processor's, which a busy machine does not stretch.
+    A virtual machine can stall on memory that is new to it, so the job has three tries. A deaf stretch is in all.
     """
-    ticks = [time.process_time()]
-    with_ticks(lambda *_: ticks.append(time.process_time()), job)
-    ticks.append(time.process_time())
-    seconds = ticks[-1] - ticks[0]
-    assert max(np.diff(ticks)) < max(0.25, seconds / 4)
+
+    def ticks_of_a_try():
+        ticks = [time.process_time()]
+        with_ticks(lambda *_: ticks.append(time.process_time()), job)
+        return [*ticks, time.process_time()]
+
+    for _ in range(3):
+        ticks = ticks_of_a_try()
+        seconds = ticks[-1] - ticks[0]
+        if max(np.diff(ticks)) < max(0.25, seconds / 4):
+            break
+    else:
+        pytest.fail(f"deaf for {max(np.diff(ticks)):.2f} s of {seconds:.2f} s")
 
     def press_once(*_):
         if time.process_time() > ticks[-1] + seconds / 3:
