@@ -1,5 +1,8 @@
 # Each example is also a test, which checks what it prints.
 function(example name library expected)
+  if(library STREQUAL tsvd::io AND NOT TARGET tsvd::io)
+    return()
+  endif()
   add_executable(example-${name} ${name}.cpp)
   set_target_properties(example-${name} PROPERTIES OUTPUT_NAME ${name})
   target_link_libraries(example-${name} PRIVATE ${library})

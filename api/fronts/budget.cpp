@@ -43,15 +43,16 @@ double best_tile_bytes(const RowFile& S) {
 /// The r x r work on the host: the projected matrix, its Ritz vectors, their copies for a restart, and LAPACK's
 /// workspace.
 double small_work(const Tuning& tuning, const Job& job) {
-  const Index matrices = tuning.first_method == Method::gram ? 6 : 10;  // an SVD takes more than an eigenproblem
+  const Index matrices = tuning.has_long_basis(tuning.first_method) ? 10 : 6;  // an SVD takes more than an eigenproblem
   const Index r = job.options.cycles > 0 ? tuning.paper_sizes().r : tuning.basis(job.rank.k, tuning.first_method);
   return bytes_of<double>(r, r * matrices);
 }
 
 double bytes_of_text(const std::vector<std::string>& cells) {
+  constexpr std::size_t in_place = 16;  // what a string holds itself, and about what malloc adds to a longer one
   double bytes = bytes_of<std::string>(cells.size());
   for (const std::string& cell : cells)
-    if (cell.capacity() >= sizeof cell / 2) bytes += bytes_of<char>(cell.capacity() + sizeof cell / 2);  // on the heap
+    if (cell.capacity() >= in_place) bytes += bytes_of<char>(cell.capacity() + in_place);  // on the heap
   return bytes;
 }
 
