@@ -50,6 +50,7 @@ bench: test-packages module
 	cmake --build $(BUILD) --target all bench-kernels
 	$(VENV)/bin/python bench/run.py
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/pca.py
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/spectrum.py
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/details.py
 	$(BUILD)/bench/bench-kernels
 

@@ -22,8 +22,8 @@ struct Entrant {
   /// A restart, which runs with the comparison's options.
   Entrant(std::string label, Strategy restart) : name(std::move(label)), what(std::move(restart)) {}
   Entrant(Named<Strategy> restart) : Entrant(std::move(restart.name), std::move(restart.thing)) {}
-  /// Options that are taken as they are, but for the seed, and for the tolerance if they have none.
-  /// This is a template so that `{}` means the default restart.
+  /// Options that are taken as they are, but for the seed, `which` and `symmetric`, and the tolerance if they have
+  /// none. This is a template so that `{}` means the default restart.
   template <class = void>
   Entrant(std::string label, Options options) : name(std::move(label)), what(std::move(options)) {}
   template <std::invocable<const Operator<T, D>&, Index, double, std::uint64_t> Function>
@@ -37,7 +37,8 @@ struct CompareOptions {
   Options options = {.method = Method::gram};  ///< for each strategy's runs, but for `restart` and `seed`
   std::uint64_t seeds = 5;
   std::string output = "compare";  ///< the stem of the files; empty to print and write nothing
-  /// True values by a matrix's name, descending. Others are found by a wider block, to a tighter tolerance.
+  /// True values by a matrix's name, with the wanted ones among them. Others are found by a wider block, to a tighter
+  /// tolerance.
   std::map<std::string, std::vector<double>> reference = {};
   bool unrestarted = true;  ///< whether each b is also run in a basis that never fills
 };
@@ -52,12 +53,7 @@ template <Scalar T, Device D>
 class Contest {
  public:
   Contest(const Named<Operator<T, D>>& matrix, Index k, const CompareOptions& how)
-      : name_(matrix.name),
-        A_(matrix.thing),
-        k_(k),
-        how_(how),
-        yardstick_{
-            .reference = reference(), .epsilon = A_.map().precision, .long_side = std::max(A_.rows(), A_.cols())} {}
+      : name_(matrix.name), A_(matrix.thing), k_(k), how_(how), yardstick_(yardstick()) {}
 
   /// What the entrant throws becomes the run's failure.
   Run run(const Entrant<T, D>& entrant, std::uint64_t seed) {
@@ -81,14 +77,26 @@ class Contest {
  private:
   double tol() const { return how_.options.tol.value_or(default_tolerance<T>); }
 
-  std::vector<double> reference() const {
+  /// Those options, for the values that the comparison is about.
+  Options on_target(Options options) const {
+    options.which = how_.options.which;
+    options.symmetric = how_.options.symmetric;
+    options.must_converge = false;
+    return options;
+  }
+
+  Yardstick yardstick() const {
+    Yardstick made{.reference = {}, .epsilon = A_.map().precision, .long_side = std::max(A_.rows(), A_.cols())};
+    if (!wants_top_of_svd(how_.options)) made.norm = svd(A_, 1, {.tol = 0.1, .must_converge = false}).norm;
     if (const auto given = how_.reference.find(name_); given != how_.reference.end()) {
       require(std::ssize(given->second) >= k_, "the reference for {} has fewer than {} values", name_, k_);
-      return {given->second.begin(), given->second.begin() + k_};
+      made.reference = wanted_of(given->second, k_, how_.options.which);
+      return made;
     }
     const double tighter = std::min(tol(), default_tolerance<T>) / 10;
-    const auto result = svd(A_, k_, {.tol = tighter, .block = 8, .seed = how_.seeds, .must_converge = false});
-    return result.converged ? std::vector<double>(result.s.begin(), result.s.end()) : std::vector<double>();
+    const auto result = svd(A_, k_, on_target({.tol = tighter, .block = 8, .seed = how_.seeds}));
+    if (result.converged) made.reference.assign(result.s.begin(), result.s.end());
+    return made;
   }
 
   std::optional<Options> options_of(const Entrant<T, D>& entrant, std::uint64_t seed) const {
@@ -101,8 +109,7 @@ class Contest {
       return std::nullopt;
     options.tol = options.tol.value_or(tol());
     options.seed = seed;
-    options.must_converge = false;
-    return options;
+    return on_target(options);
   }
 
   std::vector<Named<std::string>> settings(const std::optional<Options>& options) const {
@@ -111,6 +118,10 @@ class Contest {
                                         {"cols", std::to_string(A_.cols())},
                                         {"precision", std::same_as<T, float> ? "single" : "double"},
                                         {"threads", std::to_string(A_.device().threads())}};
+    if (!wants_top_of_svd(how_.options)) {
+      all.push_back({"which", std::string(name(how_.options.which))});
+      all.push_back({"symmetric", how_.options.symmetric ? "true" : "false"});
+    }
     if constexpr (requires { D::name; }) all.push_back({"device", std::string(D::name)});
     std::ranges::move(settings_of(options), std::back_inserter(all));
     return all;
@@ -159,14 +170,14 @@ class Contest {
     const Index b = std::max(given.block, given.start.cols());
     const std::tuple key{method, b, *given.tol, given.seed};
     if (!unrestarted_.contains(key))
-      unrestarted_[key] = without_restart({.tol = given.tol, .method = method, .block = b, .seed = given.seed});
+      unrestarted_[key] =
+          without_restart(on_target({.tol = given.tol, .method = method, .block = b, .seed = given.seed}));
     return unrestarted_[key];
   }
 
   /// The products of these options if their basis is doubled until it does not fill; 0 if it would be too large.
   Index without_restart(Options options) const try {
     options.max_restarts = 0;
-    options.must_converge = false;
     for (const Index r : {512, 1024, 2048}) {  // beyond which each convergence test takes seconds
       options.basis = r;
       if (const Report report = svd(A_, k_, options); report.converged) return report.products;

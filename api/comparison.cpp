@@ -15,8 +15,13 @@ Accuracy accuracy_of(const Run& run, const Yardstick& yardstick) {
   return {shape, k, {.tol = run.tol}};
 }
 
-bool meets_tolerance(const Run& run, const Accuracy& accuracy) {
-  const double sigma_1 = std::ranges::max(run.values);
+double norm_beside(const std::vector<double>& values, const Yardstick& yardstick) {
+  return std::max({yardstick.norm, std::ranges::max(values), -std::ranges::min(values)});
+}
+
+bool meets_tolerance(const Run& run, const Yardstick& yardstick) {
+  const Accuracy accuracy = accuracy_of(run, yardstick);
+  const double sigma_1 = norm_beside(run.values, yardstick);
   for (std::size_t i = 0; i < run.values.size(); ++i) {
     const double at_floor = accuracy.relative(accuracy.floor(sigma_1), run.values[i], sigma_1);
     if (!(run.report.residuals[i] <= std::max(run.tol, at_floor))) return false;
@@ -67,12 +72,24 @@ std::string histories_as_csv(const std::vector<Run>& runs) {
 
 }  // namespace
 
+std::vector<double> wanted_of(std::vector<double> values, Index k, Which which) {
+  std::ranges::sort(values, std::greater<>());
+  if (which == Which::largest_magnitude || which == Which::smallest_magnitude)
+    std::ranges::stable_sort(values, std::greater<>(), [](double value) { return std::abs(value); });
+  const Index from_end = which == Which::both_ends                                        ? k / 2
+                         : which == Which::smallest || which == Which::smallest_magnitude ? k
+                                                                                          : 0;
+  values.erase(values.begin() + (k - from_end), values.end() - from_end);
+  std::ranges::sort(values, std::greater<>());
+  return values;
+}
+
 void report_residuals(Run& run, const std::vector<double>& norms, const Yardstick& yardstick) {
   const Accuracy accuracy = accuracy_of(run, yardstick);
-  const double sigma_1 = std::ranges::max(run.values);
+  const double sigma_1 = norm_beside(run.values, yardstick);
   for (std::size_t i = 0; i < norms.size(); ++i)
     run.report.residuals.push_back(accuracy.relative(norms[i], run.values[i], sigma_1));
-  run.report.converged = meets_tolerance(run, accuracy);
+  run.report.converged = meets_tolerance(run, yardstick);
   run.report.hint = run.report.converged ? "" : "a residual is above the tolerance";
 }
 
@@ -81,11 +98,12 @@ void judge(Run& run, const Yardstick& yardstick) {
   const std::vector<double>& reference = yardstick.reference;
   std::vector<double> values = run.values;
   std::ranges::sort(values, std::greater<>());
+  const double sigma_1 = reference.empty() ? 0 : norm_beside(reference, yardstick);
   std::string wrong;
   for (std::size_t i = 0; i < reference.size(); ++i) {
     const double error = std::abs(values[i] - reference[i]);
-    run.error = std::fmax(run.error, accuracy.relative(error, reference[i], reference[0]));
-    if (wrong.empty() && error > run.tol * reference[i] + accuracy.floor(reference[0]))
+    run.error = std::fmax(run.error, accuracy.relative(error, reference[i], sigma_1));
+    if (wrong.empty() && error > run.tol * std::abs(reference[i]) + accuracy.floor(sigma_1))
       wrong = fmt::format("value {} is {:.9g}, not {:.9g}", i + 1, values[i], reference[i]);
   }
 
@@ -93,7 +111,7 @@ void judge(Run& run, const Yardstick& yardstick) {
   const double most_skew = std::max(10 * run.tol, 1000 * yardstick.epsilon);
   if (!run.report.converged)
     run.failure = "not converged: " + run.report.hint;
-  else if (!meets_tolerance(run, accuracy))
+  else if (!meets_tolerance(run, yardstick))
     run.failure = "its stopping rule left a residual above the tolerance";
   else if (!wrong.empty())
     run.failure = wrong;

@@ -51,7 +51,11 @@ struct Yardstick {
   std::vector<double> reference;  ///< the true values, descending; none if they could not be found
   double epsilon;
   Index long_side;
+  double norm = 0;  ///< of the matrix, if the values do not show it
 };
+
+/// The k of the values that are wanted, descending.
+std::vector<double> wanted_of(std::vector<double> values, Index k, Which which);
 
 /// Fills the report of a function's run from the residual norms of its triplets.
 void report_residuals(Run& run, const std::vector<double>& norms, const Yardstick& yardstick);

@@ -10,6 +10,7 @@
 #include <tsvd/algorithms/operators/stored.hpp>
 #include <tsvd/algorithms/rand_svd.hpp>
 #include <tsvd/algorithms/restarts/strategies.hpp>
+#include <tsvd/algorithms/solver/eigs.hpp>
 #include <tsvd/algorithms/solver/pca.hpp>
 #include <tsvd/algorithms/solver/stored.hpp>
 #include <tsvd/algorithms/solver/svd.hpp>

@@ -6,13 +6,16 @@
 namespace tsvd::cli {
 namespace {
 
-constexpr const char* about = "The top singular values and vectors of a large matrix, sparse or dense.";
+constexpr const char* about =
+    "The top singular values and vectors of a large matrix, sparse or dense; or the smallest, or eigenvalues.";
 constexpr const char* examples = R"(Examples:
   tsvd ratings.mtx.gz -k 10 -o out.npz           ten triplets, for numpy.load
   tsvd samples.csv --center --scale -o pca.csv   principal components, with the table's names
   tsvd new.csv --project pca.csv                 the scores of new samples on those components
   tsvd edges.txt --triples -o graph.csv          an edge list, or lines of user, item and rating
   tsvd counts.npz --energy 0.9 --plot out.svg    as many as hold 90% of the energy
+  tsvd design.mtx -k 3 --which smallest          the three smallest singular values
+  tsvd graph.mtx --symmetric --which largest     eigenvalues, leaving out the negative ones
   tsvd huge.npy -k 50 --memory 2G                stream a file that is larger than memory
   tsvd builtin:ch7-9-b4                          a built-in matrix, whose top ten values are equal
   tsvd builtin:dense-3000x1000 --method lanczos -b 16 -r 64 -p 4 --trace    the paper's Algorithm 2
@@ -50,6 +53,7 @@ struct RawValues {
   double energy = 0;
   double threshold = 0;
   double tol = 0;
+  std::string which = "largest-magnitude";
   std::string method = "auto";
   std::string restart;
   std::string expand;
@@ -85,8 +89,11 @@ void add_table_options(CLI::App& app, TableOptions& table, RawValues& raw) {
              "whether each line is a row's id, a column's id and perhaps a value");
 }
 
-void add_target_options(CLI::App& app, RawValues& raw) {
-  const Group group{app, "How many, and how well"};
+void add_target_options(CLI::App& app, Options& options, RawValues& raw) {
+  const Group group{app, "Which, how many, and how well"};
+  group.flag("--symmetric", options.symmetric, "find the eigenvalues of a symmetric matrix");
+  group.option("--which", raw.which, "END",
+               "largest-magnitude (default), largest, smallest, smallest-magnitude or both-ends");
   auto* by_count = group.option("-k", raw.k, "K", "the number of triplets (default 10, or all if there are fewer)");
   auto* by_energy = group.option("--energy", raw.energy, "F", "the fewest that hold this share of the squared norm");
   auto* by_threshold = group.option("--threshold", raw.threshold, "T", "every value above T");
@@ -151,6 +158,8 @@ void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
   job.rank = rank_of(app, raw);
   job.k_is_default = !is_given(app, "-k");
   if (job.scale) job.center = true;
+  job.options.which = which_named(raw.which);
+  if (job.options.symmetric) job.options.values_only = true;  // U would be V again
   job.options.method = method_named(raw.method);
   if (!raw.restart.empty()) job.options.restart = restarts::named(raw.restart);
   if (!raw.expand.empty()) job.options.expand = expansions::named(raw.expand);
@@ -187,7 +196,7 @@ std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
   app.set_version_flag("--version", "tsvd " TSVD_VERSION);
   add_input_options(app, args);
   add_table_options(app, args.reading.table, raw);
-  add_target_options(app, raw);
+  add_target_options(app, args.job.options, raw);
   add_method_options(app, args, raw);
   add_resource_options(app, args.job, raw);
   add_output_options(app, args);

@@ -29,8 +29,9 @@ nlohmann::ordered_json history_json(const std::vector<Progress>& history) {
 std::string table(const Summary& summary) {
   const Report& report = summary.report;
   const bool centred = !report.mean.empty();
-  std::string text = fmt::format("{} x {}, {} nonzeros\n{:>5}  {:22} residual{}\n", summary.rows, summary.cols,
-                                 summary.nonzeros, "i", "sigma", centred ? "  variance  cumulative" : "");
+  std::string text =
+      fmt::format("{} x {}, {} nonzeros\n{:>5}  {:22} residual{}\n", summary.rows, summary.cols, summary.nonzeros, "i",
+                  report.symmetric ? "eigenvalue" : "sigma", centred ? "  variance  cumulative" : "");
   double cumulative = 0;
   for (std::size_t i = 0; i < summary.sigma.size(); ++i) {
     text += fmt::format("{:5}  {:<22.{}g} {:8.1e}", i + 1, summary.sigma[i], summary.digits, report.residuals[i]);
@@ -53,9 +54,10 @@ std::string json(const Summary& summary) {
   const Index bytes = bytes_per_test + bytes_per_value * std::ssize(summary.sigma);
   detail::require_memory(detail::bytes_of<char>(report.history.size(), bytes), "the history in JSON");
   nlohmann::ordered_json out;
-  out["sigma"] = summary.sigma;
+  out[report.symmetric ? "eigenvalues" : "sigma"] = summary.sigma;
   out["residuals"] = report.residuals;
   out["converged"] = report.converged;
+  out["norm"] = report.norm;
   out["rows"] = summary.rows;
   out["cols"] = summary.cols;
   out["nonzeros"] = summary.nonzeros;

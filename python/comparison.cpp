@@ -63,8 +63,8 @@ Comparison comparison_from(const nb::list& runs) {
 
 /// Completes the run. `norms` are the residual norms of a function's triplets.
 void judge(const nb::dict& given, const std::optional<std::vector<double>>& norms, const std::vector<double>& reference,
-           double epsilon, Index long_side) {
-  const detail::Yardstick yardstick{.reference = reference, .epsilon = epsilon, .long_side = long_side};
+           double epsilon, Index long_side, double norm) {
+  const detail::Yardstick yardstick{.reference = reference, .epsilon = epsilon, .long_side = long_side, .norm = norm};
   detail::Run run = run_from(given);
   if (norms) detail::report_residuals(run, *norms, yardstick);
   detail::judge(run, yardstick);
@@ -99,7 +99,10 @@ nb::tuple charts(const nb::list& runs) {
 }  // namespace
 
 void add_comparison(nb::module_& m) {
-  m.def("judge", judge, nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
+  m.def("judge", judge, nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
+  m.def("wanted_of", [](const std::vector<double>& values, Index k, const std::string& which) {
+    return detail::wanted_of(values, k, which_named(which));
+  });
   m.def("table", [](const nb::list& runs) { return comparison_from(runs).table(); });
   m.def("write", [](const nb::list& runs, const std::string& stem) { comparison_from(runs).write(stem); });
   m.def("require_writable", detail::require_writable);

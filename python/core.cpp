@@ -76,6 +76,8 @@ nb::dict to_dict(const Cycle& cycle) {
   out["goals"] = to_read_only_numpy(cycle.goals);
   out["newest"] = to_read_only_numpy(cycle.newest);
   out["dropped"] = cycle.dropped;
+  out["singular"] = cycle.singular;
+  out["which"] = std::string(name(cycle.which));
   return out;
 }
 
@@ -146,6 +148,7 @@ detail::Job make_job(const nb::dict& args) {
   set_if_given(args, "seed", options.seed);
   set_if_given(args, "threads", options.threads);
   set_if_given(args, "values_only", options.values_only);
+  set_if_given(args, "symmetric", options.symmetric);
   set_if_given(args, "device", job.device);
   set_if_given(args, "gpu_transpose", job.gpu_transpose);
   set_if_given(args, "center", job.center);
@@ -154,6 +157,7 @@ detail::Job make_job(const nb::dict& args) {
   if (const auto share = argument<double>(args, "energy")) job.rank = energy(*share);
   if (const auto level = argument<double>(args, "threshold")) job.rank = threshold(*level);
   if (const auto method = argument<std::string>(args, "method")) options.method = method_named(*method);
+  if (const auto which = argument<std::string>(args, "which")) options.which = which_named(*which);
   if (const auto size = argument<std::string>(args, "memory")) job.memory = detail::parse_size(*size);
   options.start = host_matrix(args["start"]);
   options.guess = host_matrix(args["guess"]);
@@ -273,6 +277,8 @@ nb::dict to_dict(const Report& result, bool centred) {
   out["restarts"] = result.restarts;
   out["search_products"] = result.search_products;
   out["dropped"] = result.dropped;
+  out["norm"] = result.norm;
+  out["symmetric"] = result.symmetric;
   out["history"] = history;
   if (centred) {
     out["mean"] = to_numpy(result.mean);

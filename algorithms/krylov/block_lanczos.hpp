@@ -89,9 +89,6 @@ class SymmetricLanczos : public detail::BlockLanczos<T, D> {
       : detail::BlockLanczos<T, D>(G, detail::largest_eigenvalues, {.b = b, .r = r, .rng = rng}) {
     detail::require(G.rows() == G.cols(), "a symmetric operator is square, not {} x {}", G.rows(), G.cols());
   }
-
- private:
-  bool singular() const override { return false; }
 };
 
 }  // namespace tsvd

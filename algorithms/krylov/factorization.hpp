@@ -65,7 +65,8 @@ class Factorization {
   Ritz lock(const Ritz& ritz, Index count) {
     require_current(ritz);
     detail::require(0 <= count && count <= size(), "cannot lock {} of {} Ritz vectors", count, size());
-    if (count == 0) return ritz;
+    // A restart finds the partners of small values accurately only in the Ritz basis, where B is diagonal.
+    if (count == 0 && (squared() || !small().target().is_bottom_of_svd())) return ritz;
     turned_newest_ = ritz.vectors.right_cols(size() - count).t() * newest();
     return small().lock(ritz, count);
   }
@@ -87,7 +88,8 @@ class Factorization {
             .residual_vectors = small().residual_vectors(ritz),
             .newest = newest(),
             .dropped = dropped_,
-            .singular = singular()};
+            .singular = small().target().singular,
+            .which = small().target().which};
   }
 
   /// Applies a strategy's move. Throws, and changes nothing, if the move cannot be served.
@@ -175,8 +177,6 @@ class Factorization {
   virtual const detail::Projection& small() const = 0;
   virtual detail::Projection& small() = 0;
   virtual Operator<T, D> G() const = 0;
-  /// Whether the Ritz values are singular values, and not eigenvalues of G.
-  virtual bool singular() const { return true; }
   // For a factorization with a second basis.
   virtual void reserve_other_basis(Index /*r*/, Index /*used*/) {}
   virtual void change_other_basis() {}

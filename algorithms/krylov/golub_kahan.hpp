@@ -11,17 +11,26 @@ namespace tsvd {
 template <Scalar T, Device D>
 class GolubKahan : public Factorization<T, D> {
  public:
-  GolubKahan(const Operator<T, D>& A, Index b, Index r, Rng rng = {})
+  /// `which` is largest or smallest: the order of the Ritz triplets.
+  GolubKahan(const Operator<T, D>& A, Index b, Index r, Rng rng = {}, Which which = Which::largest)
       : Factorization<T, D>(detail::checked_tall(A), b, rng),
         A_(A),
-        small_(Host::of(A.device())),
+        small_(Host::of(A.device()), which, A.map().precision),
         Y_(A.left_vectors(0)) {
+    detail::require(which == Which::largest || which == Which::smallest,
+                    "Golub-Kahan seeks the largest or the smallest, not {}", name(which));
     this->begin(r);
   }
 
   View<T, D> Y() {
     this->apply_changes();
     return Y_.columns(Y_.locked(), this->size());
+  }
+
+  /// The partners of the locked vectors. Among the smallest, that of a null vector may be zeros.
+  View<T, D> locked_Y() {
+    this->apply_changes();
+    return Y_.columns(0, Y_.locked());
   }
 
   void expand() override {

@@ -6,9 +6,14 @@ namespace tsvd::detail {
 
 /// Golub-Kahan's small problem: A'Y = [X Xnext] M with M = [B; F], and A X = Y B'. The Ritz triplets are the singular
 /// triplets of B. So T = B B' and C = F B', but nothing is computed from those.
+///
+/// Y lies in the range of A, so it has no partner for a null vector. Such a triplet has converged once its value is
+/// rounding, and it is locked with a partner of zeros.
 class GolubKahanProjection final : public Projection {
  public:
-  explicit GolubKahanProjection(const Host& host) : Projection(host) {}
+  /// `precision` is that of a product.
+  GolubKahanProjection(const Host& host, Which which, double precision)
+      : Projection(host, {.which = which}), precision_(precision) {}
 
   /// The first columns Q of Xnext join X, and a block P joins Y. Lt is P'A Q, H is Xnext' A'P, and R couples P to the
   /// vectors that are new in Xnext.
@@ -25,6 +30,10 @@ class GolubKahanProjection final : public Projection {
   BasisChange take_long_change() { return std::exchange(long_change_, {}); }
 
  private:
+  /// Values up to this are those of null vectors; below 0 if they are not sought.
+  double null_level(const HostView<>& values) const;
+
+  double precision_;
   BasisChange long_change_;
 };
 

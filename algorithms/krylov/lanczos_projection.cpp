@@ -1,27 +1,6 @@
 #include <tsvd/algorithms/krylov/lanczos_projection.hpp>
 
-#include <numeric>
-
 namespace tsvd::detail {
-namespace {
-
-/// The eigenpairs of T, the most wanted first.
-SmallEigh<double> sorted_eigenpairs(const HostView<>& T, const Target& target) {
-  SmallEigh<double> pairs = eigh(T);
-  std::vector<Index> order(T.rows());
-  std::iota(order.begin(), order.end(), 0);
-  const auto priority = [&](Index i) { return target.priority(pairs.values(i)); };
-  if (std::ranges::is_sorted(order, std::greater<>(), priority)) return pairs;
-  std::ranges::stable_sort(order, std::greater<>(), priority);
-  SmallEigh<double> sorted = pairs;
-  for (Index i = 0; i < T.rows(); ++i) {
-    sorted.values(i) = pairs.values(order[i]);
-    sorted.vectors.col(i) = pairs.vectors.col(order[i]);
-  }
-  return sorted;
-}
-
-}  // namespace
 
 void LanczosProjection::append(const HostView<>& H, const HostView<>& R) {
   const Index j = size();
@@ -33,14 +12,15 @@ void LanczosProjection::append(const HostView<>& H, const HostView<>& R) {
 }
 
 Ritz LanczosProjection::ritz() const {
-  auto [values, vectors] = sorted_eigenpairs(projected(), target_);
+  auto [values, vectors] = eigh(projected());
   double largest = largest_locked_;
   for (Index i = 0; i < size(); ++i) {
-    values(i) = target_.value(values(i));
+    values(i) = target().value(values(i));
     largest = std::max(largest, std::abs(values(i)));
   }
+  put_in_order(values, {&vectors});
   HostMatrix<> residuals = column_norms(next_rows() * vectors);  // |G x - theta x| = |C y|, for x = X y
-  for (Index i = 0; i < size(); ++i) residuals(i) /= target_.residual_scale(values(i), largest, precision_);
+  for (Index i = 0; i < size(); ++i) residuals(i) /= target().residual_scale(values(i), largest, precision_);
   return {.values = std::move(values), .vectors = std::move(vectors), .residuals = std::move(residuals)};
 }
 
@@ -53,7 +33,11 @@ HostMatrix<> LanczosProjection::residual_vectors(const Ritz& ritz) const {
 Ritz LanczosProjection::lock(const Ritz& ritz, Index count) {
   const Index rest = size() - count;
   const HostMatrix<> theta(host(), rest, 1);
-  for (Index i = 0; i < rest; ++i) theta(i) = target_.eigenvalue(ritz.values(count + i));
+  for (Index i = 0; i < rest; ++i) theta(i) = target().eigenvalue(ritz.values(count + i));
+  if (target().filter) {  // which would magnify the values' rounding
+    const HostView<> Y = ritz.vectors.right_cols(rest);
+    theta.col(0) = diagonal(Y.t() * (projected() * Y));
+  }
   for (Index i = 0; i < count; ++i) largest_locked_ = std::max(largest_locked_, std::abs(ritz.values(i)));
   deflate(ritz.vectors, theta, HostMatrix<>(next_rows() * ritz.vectors.right_cols(rest)));
   return {.values = ritz.values.bottom_rows(rest),

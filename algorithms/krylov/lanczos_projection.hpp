@@ -1,7 +1,6 @@
 #pragma once
 
 #include <tsvd/algorithms/krylov/projection.hpp>
-#include <tsvd/algorithms/krylov/target.hpp>
 
 namespace tsvd::detail {
 
@@ -10,7 +9,7 @@ class LanczosProjection final : public Projection {
  public:
   /// `precision` is that of the basis.
   LanczosProjection(const Host& host, const Target& target, double precision)
-      : Projection(host), target_(target), precision_(precision) {}
+      : Projection(host, target), precision_(precision) {}
 
   /// The first columns Q of Xnext join X. H is Xnext' G Q, and R couples Q to the vectors that are new in Xnext.
   void append(const HostView<>& H, const HostView<>& R);
@@ -22,7 +21,6 @@ class LanczosProjection final : public Projection {
   double keep(const Restart& move, Index b) override;
 
  private:
-  Target target_;
   double precision_;
   double largest_locked_ = 0;  ///< the largest magnitude of a locked value
 };

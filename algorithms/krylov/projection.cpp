@@ -76,6 +76,13 @@ HostMatrix<> Projection::identity_of(Index order) const {
   return I;
 }
 
+void Projection::put_in_order(HostMatrix<>& values, std::initializer_list<HostMatrix<>*> columns) const {
+  const std::vector<Index> order = most_wanted_first(target_.which, values);
+  if (std::ranges::is_sorted(order)) return;
+  values = gather(values.t(), order).t();
+  for (HostMatrix<>* const X : columns) *X = gather(*X, order);
+}
+
 void Projection::add_block(const HostView<>& H, const HostView<>& R) {
   const Index j = size();
   const Index w = width();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <tsvd/algorithms/krylov/basis.hpp>
+#include <tsvd/algorithms/krylov/target.hpp>
 #include <tsvd/algorithms/restarts/restart.hpp>
 
 namespace tsvd {
@@ -25,6 +26,7 @@ namespace detail {
 /// Locking and restarting change M at once, and leave the matching change of [X Xnext] to be taken and applied.
 class Projection {
  public:
+  const Target& target() const { return target_; }
   Index size() const { return M_.cols(); }
   Index width() const { return M_.rows() - M_.cols(); }
   /// The first j rows of M.
@@ -35,7 +37,7 @@ class Projection {
   virtual Ritz ritz() const = 0;
   /// The residuals whose norms `ritz` has, in the coordinates of Xnext.
   virtual HostMatrix<> residual_vectors(const Ritz& ritz) const = 0;
-  /// Takes the first `count` Ritz vectors out of X, for 0 < count <= j. Returns the Ritz pairs that are left.
+  /// Takes the first `count` Ritz vectors out of X, for 0 <= count <= j. Returns the Ritz pairs that are left.
   virtual Ritz lock(const Ritz& ritz, Index count) = 0;
   /// The restart of that name, for steps of b. Returns the relative size of what it dropped. Throws, and changes
   /// nothing, if it cannot be served.
@@ -55,7 +57,7 @@ class Projection {
   BasisChange take_change() { return std::exchange(change_, {}); }
 
  protected:
-  explicit Projection(const Host& host) : M_(host) {}
+  Projection(const Host& host, const Target& target) : target_(target), M_(host) {}
   Projection(const Projection&) = default;
   Projection(Projection&&) = default;
   Projection& operator=(const Projection&) = default;
@@ -66,6 +68,8 @@ class Projection {
   /// The last w rows of M.
   HostView<> next_rows() const { return M_.bottom_rows(width()); }
   HostMatrix<> identity_of(Index order) const;
+  /// Puts descending values, and the columns that belong to them, in the target's order.
+  void put_in_order(HostMatrix<>& values, std::initializer_list<HostMatrix<>*> columns) const;
 
   /// The first columns of Xnext join X. Their columns of M are zeros, then H for the rows of all Xnext, and then R for
   /// the vectors that are new in it.
@@ -78,6 +82,7 @@ class Projection {
   double compress(const HostView<>& x, const HostView<>& y, const Restart& move, Index b);
 
  private:
+  Target target_;
   HostMatrix<> M_;
   BasisChange change_;
 };

@@ -9,7 +9,7 @@ namespace tsvd::restarts {
 
 Restart dynamic(const Cycle& cycle) {
   constexpr Index fewest_steps = 3;  // below which that estimate of the gain does not hold
-  const HostMatrix<> theta = cycle.theta();
+  const HostMatrix<> theta = detail::heights_of_theta(cycle);
   const Index last = cycle.values.rows() - 1;
   const Index most = std::min(detail::most_to_keep(cycle), last - cycle.block);
   Index best = detail::usual_to_keep(cycle);

@@ -6,11 +6,12 @@
 namespace tsvd::restarts {
 
 Restart refined(const Cycle& cycle) {
-  constexpr double worst_condition = 1e3;  // beyond which the squares blur the last wanted value
+  constexpr double worst_condition = 1e3;  // beyond which the squares blur the least wanted value
   const Index j = cycle.values.rows();
   const Index count = detail::usual_to_keep(cycle);
   const Index wanted = std::min(cycle.wanted, count);
-  if (worst_condition * cycle.values(wanted - 1) <= cycle.values(0)) return thick(cycle);
+  const double least_wanted = std::min(cycle.values(0), cycle.values(wanted - 1));
+  if (cycle.singular && worst_condition * least_wanted <= detail::norm_of(cycle)) return thick(cycle);
 
   const HostMatrix<> theta = cycle.theta();
   HostMatrix<> residual(theta.device(), j + cycle.C.rows(), j);  // takes x to G x - theta x, in the basis [X Xnext]

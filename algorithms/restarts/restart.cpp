@@ -28,11 +28,16 @@ Answer ask_with_copy(const std::function<Answer(const Cycle&)>& function, const 
 HostMatrix<> Cycle::previous() const {
   if (newest.cols() == 0) return ritz;
   const HostMatrix<> before = complement(newest.left_cols(std::min(newest.cols(), newest.rows())));
-  return before * (squared ? eigh(before.t() * projected * before).vectors : svd(before.t() * projected).U);
+  if (squared) {
+    const auto [theta, Y] = eigh(before.t() * projected * before);
+    return before * gather(Y, detail::most_wanted_first(which, theta));
+  }
+  const auto [Y, sigma, partners] = svd(before.t() * projected);
+  return before * gather(Y, detail::most_wanted_first(which, sigma));
 }
 
 HostMatrix<> Cycle::open_residuals(Index count) const {
-  const double least_scale = detail::epsilon<double> * std::abs(values(0)) + std::numeric_limits<double>::min();
+  const double least_scale = detail::epsilon<double> * detail::norm_of(*this) + std::numeric_limits<double>::min();
   HostMatrix<> open(values.device(), residual_vectors.rows(), residual_vectors.cols());
   open = zeros();
   for (Index i = 0; i < std::min(count, open.cols()); ++i)
@@ -41,11 +46,20 @@ HostMatrix<> Cycle::open_residuals(Index count) const {
   return open;
 }
 
+HostMatrix<> detail::heights_of_theta(const Cycle& cycle) {
+  return entrywise([&](double theta) { return height_of(cycle.which, theta); }, cycle.theta());
+}
+
+double detail::norm_of(const Cycle& cycle) {
+  return std::max(std::abs(cycle.values(0)), std::abs(cycle.values(cycle.values.rows() - 1)));
+}
+
 bool detail::lets_go(const Restart& move, const Cycle& cycle) {
   const Index j = cycle.ritz.cols();
   const Index count = std::min({cycle.wanted, j, move.keeps ? j : cycle.block});
-  const double last_wanted = cycle.theta()(count - 1);
-  if (std::ranges::any_of(move.shifts, [&](double shift) { return shift >= last_wanted; })) return true;
+  const double last_wanted = heights_of_theta(cycle)(count - 1);
+  const auto is_wanted = [&](double shift) { return height_of(cycle.which, shift) >= last_wanted; };
+  if (std::ranges::any_of(move.shifts, is_wanted)) return true;
   if (move.Y.cols() == 0) return false;  // a random block holds everything
   if (move.Y.cols() >= count && move.Y.rows() == j && same_bits(move.Y.left_cols(count), cycle.ritz.left_cols(count)))
     return false;

@@ -6,7 +6,7 @@
 #include <tuple>
 #include <vector>
 
-#include <tsvd/dsl/dsl.hpp>
+#include <tsvd/algorithms/restarts/which.hpp>
 
 namespace tsvd {
 
@@ -19,7 +19,7 @@ struct Cycle {
   Index basis = 0;         ///< r less the locked count: keep at most basis - block vectors
   Index number = 0;        ///< of this cycle, from 0
   Index locked = 0;        ///< how many triplets have converged and left X
-  HostMatrix<> values;     ///< j x 1: the Ritz values sigma, never their squares, descending
+  HostMatrix<> values;     ///< j x 1: the Ritz values sigma, never their squares, the most wanted first
   HostMatrix<> ritz;       ///< j x j: X * ritz.col(i) is the i-th Ritz vector
   HostMatrix<> residuals;  ///< j x 1: estimates of the triplets' residual norms
   HostMatrix<> projected;  ///< j x j: T itself if `squared`, and otherwise the B of T = B B'
@@ -29,7 +29,8 @@ struct Cycle {
   HostMatrix<> goals = {};             ///< for each wanted triplet, the residual norm at which it has converged
   HostMatrix<> newest = {};            ///< j rows: X * newest is what the last step added; none after a restart
   double dropped = 0;                  ///< the sum of the sizes that `keep` has dropped
-  bool singular = true;  ///< false in a loop on SymmetricLanczos, where `values` are the eigenvalues themselves
+  bool singular = true;                ///< false in a symmetric problem, where G is A and `values` are its eigenvalues
+  Which which = Which::largest;  ///< the order of `values`: largest, smallest, or for eigenvalues largest_magnitude
 
   /// j x 1: the eigenvalues of T.
   HostMatrix<> theta() const { return singular ? pow(values, 2) : values; }
@@ -78,6 +79,11 @@ namespace detail {
 /// The function's answer. Throws if it wrote to the cycle that it was shown.
 Restart ask(const Strategy& strategy, const Cycle& cycle);
 HostMatrix<> ask(const Expansion& expansion, const Cycle& cycle);
+
+/// `theta()`, turned so that it descends.
+HostMatrix<> heights_of_theta(const Cycle& cycle);
+/// The largest magnitude among the Ritz values.
+double norm_of(const Cycle& cycle);
 
 /// Whether a move that was accepted may have lost a wanted value: it drops most of a wanted Ritz vector that it had
 /// room for, or has a shift among the wanted values.

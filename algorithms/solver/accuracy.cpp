@@ -6,6 +6,7 @@ Accuracy::Accuracy(const Shape& shape, const Rank& rank, const Options& options)
     : shape_(shape), rank_(rank), tol_(options.tol.value_or(shape.tolerance)), rule_(options.allowed) {}
 
 double Accuracy::allowed(double sigma, double sigma_1) const {
+  sigma = std::abs(sigma);
   if (!rule_) return tol_ * sigma;
   const int exponent = shape_.exponent;  // the caller's rule is in A's own units
   const double limit = rule_(std::ldexp(sigma, -exponent), std::ldexp(sigma_1, -exponent), tol_);
@@ -14,6 +15,7 @@ double Accuracy::allowed(double sigma, double sigma_1) const {
 }
 
 double Accuracy::attainable(double sigma, double sigma_1, Method method) const {
+  sigma = std::abs(sigma);
   const double rounding = shape_.precision * sigma_1;
   if (method == Method::randomized) return 2 * rounding;  // its estimates are real residuals, of two products
   if (method == Method::gram && sigma_1 > 0)

@@ -6,7 +6,8 @@
 namespace tsvd::detail {
 
 /// How small a residual must be, and how small rounding lets it be. docs/promises.md states these rules.
-/// Values and residual norms are those of the scaled matrix, 2^exponent A.
+/// Values and residual norms are those of the scaled matrix, 2^exponent A. Of an eigenvalue only the magnitude counts,
+/// and sigma_1 is the norm of A as far as it is known.
 class Accuracy {
  public:
   Accuracy(const Shape& shape, const Rank& rank, const Options& options);
@@ -36,7 +37,9 @@ class Accuracy {
   double guess_noise() const;
 
   /// What a residual norm is divided by when it is reported.
-  double unit_of_residual(double sigma, double sigma_1) const { return sigma > floor(sigma_1) ? sigma : sigma_1; }
+  double unit_of_residual(double sigma, double sigma_1) const {
+    return std::abs(sigma) > floor(sigma_1) ? std::abs(sigma) : sigma_1;
+  }
   double relative(double residual, double sigma, double sigma_1) const;
 
  private:

@@ -4,6 +4,7 @@
 #include <tsvd/algorithms/krylov/factorization.hpp>
 #include <tsvd/algorithms/restarts/strategies.hpp>
 #include <tsvd/algorithms/solver/convergence/convergence.hpp>
+#include <tsvd/algorithms/solver/detour.hpp>
 #include <tsvd/algorithms/solver/memory.hpp>
 #include <tsvd/algorithms/solver/monitor.hpp>
 
@@ -16,7 +17,9 @@ struct Driver {
   Method method;
   const Plan& plan;
   Convergence& convergence;
+  Detour detour;
   Monitor& monitor;
+  Index stalls = 0;  ///< in a basis that could not grow, since the last value converged
 
   /// Iterates until the wanted vectors are locked in f. If it must end sooner, the best so far are.
   Ending run() {
@@ -39,10 +42,13 @@ struct Driver {
       if (!f.full()) continue;
 
       convergence.end_cycle();
+      if (detour.taken(ritz, convergence.work(), f.locked_count())) return Ending::slow;
       if (const Index r = basis_needed(); r > f.capacity())
         grow(r);
       else if (monitor.out_of_restarts())
         return give_up(ritz, Ending::limit);
+      else if (convergence.stalled() && ++stalls > plan.tuning.most_stalls)
+        return give_up(ritz, Ending::stuck);
       else
         restart(lock(ritz, convergence.converged()));
     }
@@ -94,6 +100,7 @@ struct Driver {
   /// Takes the first `count` Ritz vectors out of the iteration, and returns the Ritz pairs that are left.
   Ritz lock(const Ritz& ritz, Index count) {
     const Steps step(A.device(), "restart");
+    if (count > 0) stalls = 0;
     convergence.lock(ritz, count);
     return f.lock(ritz, count);
   }
@@ -110,7 +117,7 @@ struct Driver {
     const Index r = plan.tuning.basis(f.locked_count() + convergence.wanted(), method);
     if (!convergence.stalled()) return r;
     const Index larger = plan.tuning.grown_basis(f.capacity(), method);
-    return has_room(A, while_growing(larger, method)) ? std::max(r, larger) : r;
+    return has_room(A, while_growing(larger, plan.tuning.has_long_basis(method))) ? std::max(r, larger) : r;
   }
 
   /// Goes on with the same cycle in a larger basis.

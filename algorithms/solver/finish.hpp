@@ -191,15 +191,40 @@ MeasuredTriplets<T, D> measured(const Operator<T, D>& counted, Triplets<T, D> x,
   return {std::move(x), std::move(residuals)};
 }
 
-/// The finish that any attempt can have.
+/// The finish that any attempt at singular triplets can have.
 template <Scalar T, Device D>
 MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, const Attempt& attempt,
                               Rng& rng) {
   const bool whole = attempt.vectors != Attempt::Vectors::ritz && V.cols() == A.cols();
   Triplets<T, D> x =
       whole ? whole_svd(A, std::move(V), plan.accuracy, rng) : rayleigh_ritz(A, std::move(V), attempt.vectors, rng);
+  if (const Index k = plan.rank.k; plan.target.is_bottom_of_svd() && x.s.rows() > k)
+    x = {x.U.right_cols(k), x.s.bottom_rows(k), x.V.right_cols(k)};
   keep_above_cutoff(x, plan);
   return measured(A, std::move(x), plan);
+}
+
+/// The best eigenpairs of a symmetric A in span(V), descending and measured. They have no U.
+template <Scalar T, Device D>
+MeasuredTriplets<T, D> finish_eigenpairs(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  const Index k = V.cols();
+  LazyQr basis;
+  HostMatrix<> H;
+  SmallEigh<double> small;
+  step("orthonormalize"), basis = factor_lazily(V, rng);
+  step("product"), H = cast<double>(to_host(V.t() * (A * V)));
+  step("rotate");
+  if (basis.Z) H = basis.Z->t() * H * *basis.Z;
+  with_lapack_threads(A.device().threads(), [&] { small = eigh(0.5 * (H + H.t())); });
+  V = V * to_device(cast<T>(basis.after(small.vectors)));
+
+  step("check");
+  const Matrix<T, D> norms(A.device(), k, 1);
+  Matrix<T, D> lambda(A.device());
+  lambda = to_device(cast<T>(small.values));
+  residual_norms<T, D>(norms, A.counting(), V, V, lambda, plan.tuning.measuring_width(A.rows(), k, sizeof(T)));
+  return {{A.left_vectors(0), cast<T>(small.values), std::move(V)}, cast<double>(to_host(norms))};
 }
 
 /// The signs that make, in each v, the first entry of at least half the largest magnitude positive.

@@ -8,6 +8,13 @@
 
 namespace tsvd::detail {
 
+/// What an attempt has found.
+template <Scalar T, Device D>
+struct Vectors {
+  Matrix<T, D> V;
+  Matrix<T, D> U;  ///< no columns, unless Golub-Kahan has found the smallest values, for which A V would be too inexact
+};
+
 /// `count` random mixtures of the guess, with noise in which a direction that it lacks can grow.
 template <Scalar T, Device D>
 Matrix<T, D> perturbed(const View<T, D>& guess, Index count, double noise, Rng& rng) {
@@ -40,7 +47,7 @@ Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places,
                      Rng& rng) {
   const Steps step(locked.device(), "collect");
   const Index found = monitor.time_for(std::ssize(places));
-  Matrix<T, D> V(locked.device(), locked.rows(), monitor.in_haste() ? found : std::max(k, found));
+  Matrix<T, D> V = like(locked, monitor.in_haste() ? found : std::max(k, found));
   for (Index i = 0; i < found; ++i) V.col(i) = locked.col(places[i]);
   V.right_cols(V.cols() - found) = randn(rng);
   return V;
@@ -48,7 +55,7 @@ Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places,
 
 /// A'A for one attempt, formed at once if that is likely to pay.
 template <Scalar T, Device D>
-std::shared_ptr<NormalMap<T, D>> normal_for(const Operator<T, D>& A, const Plan& plan, Method method,
+std::shared_ptr<NormalMap<T, D>> normal_for(const Operator<T, D>& A, const Plan& plan, const Attempt& attempt,
                                             Monitor& monitor) {
   const auto interrupted = [&monitor] {
     monitor.poll();
@@ -56,25 +63,38 @@ std::shared_ptr<NormalMap<T, D>> normal_for(const Operator<T, D>& A, const Plan&
   };
   const auto G = std::make_shared<NormalMap<T, D>>(A, interrupted);
   const double passes = plan.tuning.forming_passes;
-  if (method != Method::gram || passes == 0) return G;
-  G->form_within(plan.tuning.direct ? passes : passes * saved_by_forming(A));
+  if (attempt.method != Method::gram || passes == 0) return G;
+  if (attempt.direct)
+    G->form_within(plan.target.is_top_of_svd() ? passes : impossible);
+  else
+    G->form_within(passes * saved_by_forming(A));
   G->form_when_overdue();
   return G;
 }
 
 template <Scalar T, Device D>
-std::unique_ptr<Factorization<T, D>> make_factorization(const Operator<T, D>& A, const Operator<T, D>& G, Method method,
-                                                        const Tuning& tuning, Index r, Rng rng) {
-  if (method == Method::lanczos) return std::make_unique<GolubKahan<T, D>>(A, tuning.b, r, rng);
-  const LanczosSettings settings{.b = tuning.b, .r = r, .rng = rng, .drift = tuning.drift, .label = "Gram"};
-  return std::make_unique<BlockLanczos<T, D>>(G, largest_singular_values, settings);
+std::unique_ptr<Factorization<T, D>> make_factorization(const Operator<T, D>& A, const Operator<T, D>& G,
+                                                        const Plan& plan, const Attempt& attempt, Index r, Rng rng) {
+  const Tuning& tuning = plan.tuning;
+  if (tuning.has_long_basis(attempt.method))
+    return std::make_unique<GolubKahan<T, D>>(A, tuning.b, r, rng, plan.target.which);
+  const std::optional<Filter>& filter = attempt.filter;
+  const bool may_drift = !filter && attempt.from != Attempt::From::last_result;
+  const LanczosSettings settings{.b = tuning.b,
+                                 .r = r,
+                                 .rng = rng,
+                                 .drift = may_drift ? tuning.drift : 0,
+                                 .label = plan.target.singular ? "Gram" : "Lanczos"};
+  return std::make_unique<BlockLanczos<T, D>>(filter ? chebyshev(G, filter->degree, filter->low, filter->high) : G,
+                                              attempt.target(plan), settings);
 }
 
-/// Runs the attempt on a tall A, with G = A'A. V comes as the last attempt's right vectors, if any, and becomes this
-/// one's, unless the ending is `blurred` or `misled`.
+/// Runs the attempt on a tall A, with G = A'A, or for eigenvalues G = A. `found` comes with the last attempt's vectors,
+/// if any, and gets this one's, unless the ending is `blurred`, `slow` or `misled`.
 template <Scalar T, Device D>
-Ending iterate(const Operator<T, D>& A, const Operator<T, D>& G, const Plan& plan, const Attempt& attempt,
-               Matrix<T, D>& V, Monitor& monitor, Rng& rng) {
+Ending iterate(const Operator<T, D>& A, const Operator<T, D>& G, const Plan& plan, Attempt& attempt,
+               Vectors<T, D>& found, Monitor& monitor, Rng& rng) {
+  Matrix<T, D>& V = found.V;
   const Method method = attempt.method;
   const Index r = plan.tuning.basis(std::max<Index>(plan.rank.k, 1), method);
   const Matrix<T, D> start = start_vectors(A, plan, attempt, V, method == Method::randomized ? r : plan.tuning.b, rng);
@@ -91,12 +111,22 @@ Ending iterate(const Operator<T, D>& A, const Operator<T, D>& G, const Plan& pla
     return ending;
   }
 
-  const auto f = make_factorization(A, G, method, plan.tuning, r, own);
+  const auto f = make_factorization(A, G, plan, attempt, r, own);
   if (start.cols() > 0) f->start(start);
-  Driver<T, D> driver{.A = A, .f = *f, .method = method, .plan = plan, .convergence = convergence, .monitor = monitor};
+  Driver<T, D> driver{.A = A,
+                      .f = *f,
+                      .method = method,
+                      .plan = plan,
+                      .convergence = convergence,
+                      .detour = {plan, attempt},
+                      .monitor = monitor};
   const Ending ending = driver.run();
-  if (ending == Ending::blurred) return ending;
-  V = collect(std::move(*f).only_locked(), convergence.answer(), plan.rank.k, monitor, rng);
+  attempt.norm = convergence.norm();
+  if (ending == Ending::blurred || ending == Ending::slow) return ending;
+  const std::vector<Index> answer = convergence.answer();
+  V = collect(std::move(*f).only_locked(), answer, plan.rank.k, monitor, rng);
+  if (plan.target.is_bottom_of_svd() && method == Method::lanczos)
+    found.U = collect(static_cast<GolubKahan<T, D>&>(*f).locked_Y(), answer, plan.rank.k, monitor, rng);
   return ending;
 }
 

@@ -26,8 +26,8 @@ bool has_room(const Operator<T, D>& A, const VectorCounts& counts) {
 }
 
 /// A basis of r vectors is made beside the one that it replaces.
-inline VectorCounts while_growing(Index r, Method method) {
-  return {.long_side = method == Method::gram ? 0 : 2 * r, .short_side = 2 * r};
+inline VectorCounts while_growing(Index r, bool has_long_basis) {
+  return {.long_side = has_long_basis ? 2 * r : 0, .short_side = 2 * r};
 }
 
 }  // namespace tsvd::detail

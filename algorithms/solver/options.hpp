@@ -86,6 +86,18 @@ struct Options {
   /// A solve that is cancelled before it has run for this many seconds ends at once, with only as many triplets as it
   /// has found and can finish in a few tenths of a second. Otherwise it gives all k.
   double quick_cancel_seconds = 0;
+
+  Which which = Which::largest_magnitude;
+  /// Find eigenpairs of a symmetric A, which is what `eigs` does. Then s has their signed values, and U is V.
+  bool symmetric = false;
 };
 
+namespace detail {
+
+/// Whether the options ask for the largest singular values, which is all that some shortcuts are good for.
+inline bool wants_top_of_svd(const Options& options) {
+  return !options.symmetric && (options.which == Which::largest || options.which == Which::largest_magnitude);
+}
+
+}  // namespace detail
 }  // namespace tsvd

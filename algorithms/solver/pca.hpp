@@ -16,6 +16,7 @@ namespace detail {
 template <Scalar T, Device D>
 Result<T, D> solve_components(const Operator<T, D>& A, const Centring& centring, const Rank& rank,
                               const Options& options) {
+  require(!options.symmetric, "centring its columns would leave a matrix that is not symmetric");
   Result<T, D> result = solve(A, rank, options);
   result.mean = centring.mean;
   result.scale = centring.scale;

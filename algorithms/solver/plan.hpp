@@ -1,5 +1,6 @@
 #pragma once
 
+#include <tsvd/algorithms/krylov/target.hpp>
 #include <tsvd/algorithms/solver/accuracy.hpp>
 #include <tsvd/algorithms/solver/tuning.hpp>
 
@@ -10,6 +11,7 @@ struct Plan {
   Shape shape;
   Rank rank;
   Options options;  ///< a copy, so that callbacks with state are this solve's own
+  Target target;
   Accuracy accuracy;
   Tuning tuning;
   double frobenius = 0;  ///< of the scaled matrix, if the rank is by energy
@@ -28,14 +30,23 @@ struct Attempt {
   double aim = 0.5;
   /// By what factor the attempt before this one missed.
   double last_excess = std::numeric_limits<double>::infinity();
-  /// What it has found: Ritz vectors; or the wanted eigenvectors of a formed A'A; or all n of those.
+  /// What it has found: Ritz vectors; or the wanted eigenvectors of a formed G; or all n of those.
   enum class Vectors { ritz, exact, all } vectors = Vectors::ritz;
+
+  bool direct = false;                ///< whether a dense eigensolver takes the place of the iteration, if it can
+  bool may_go_direct = true;          ///< if the iteration proves slow; no solve does so twice
+  std::optional<Filter> filter = {};  ///< what block Lanczos runs on in place of G
+  double norm = 0;                    ///< the largest magnitude of any value that the solve has seen
+
+  Target target(const Plan& plan) const { return {plan.target.which, plan.target.singular, filter}; }
 };
 
 /// Why an attempt's iteration ended.
 enum class Ending {
   settled,    ///< the wanted vectors are locked
   limit,      ///< the restarts ran out
+  stuck,      ///< the largest basis made no progress
+  slow,       ///< `auto` has changed the attempt to one that should be faster
   cancelled,  ///< by the caller, before they were
   blurred,    ///< `auto` saw that A'A cannot decide this problem, and leaves it to Golub-Kahan
   misled,     ///< the guess may have hidden a value from subspace iteration, which must start again without it

@@ -31,6 +31,18 @@ void check_fixed_cycles(const Rank& rank, const Options& options) {
           "p runs the paper's algorithms as they are: give k, and no restart, expansion or start");
 }
 
+void check_target(const Rank& rank, const Options& options) {
+  require(options.symmetric || options.which != Which::both_ends,
+          "both ends are for the eigenvalues of a symmetric matrix: ask for the largest and the smallest singular "
+          "values in turn");
+  if (wants_top_of_svd(options)) return;
+  const std::string_view wanted = options.symmetric ? "eigenvalues" : "the smallest values";
+  require(rank.by == Rank::By::count, "a threshold or an energy counts the largest singular values: for {}, give k",
+          wanted);
+  require(options.method != Method::randomized && options.cycles == 0,
+          "the randomized method and p find the largest singular values only: for {}, use auto or lanczos", wanted);
+}
+
 }  // namespace
 
 void check_options(Index n, const Rank& rank, const Options& options) {
@@ -43,12 +55,18 @@ void check_options(Index n, const Rank& rank, const Options& options) {
           "the randomized method has no restart to choose: use lanczos or gram");
   require(!options.expand || options.method != Method::randomized,
           "the randomized method has no expansion to choose: use lanczos or gram");
+  check_target(rank, options);
   check_start(n, options);
   if (options.cycles > 0) check_fixed_cycles(rank, options);
 }
 
+void check_square(Index rows, Index cols, const Options& options) {
+  require(!options.symmetric || rows == cols, "a symmetric matrix is square, and this one is {} x {}", rows, cols);
+}
+
 void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
                    Index ranks) {
+  check_square(rows, cols, options);
   check_options(std::min(rows, cols), rank, options);
   const Index m = std::max(rows, cols);
   const double index_bytes = bytes_of<Index>(m / ranks, 2);  // each row's offset, and its place in a tile

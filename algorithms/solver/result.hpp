@@ -28,6 +28,9 @@ struct Report {
 
   Index search_products = 0;  ///< those of `products` that went into searches for copies and other missed values
   double dropped = 0;         ///< the sum of the relative sizes that the strategy's `keep` dropped
+
+  double norm = 0;  ///< sigma_1, by which rounding is judged; an estimate from below unless it is among the values
+  bool symmetric = false;  ///< whether the values are eigenvalues
 };
 
 /// A is about U diag(s) V', with s descending. Unpacks as `auto [U, s, V]`.

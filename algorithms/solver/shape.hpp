@@ -37,6 +37,7 @@ struct Shape {
   double epsilon = detail::epsilon<double>;      ///< of the scalar type
   double precision = epsilon;                    ///< of a product: more than epsilon if the operator is less exact
   int exponent = 0;                              ///< the solver works on 2^exponent A
+  bool has_entries = true;                       ///< whether `entries` is a count, and not a guess
 
   template <Scalar T, Device D>
   static Shape of(const LinearMap<T, D>& A) {
@@ -48,7 +49,8 @@ struct Shape {
             .tolerance = default_tolerance<T>,
             .epsilon = detail::epsilon<T>,
             .precision = A.precision,
-            .exponent = scaling_exponent<T>(A.largest)};
+            .exponent = scaling_exponent<T>(A.largest),
+            .has_entries = A.frobenius != nullptr};
   }
 };
 

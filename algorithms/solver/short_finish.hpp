@@ -2,7 +2,6 @@
 // With u = A v / sigma, one residual is zero, and the other is |A'A v - sigma^2 v| / sigma.
 #pragma once
 
-#include <tsvd/algorithms/krylov/target.hpp>
 #include <tsvd/algorithms/operators/normal.hpp>
 #include <tsvd/algorithms/solver/finish.hpp>
 
@@ -42,7 +41,7 @@ ShortFinish<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, cons
   HostMatrix<> theta(Host::of(A.device()), k, 1);
   HostMatrix<T> Y(theta.device());
   if (exact) {
-    std::ranges::transform(*exact, theta.data(), largest_singular_values.eigenvalue);
+    std::ranges::transform(*exact, theta.data(), [&](double sigma) { return plan.target.eigenvalue(sigma); });
   } else {
     const auto [values, vectors] = eigh(cast<double>(to_host(V.t() * W)), cast<double>(to_host(V.t() * V)));
     theta = values;
@@ -50,7 +49,7 @@ ShortFinish<T, D> short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, cons
     V = V * to_device(Y);
     W = W * to_device(Y);
   }
-  const HostMatrix<> s = entrywise(largest_singular_values.value, theta);
+  const HostMatrix<> s = entrywise([&](double eigenvalue) { return plan.target.value(eigenvalue); }, theta);
   W = W * inv(diag(to_device(cast<T>(theta))));  // in place, where V diag(theta) would need a third block
   W -= V;
   const HostMatrix<> residuals = entrywise(std::multiplies<>(), cast<double>(to_host(column_norms(W))), s);

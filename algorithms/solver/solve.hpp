@@ -1,120 +1,13 @@
-// A whole solve: plan, scale and orient A, iterate, finish, measure, and try again if that falls short.
+// A whole solve: plan, scale and orient A, find the triplets, and report them in A's own units.
 #pragma once
 
 #include <tsvd/algorithms/lanc_svd.hpp>
+#include <tsvd/algorithms/operators/replicated.hpp>
 #include <tsvd/algorithms/rand_svd.hpp>
-#include <tsvd/algorithms/solver/convergence/measured.hpp>
-#include <tsvd/algorithms/solver/direct.hpp>
-#include <tsvd/algorithms/solver/iterate.hpp>
-#include <tsvd/algorithms/solver/short_finish.hpp>
+#include <tsvd/algorithms/solver/eigenpairs.hpp>
 #include <tsvd/algorithms/solver/svd.hpp>
 
 namespace tsvd::detail {
-
-template <Scalar T, Device D>
-Plan make_plan(const LinearMap<T, D>& A, const Rank& rank, const Options& options) {
-  const Shape shape = Shape::of(A);
-  check_options(shape.n, rank, options);
-  const bool needs_norm = rank.by == Rank::By::energy;
-  require(A.frobenius || !needs_norm,
-          "a rank by energy needs the matrix's entries, and this operator has none to read");
-  return {.shape = shape,
-          .rank = rank,
-          .options = options,
-          .accuracy = Accuracy(shape, rank, options),
-          .tuning = Tuning(shape, rank, options),
-          .frobenius = needs_norm ? std::ldexp(A.frobenius(), shape.exponent) : 0};
-}
-
-/// Writes into the report how the last attempt ended.
-inline void conclude(Report& report, bool converged, Ending ending, const MeasuredConvergence& outcome) {
-  report.converged = converged;
-  report.hint = converged ? outcome.advice(report.restarts) : outcome.failure(ending, report.restarts);
-}
-
-/// Whether the last estimates show that the short finish is likely to hold.
-inline bool looks_sharp(const Progress& last, const Plan& plan, bool wants_u) {
-  for (std::size_t i = 0; i < last.values.size(); ++i) {
-    const double sigma = std::ldexp(last.values[i], plan.shape.exponent);
-    const double sigma_1 = std::ldexp(last.values[0], plan.shape.exponent);
-    if (!plan.accuracy.holds_through_gram(last.residuals[i] * sigma, sigma, sigma_1)) return false;
-    if (wants_u && !plan.accuracy.gram_measures_to_rounding(sigma, sigma_1)) return false;
-  }
-  return true;
-}
-
-/// The result of a Gram attempt by the short finish, if that can be trusted. It then takes V.
-template <Scalar T, Device D>
-std::optional<MeasuredTriplets<T, D>> try_short_finish(const Operator<T, D>& A, NormalMap<T, D>& G, Matrix<T, D>& V,
-                                                       const Plan& plan, const Attempt& attempt, Ending ending,
-                                                       bool wants_u, Report& report) {
-  if (attempt.method != Method::gram || attempt.from == Attempt::From::last_result) return std::nullopt;
-  if (wants_u && !plan.tuning.may_switch) return std::nullopt;  // a named method takes no shortcut
-  // What was cut short is worth more as it is than lost for want of memory.
-  const bool settled = ending == Ending::settled;
-  const bool last_chance = !wants_u && !settled && !has_room(A, plan.tuning.vectors(Method::gram, true));
-  const bool promising =
-      settled && attempt.vectors != Attempt::Vectors::all && looks_sharp(report.history.back(), plan, wants_u);
-  if (!promising && !last_chance) return std::nullopt;
-
-  const auto* const exact = attempt.vectors == Attempt::Vectors::exact ? &report.history.back().values : nullptr;
-  auto [U, s, residuals] = short_finish<T, D>(A, G, V, exact, wants_u, plan);
-  const MeasuredConvergence outcome(plan, attempt, cast<double>(s), residuals);
-  const bool converged = settled && outcome.holds_without_u();
-  if (!converged && !last_chance) return std::nullopt;
-  conclude(report, converged, ending, outcome);
-  MeasuredTriplets<T, D> x{{std::move(U), s, std::move(V).shrink(s.rows())}, std::move(residuals)};
-  if (wants_u) straighten(x, plan);
-  return x;
-}
-
-/// Makes attempts on a tall A until one has converged or none could do better.
-template <Scalar T, Device D>
-MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, bool wants_u, Report& report, Rng& rng) {
-  const bool has_guess = norm(plan.options.guess) > 0;
-  Attempt attempt{plan.tuning.first_method, has_guess ? Attempt::From::callers_guess : Attempt::From::scratch};
-  Monitor monitor(plan, report, A.device().ranks());
-  Matrix<T, D> V = A.right_vectors(0);
-  while (true) {
-    report.method = attempt.method;
-    require_room(A, plan.tuning.vectors(attempt.method, wants_u));
-    const Rng at_start = rng;
-    const auto G = normal_for(A, plan, attempt.method, monitor);
-    const Ending ending = plan.tuning.direct && G->formed() && has_room_for_direct(A)
-                              ? solve_directly<T, D>(A, *G->formed(), plan, attempt, V, monitor)
-                              : iterate(A, Operator<T, D>(G), plan, attempt, V, monitor, rng);
-    release_scratch(A.device());
-
-    if (ending == Ending::blurred) {  // keep nothing, and draw the same numbers again: start as `lanczos` would
-      attempt.method = Method::lanczos;
-      rng = at_start;
-      continue;
-    }
-    if (ending == Ending::misled) {
-      attempt.from = Attempt::From::scratch;
-      continue;
-    }
-    if (auto x = try_short_finish(A, *G, V, plan, attempt, ending, wants_u, report)) return std::move(*x);
-    G->release();
-    if (!wants_u) require_room(A, plan.tuning.vectors(attempt.method, true));  // the measuring needs U after all
-
-    MeasuredTriplets<T, D> x = finish(A, std::move(V), plan, attempt, rng);
-    const MeasuredConvergence outcome(plan, attempt, cast<double>(x.triplets.s), x.residuals);
-    const std::optional<Attempt> next = ending == Ending::settled ? outcome.next_attempt() : std::nullopt;
-    if (!next) {
-      conclude(report, ending == Ending::settled && outcome.converged(), ending, outcome);
-      return x;
-    }
-    monitor.poll();
-    if (monitor.cancelled()) {
-      conclude(report, false, Ending::cancelled, outcome);
-      return x;
-    }
-    attempt = *next;
-    V = std::move(x.triplets.V);
-    if (V.cols() == 0) attempt.from = Attempt::From::scratch;  // a threshold may leave nothing to start from
-  }
-}
 
 /// The first k triplets of Algorithm 1 or 2 after p cycles, whatever their residuals.
 template <Scalar T, Device D>
@@ -129,9 +22,31 @@ MeasuredTriplets<T, D> as_in_paper(const Operator<T, D>& A, const Plan& plan, bo
   const Attempt only{method, Attempt::From::scratch};
   report.method = method;
   report.restarts = p - 1;
+  report.norm = x.triplets.s(0);
   report.converged = MeasuredConvergence(plan, only, cast<double>(x.triplets.s), x.residuals).meets_rule();
   report.hint = report.converged ? "" : "raise p or r";
   return x;
+}
+
+/// The triplets that the plan asks for, of a tall A.
+template <Scalar T, Device D>
+MeasuredTriplets<T, D> find_triplets(const Operator<T, D>& A, const Plan& plan, bool with_u, Report& report) {
+  Rng rng{plan.options.seed};
+  if (plan.options.cycles > 0) return as_in_paper(A, plan, with_u, report, rng);
+  Monitor monitor(plan, report, A.device().ranks());
+  if (plan.options.symmetric) return Eigenproblem<T, D>(A, plan, report, monitor, rng).solve();
+  return to_tolerance(A, plan, with_u, report, monitor, rng);
+}
+
+/// Eigenvectors stand on both sides. Each side is spread over the ranks as the caller's operator has it.
+template <Scalar T, Device D>
+void put_on_both_sides(const Operator<T, D>& A, Triplets<T, D>& x, bool with_u) {
+  x.U = A.left_vectors(with_u ? x.V.cols() : 0);
+  if (with_u) respread<T, D>(x.V, x.U);
+  if (spread_alike(x.V, A.right_vectors(0))) return;
+  Matrix<T, D> own_rows = A.right_vectors(x.V.cols());
+  respread<T, D>(x.V, own_rows);
+  x.V = std::move(own_rows);
 }
 
 template <Scalar T, Device D>
@@ -139,26 +54,30 @@ Result<T, D> solve_on_this_rank(const Operator<T, D>& input, const Rank& rank, c
   const Plan plan = make_plan(input.map(), rank, options);
   require_same_on_all(input.device().ranks(), "what they ask for", rank.by, rank.k, rank.level, options.method,
                       options.tol.value_or(-1), options.block, options.basis, options.cycles, options.seed,
-                      options.max_restarts.value_or(-1), options.values_only);
+                      options.max_restarts.value_or(-1), options.values_only, options.which, options.symmetric);
   const int exponent = plan.shape.exponent;
-  const bool flip = is_wide(input) && options.cycles == 0;  // the paper's algorithms take A as it is
-  const Operator<T, D> A = (flip ? input.t() : input).counting(exponent);
+  const Operator<T, D> whole = options.symmetric ? replicated(input) : input;
+  const bool flip = is_wide(whole) && options.cycles == 0;  // the paper's algorithms take A as it is
+  const Operator<T, D> A = (flip ? whole.t() : whole).counting(exponent);
   const bool with_u = !options.values_only || flip;  // only the long side can be spared
 
   Result<T, D> result(A.device());
-  Rng rng{options.seed};
-  auto [x, residuals] =
-      options.cycles > 0 ? as_in_paper(A, plan, with_u, result, rng) : to_tolerance(A, plan, with_u, result, rng);
+  auto [x, residuals] = find_triplets(A, plan, with_u, result);
 
   if (flip) std::swap(x.U, x.V);
+  if (options.symmetric) put_on_both_sides(input, x, with_u);
   result.U = options.values_only ? input.left_vectors(0) : std::move(x.U);
   result.V = std::move(x.V);
   fix_signs(result.U, result.V);
+  const double sigma_1 = plan.target.is_top_of_svd() && x.s.rows() > 0 ? x.s(0) : result.norm;
   for (Index i = 0; i < x.s.rows(); ++i) {
     result.s.push_back(std::ldexp(x.s(i), -exponent));
-    result.residuals.push_back(plan.accuracy.relative(residuals(i), x.s(i), x.s(0)));
-    require(std::isfinite(result.s[i]), "the largest singular value, {:.3g} * 2^{}, overflows", x.s(0), -exponent);
+    result.residuals.push_back(plan.accuracy.relative(residuals(i), x.s(i), sigma_1));
+    require(std::isfinite(result.s[i]), "the {}, {:.3g} * 2^{}, overflows",
+            options.symmetric ? "largest eigenvalue" : "largest singular value", x.s(i), -exponent);
   }
+  result.norm = std::ldexp(sigma_1, -exponent);
+  result.symmetric = options.symmetric;
   result.products = A.counts().products;
   result.passes = A.counts().passes;
   input.count(result.products, result.passes);

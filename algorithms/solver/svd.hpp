@@ -19,8 +19,8 @@ Result<T, D> deliver(Result<T, D> result, const Options& options) {
 
 }  // namespace detail
 
-/// The top singular triplets of A, on A's device. Throws InputError for a bad request, and NotConverged, with the
-/// best result attached, if the residuals stay above the tolerance.
+/// The top singular triplets of A, or those that `options.which` names, on A's device. Throws InputError for a bad
+/// request, and NotConverged, with the best result attached, if the residuals stay above the tolerance.
 template <Scalar T, Device D>
 Result<T, D> svd(const Operator<T, D>& A, const Rank& rank, const Options& options = {}) {
   return detail::deliver(detail::solve(A, rank, options), options);

@@ -13,6 +13,18 @@ constexpr Index paper_basis = 256;
 
 bool is_auto(const Options& options) { return options.method == Method::automatic; }
 
+/// Whether `auto` is free to leave plain Lanczos. Whoever shapes the iteration gets that iteration.
+bool may_detour(const Options& options) {
+  return is_auto(options) && options.basis == 0 && !options.restart && !options.expand && !options.allowed &&
+         options.start.cols() == 0;
+}
+
+/// A symmetric problem has one method: block Lanczos on A itself.
+Method choose_method(const Options& options) {
+  if (options.symmetric) return Method::lanczos;
+  return is_auto(options) ? Method::gram : options.method;
+}
+
 Index choose_block(const Shape& shape, const Options& options) {
   const Index given = std::max(options.block, options.start.cols());
   // To a block of 2 and a loose tolerance, most neighbours look like copies and would each start a search.
@@ -46,7 +58,9 @@ double choose_drift(const Shape& shape, const Options& options) {
   constexpr double loosest = 1e-6;        // since the finish has only one Cholesky to undo the drift
   constexpr double least_headroom = 1e3;  // over rounding, or nearly every step would sweep anyway
   const double limit = std::min(options.tol.value_or(shape.tolerance), loosest) / 10;
-  const bool pays = shape.n >= long_enough && limit > least_headroom * shape.precision;
+  // A basis drifts towards the largest values, and the finish can take that out only if it has them.
+  const bool has_the_largest = options.which == Which::largest || options.which == Which::largest_magnitude;
+  const bool pays = has_the_largest && shape.n >= long_enough && limit > least_headroom * shape.precision;
   return is_auto(options) && !options.allowed && pays ? limit : 0;
 }
 
@@ -61,13 +75,43 @@ double choose_forming_passes(const Rank& rank, const Options& options, Index b) 
 }
 
 /// A dense eigensolver of order n costs as much as the tests and restarts of a basis of n / 3. For a few values of many
-/// it gains only microseconds. Whoever sets an option of the iteration gets an iteration.
+/// it gains only microseconds. The smallest singular values take so many more steps that it is worth a tenth of a
+/// second.
 bool choose_direct(const Shape& shape, const Rank& rank, const Options& options) {
   constexpr Index small_spare = 24;
+  constexpr Index quickly_factored = 1000;
   const Index largest_n = std::min(3 * (rank.k + rank.k / 2 + small_spare), 10 * rank.k);
-  const bool steers = options.block > 0 || options.basis > 0 || options.restart || options.expand ||
-                      options.max_restarts || options.allowed || options.start.cols() > 0;
-  return is_auto(options) && !steers && shape.n <= largest_n;
+  const bool bottom_of_svd = !options.symmetric && !wants_top_of_svd(options);
+  const bool may_skip_iterating = may_detour(options) && options.block == 0 && !options.max_restarts;
+  return may_skip_iterating && (shape.n <= largest_n || (bottom_of_svd && shape.n <= quickly_factored));
+}
+
+/// Nobody knows how long a small end takes. To iterate for as long as factoring would take at most doubles the time.
+double choose_patience(const Shape& shape, const Options& options) {
+  constexpr Index largest_factored = 5000;  // which takes 800 MB and a quarter of a minute
+  constexpr double eigensolver = 2;         // in the iteration's flops, which are the slower ones, for each n^3
+  if (!may_detour(options) || wants_top_of_svd(options) || shape.n > largest_factored) return impossible;
+  return eigensolver * flops(shape.n, shape.n, shape.n) + shape.costs.matrix_entry * flops(shape.entries, shape.n) / 4;
+}
+
+/// A filter trades sweeps over the basis for a quarter more products, so it is for very sparse matrices. What the
+/// product of a callback costs is not known.
+Index choose_most_degree(const Shape& shape, const Rank& rank, const Options& options, Index b) {
+  constexpr double products_per_sweep = 2.5;  // their costs' ratio, at the degree that was fastest on Laplacians
+  constexpr double highest = 15;
+  constexpr Index recurrence = 3;  // what Chebyshev's costs, in entries of each row
+  if (!may_detour(options) || wants_top_of_svd(options) || !shape.has_entries) return 1;
+  const double sweep = shape.costs.basis_entry * flops(rank.k + rank.k / 2 + choose_spare(shape, options, b), shape.n);
+  const double product =
+      shape.costs.matrix_entry * flops(shape.entries * (options.symmetric ? 1 : 2) + recurrence * shape.n, 1);
+  return static_cast<Index>(std::min(products_per_sweep * sweep / product, highest));
+}
+
+/// Whoever limits the work or the basis has said how long to go on.
+Index choose_most_stalls(const Options& options) {
+  constexpr Index usual = 3;
+  const bool goes_on = wants_top_of_svd(options) || options.max_restarts || options.basis > 0;
+  return goes_on ? std::numeric_limits<Index>::max() : usual;
 }
 
 Index choose_max_restarts(const Options& options) {
@@ -88,7 +132,8 @@ Index least_measuring_width(Index rows, Index k) {
 }  // namespace
 
 std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const Options& options) {
-  if (!is_auto(options) || options.start.cols() + options.guess.cols() > 0) return std::nullopt;
+  if (!is_auto(options) || !wants_top_of_svd(options) || options.start.cols() + options.guess.cols() > 0)
+    return std::nullopt;
   constexpr Index short_already = 100;
   constexpr Index long_line = 64;  // with more nonzeros than this, the basis costs little beside the products
   return CompactionRule{.fewest_kept = std::max(rank.k, short_already),
@@ -97,7 +142,7 @@ std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const O
 }
 
 Tuning::Tuning(const Shape& shape, const Rank& rank, const Options& options)
-    : first_method(is_auto(options) ? Method::gram : options.method),
+    : first_method(choose_method(options)),
       may_switch(is_auto(options)),
       b(choose_block(shape, options)),
       restart(options.restart ? options.restart : restarts::thick),
@@ -105,13 +150,18 @@ Tuning::Tuning(const Shape& shape, const Rank& rank, const Options& options)
       drift(choose_drift(shape, options)),
       forming_passes(choose_forming_passes(rank, options, b)),
       direct(choose_direct(shape, rank, options)),
+      patience(choose_patience(shape, options)),
+      most_degree(choose_most_degree(shape, rank, options, b)),
       skips_tests(is_auto(options)),
       max_restarts(choose_max_restarts(options)),
+      most_stalls(choose_most_stalls(options)),
       shape_(shape),
       k_(rank.k),
       given_b_(options.block),
       given_r_(std::min(options.basis, shape.n)),
       fixed_cycles_(options.cycles > 0),
+      symmetric_(options.symmetric),
+      top_of_svd_(wants_top_of_svd(options)),
       spare_(choose_spare(shape, options, b)) {}
 
 Index Tuning::basis(Index k, Method method) const {
@@ -129,7 +179,7 @@ Index Tuning::grown_basis(Index r, Method method) const {
   // Beyond these, the small problem takes seconds or the basis gigabytes. Two doublings are always allowed.
   constexpr Index most_vectors = 1024;
   constexpr Index most_entries = Index{1} << 26;
-  const Index length = shape_.n + (method == Method::gram ? 0 : shape_.m);
+  const Index length = shape_.n + (has_long_basis(method) ? shape_.m : 0);
   const Index most = std::max(4 * basis(k_, method), std::min(most_vectors, most_entries / length));
   return std::min(shape_.n, 2 * r <= most ? 2 * r : r);
 }
@@ -152,8 +202,9 @@ VectorCounts Tuning::vectors(Method method, bool with_u) const {
     return {.long_side = width + r + k + paper_block, .short_side = r + k + paper_block};
   }
   const Index r = basis(k, method);
-  const Index result = with_u ? k + std::min(k, least_measuring_width(shape_.m, k)) : 0;
-  return {.long_side = std::max(result, method == Method::gram ? 0 : r),
+  const Index result = with_u || !top_of_svd_ ? k + std::min(k, least_measuring_width(shape_.m, k)) : 0;
+  const Index partners = top_of_svd_ ? 0 : k;  // which the small end takes from the long basis
+  return {.long_side = std::max(result, has_long_basis(method) ? r + partners : 0),
           .short_side = (method == Method::randomized ? 3 * r : r + b) + k};
 }
 

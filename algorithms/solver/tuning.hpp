@@ -22,6 +22,9 @@ struct VectorCounts {
 /// workspace.
 inline constexpr Index direct_matrices = 3;
 
+/// A filter of a lower degree does not repay the cycle that is lost in choosing it.
+inline constexpr Index fewest_filter_products = 5;
+
 /// Resolved once for a solve, from the shape and the device's costs.
 class Tuning {
  public:
@@ -34,9 +37,15 @@ class Tuning {
   const Expansion expand;       ///< likewise; empty for full steps
   const double drift;           ///< how far from orthonormal Gram's basis may be; 0 for rounding
   const double forming_passes;  ///< what forming A'A may cost; 0 if it is not to be formed
-  const bool direct;            ///< whether a formed A'A goes to a dense eigensolver
+  const bool direct;            ///< whether a formed G goes to a dense eigensolver at once
+  const double patience;        ///< the flops of iterating after which it does so anyway
+  const Index most_degree;      ///< of a filter for a slow iteration; 1 for none
   const bool skips_tests;       ///< whether a convergence test that is due waits until it is affordable
   const Index max_restarts;
+  const Index most_stalls;  ///< in a basis that cannot grow, before the solve gives up
+
+  /// Whether the method keeps a second basis, on the long side.
+  bool has_long_basis(Method method) const { return method != Method::gram && !symmetric_; }
 
   /// r for k wanted triplets.
   Index basis(Index k, Method method) const;
@@ -61,6 +70,8 @@ class Tuning {
   const Index given_b_;  // 0 if the caller gave none
   const Index given_r_;  // likewise
   const bool fixed_cycles_;
+  const bool symmetric_;
+  const bool top_of_svd_;
   const Index spare_;  // the vectors that a Lanczos basis has beyond one and a half times the wanted ones
 };
 

@@ -23,6 +23,18 @@ void fit_default_k(Index rows, Index cols, Job& job) {
   if (job.k_is_default) job.rank.k = std::min({job.rank.k, rows, cols});
 }
 
+/// In an edge list, the ids say which row belongs to which column.
+void require_same_ids(const Labels& labels) {
+  if (!labels.of_rows.listed || !labels.of_cols.listed) return;
+  const std::vector<std::string>& rows = labels.row_names;
+  const std::vector<std::string>& cols = labels.col_names;
+  const auto [row, col] = std::ranges::mismatch(rows, cols);  // both are sorted
+  if (row == rows.end() && col == cols.end()) return;
+  const bool only_in_rows = row != rows.end() && std::ranges::count(cols, *row) == 0;
+  fail("the matrix is not symmetric: the id {} is on one side only; list each edge in both directions",
+       excerpt(only_in_rows || col == cols.end() ? *row : *col));
+}
+
 /// This rank's rows of a file, in tiles that suit the device that is likely to run.
 template <Scalar T>
 RowTiles<T> stream_for_device(const RowFile& S, Job& job) {
@@ -87,6 +99,8 @@ Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job
   if (job.transpose) transpose(A, file.labels);
   if (job.ranks) A.ranks = job.ranks->holding(A.local_rows(), A.cols, 0);
   collectively(job.ranks.get(), [&] {
+    if (job.options.symmetric) require_same_ids(file.labels);
+    check_square(A.rows_of_A(), A.cols_of_A(), job.options);
     check_options(std::min(A.rows_of_A(), A.cols_of_A()), job.rank, job.options);
     if (ready) ready(A.rows_of_A(), A.cols_of_A(), file.labels, job.options);
   });

@@ -107,7 +107,7 @@ void save_tables(std::deque<Replacement>& files, OutputFormat format, const Resu
 
   const std::vector<double> sigma(result.s.begin(), result.s.end());
   std::vector<std::span<const double>> values{sigma, result.residuals};
-  Names headings{"sigma", "residual"};
+  Names headings{result.symmetric ? "eigenvalue" : "sigma", "residual"};
   if (centred) {
     values.emplace_back(result.explained_variance_ratio);
     headings.emplace_back("explained_variance_ratio");

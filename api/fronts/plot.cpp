@@ -9,14 +9,14 @@ namespace tsvd::detail {
 namespace {
 
 template <Scalar T>
-Chart spectrum_chart(const std::string& title, const std::vector<T>& sigma) {
+Chart spectrum_chart(const std::string& title, const std::vector<T>& sigma, bool symmetric) {
   constexpr T widest_linear_range = 100;  // beyond this ratio, a linear axis would show the last values as zero
   Series values;
   for (std::size_t i = 0; i < sigma.size(); ++i) values.add(static_cast<double>(i + 1), sigma[i]);
   const bool steep = !sigma.empty() && sigma.back() > 0 && sigma.front() > widest_linear_range * sigma.back();
   return {.title = title,
           .x_label = "index",
-          .y_label = "singular value",
+          .y_label = symmetric ? "eigenvalue" : "singular value",
           .log_y = steep,
           .marks = Chart::Marks::line_and_dots,
           .series = {values}};
@@ -115,7 +115,7 @@ Series convergence(const std::string& name, const Report& report) {
 
 template <Scalar T>
 std::string plot(const std::string& title, const Result<T, Cpu>& result, const Labels& labels) {
-  if (result.mean.empty()) return svg({spectrum_chart(title, result.s), convergence_chart(result)});
+  if (result.mean.empty()) return svg({spectrum_chart(title, result.s, result.symmetric), convergence_chart(result)});
   std::vector<Chart> charts{variance_chart(title, result.explained_variance_ratio), convergence_chart(result)};
   if (result.U.cols() >= 2) charts.push_back(scores_chart(result, labels.of_rows.label()));
   return svg(charts);

@@ -33,7 +33,7 @@ bool passes_spot_check(const RowTiles<T>& A, const Job& job, const Result<T, Cpu
   const Operator<T, Cpu> B = unscaled.counting(exponent);
 
   // Each triplet's weight is such that the residual which it claims adds at most `unit` to the mixture's.
-  const double sigma_1 = std::ldexp(result.s[0], exponent);
+  const double sigma_1 = std::ldexp(result.norm, exponent);
   const double unit = accuracy.floor(sigma_1);
   HostMatrix<> w(Host(), k, 1);
   HostMatrix<> s(Host(), k, 1);

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from . import _core
 from ._anndata import pca
 from ._compare import Comparison, compare
+from ._eigsh import eigsh
 from ._files import load
 from ._hook import Cycle, Restart, keep, start_from
 from ._results import NotConverged, Progress, Result
@@ -24,6 +25,7 @@ __all__ = [
     "Restart",
     "Result",
     "compare",
+    "eigsh",
     "keep",
     "load",
     "pca",

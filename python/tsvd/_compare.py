@@ -29,6 +29,8 @@ Solver = Callable[[LinearOperator, int, float, int], Any]
 
 # With any of these the entrants would not solve one problem, or the seeds would not differ.
 RESERVED = {"k", "energy", "threshold", "center", "scale", "seed", "must_converge"}
+# These are for all entrants or none.
+TARGET = {"which", "symmetric"}
 # A run that is repeated needs these, given or not.
 SETTINGS = ("method", "restart", "expand", "block", "basis", "cycles", "max_restarts", "threads")
 
@@ -102,12 +104,18 @@ class Contest:
         usual = default_tolerance(self.dtype)
         self.tol = usual if common.get("tol") is None else common["tol"]
         self.known_unrestarted: dict[str, int] = {}
+        self.target = {name: common[name] for name in TARGET if name in common}
+        self.norm = 0.0  # the largest singular values show it themselves
+        if self.target:
+            self.norm = svd(a, 1, tol=0.1, symmetric=common.get("symmetric", False), must_converge=False).norm or 0.0
         if reference is None:
-            found = svd(a, k, tol=min(self.tol, usual) / 10, block=8, seed=seeds, must_converge=False)
-            reference = found.s if found.converged else []
+            tighter = min(self.tol, usual) / 10
+            found = svd(a, k, tol=tighter, block=8, seed=seeds, must_converge=False, **self.target)
+            self.reference = found.s.tolist() if found.converged else []
         elif np.size(reference) < k:
             raise ValueError(f"the reference for {name} has fewer than {k} values")
-        self.reference = sorted(np.ravel(reference).tolist(), reverse=True)[:k]
+        else:
+            self.reference = _core.wanted_of(np.ravel(reference).tolist(), k, common.get("which", "LM"))
 
     def run(self, name: str, entrant: Options | Solver, seed: int, unrestarted: bool) -> Run:
         """What the entrant raises becomes the run's failure."""
@@ -127,7 +135,7 @@ class Contest:
                 dtype = self.run_options(options, run)
                 if unrestarted and options["method"] != "randomized":
                     run["unrestarted"] = self.unrestarted(options)
-            _core.judge(run, norms, self.reference, float(np.finfo(dtype).eps), max(rows, cols))
+            _core.judge(run, norms, self.reference, float(np.finfo(dtype).eps), max(rows, cols), self.norm)
         except Exception as error:
             run["failure"] = f"{type(error).__name__}: {error}"
         return run
@@ -178,14 +186,16 @@ class Contest:
         if (u.shape, s.shape, vt.shape) != shapes:
             raise ValueError(f"U, s and Vt must have the shapes {shapes}, not {(u.shape, s.shape, vt.shape)}")
         left = np.hypot.reduce(a.matmat(vt.T) - u * s, initial=0)  # unlike a sum of squares, this cannot underflow
-        right = np.hypot.reduce(a.rmatmat(u) - vt.T * s, initial=0)
+        transposed = a.matmat if self.target.get("symmetric") else a.rmatmat
+        right = np.hypot.reduce(transposed(u) - vt.T * s, initial=0)
         run["values"] = s.astype(float).tolist()
         run["skew"] = skew_of(u, vt.T)
         return [float(x) for x in np.maximum(left, right)]
 
     def unrestarted(self, given: Options) -> int:
         """The products of these options if their basis is doubled until it does not fill; 0 if it gets too large."""
-        options = {name: given[name] for name in ("method", "block", "tol", "precision", "seed") if name in given}
+        kept = ("method", "block", "tol", "precision", "seed", *sorted(TARGET))
+        options = {name: given[name] for name in kept if name in given}
         if options["method"] == "auto":  # which skips tests
             options["method"] = "gram"
         if given.get("start") is not None:
@@ -231,6 +241,7 @@ def compare(
         The stem of the files that `Comparison.write` then writes.
     options
         Keyword arguments of `svd` for every entrant that does not set them. The method is "gram" unless it is given.
+        ``which`` and ``symmetric`` say what all must find. For eigenvalues a function returns ``V, w, V.T``.
     """
     if entrants is None:
         entrants = {name: {"restart": name} for name in _core.restarts}
@@ -242,6 +253,8 @@ def compare(
             raise TypeError(f"the entrant {name!r} must be a dictionary of svd's arguments, or a function")
         if not callable(entrant) and (reserved := RESERVED & set(entrant)):
             raise TypeError(f"{name!r} cannot set {', '.join(sorted(reserved))}")
+        if entrant is not options and not callable(entrant) and TARGET & set(entrant):
+            raise TypeError(f"{name!r} cannot set which or symmetric: give them to compare, for all entrants")
     if unknown := set(reference or {}) - set(matrices):
         raise ValueError(f"there is a reference for {unknown.pop()!r}, but no such matrix")
     if output is not None:

@@ -20,10 +20,11 @@ class Cycle:
     """A factorization G X = X T + Xnext C, as a restart strategy or an expansion sees it.
 
     ``wanted`` more triplets must converge; ``block`` is b, and ``basis`` is r less the ``locked`` count. ``values``
-    (sigma, descending), the columns of ``ritz`` and ``residuals`` describe the Ritz pairs. ``projected`` is T if
+    (sigma, most wanted first), the columns of ``ritz`` and ``residuals`` describe the Ritz pairs. ``projected`` is T if
     ``squared``, and otherwise the B of T = B B'. The columns of ``residual_vectors`` are the triplets' residuals in
     the coordinates of Xnext, and a wanted one has converged once its norm is within ``goals``. ``X @ newest`` is what
     the last step added. ``dropped`` sums the sizes that `keep` has dropped. The arrays are read-only.
+    ``which`` is "largest", "smallest" or "largest-magnitude". Unless ``singular``, G is A and the values are its own.
     If A's entries are far from 1, all this describes A times a power of two.
     """
 
@@ -42,26 +43,32 @@ class Cycle:
     goals: Array = field(default_factory=lambda: np.empty(0))
     newest: Array = field(default_factory=no_columns)
     dropped: float = 0.0
+    singular: bool = True
+    which: str = "largest"
 
     def theta(self) -> Array:
         """The eigenvalues of T."""
-        return self.values**2
+        return self.values**2 if self.singular else self.values
 
     def previous(self) -> Array:
-        """The Ritz vectors of X as it was before the last step, descending, in the coordinates of X."""
+        """The Ritz vectors of X as it was before the last step, most wanted first, in the coordinates of X."""
         if self.newest.shape[1] == 0:
             return self.ritz
         before = np.linalg.qr(self.newest, mode="complete")[0][:, self.newest.shape[1] :]
         if self.squared:
-            return np.asarray(before @ np.linalg.eigh(before.T @ self.projected @ before)[1][:, ::-1])
-        return np.asarray(before @ np.linalg.svd(before.T @ self.projected, full_matrices=False)[0])
+            values, vectors = (x[..., ::-1] for x in np.linalg.eigh(before.T @ self.projected @ before))
+        else:
+            vectors, values, _ = np.linalg.svd(before.T @ self.projected, full_matrices=False)
+        heights = {"largest": values, "smallest": -values, "largest-magnitude": np.abs(values)}[self.which]
+        return np.asarray(before @ vectors[:, np.argsort(-heights, kind="stable")])
 
     def open_residuals(self, count: int) -> Array:
         """``residual_vectors`` over sigma, for those of the first triplets that have not converged; the rest zero."""
         is_open = np.arange(len(self.values)) < count
         is_open[: len(self.goals)] &= self.residuals[: len(self.goals)] > self.goals
-        least_scale = np.finfo(float).eps * self.values[0] + np.finfo(float).tiny
-        return np.asarray(self.residual_vectors * is_open / np.maximum(self.values, least_scale))
+        sizes = np.abs(self.values)
+        least_scale = np.finfo(float).eps * sizes.max() + np.finfo(float).tiny
+        return np.asarray(self.residual_vectors * is_open / np.maximum(sizes, least_scale))
 
 
 class Restart(NamedTuple):

@@ -116,7 +116,7 @@ def mapped(a: Any) -> tuple[str, int] | None:
     return os.fspath(root.filename), root.offset + a.ctypes.data - root.ctypes.data
 
 
-def describe(a: Any, precision: str | None, variable: str | None, streamed: bool) -> tuple[object, bool]:
+def describe(a: Any, precision: str | None, variable: str | None, streamed: bool, symmetric: bool) -> tuple[object, bool]:
     """The matrix for the extension module, and whether it is in single precision."""
     if isinstance(a, (str, os.PathLike)):
         return ("path", os.fspath(a), variable or ""), working_type(float, precision) is np.float32
@@ -135,7 +135,9 @@ def describe(a: Any, precision: str | None, variable: str | None, streamed: bool
     elif streamed:
         raise ValueError("`memory` needs a path, or a contiguous numpy.memmap in the working precision")
     elif is_operator(a):
-        form = "operator", a.shape, (product(a, dtype, adjoint=False), product(a, dtype, adjoint=True))
+        if symmetric and a.shape[0] != a.shape[1]:
+            raise ValueError(f"a symmetric operator is square, and this one is {a.shape[0]} x {a.shape[1]}")
+        form = "operator", a.shape, (product(a, dtype, adjoint=False), product(a, dtype, adjoint=not symmetric))
     else:
         form = compressed(a, dtype) if sp.issparse(a) else np.require(a, dtype, "A")
     return form, dtype is np.float32

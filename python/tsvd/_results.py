@@ -33,6 +33,7 @@ class Result:
     empty if it has not ``converged``. ``mean``, ``scale`` and ``explained_variance_ratio`` are set with centring, and U
     has no columns with ``values_only``. For a matrix on a GPU, U, s, Vt, ``mean`` and ``scale`` are there too.
     ``row_names``, ``col_names`` and ``label`` are those of a file, a DataFrame or an AnnData, and otherwise None.
+    ``norm`` is the largest singular value, or an estimate of it from below. If ``symmetric``, s holds eigenvalues.
     """
 
     U: Array = field(repr=False)
@@ -56,6 +57,8 @@ class Result:
     row_names: list[str] | None = field(default=None, repr=False)
     col_names: list[str] | None = field(default=None, repr=False)
     label: Array | None = field(default=None, repr=False)
+    norm: float | None = field(default=None, repr=False)
+    symmetric: bool = field(default=False, repr=False)
 
     @property
     def scores(self) -> Array:
@@ -86,7 +89,7 @@ class NotConverged(ArpackNoConvergence, np.linalg.LinAlgError):
     def __init__(self, result: Result, more: str = "") -> None:
         Exception.__init__(self, f"not converged: {result.hint}{more}")
         self.result = result
-        self.eigenvalues, self.eigenvectors = result.s**2, result.Vt.T
+        self.eigenvalues, self.eigenvectors = result.s if result.symmetric else result.s**2, result.Vt.T
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NotConverged, (self.result,)

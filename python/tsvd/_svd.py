@@ -47,6 +47,8 @@ def svd(
     threads: int | None = None,
     memory: int | str | None = None,
     variable: str | None = None,
+    which: str = "largest-magnitude",
+    symmetric: bool = False,
 ) -> Result:
     """The top singular triplets of A, descending: ``U, s, Vt = svd(A, 10)``.
 
@@ -58,6 +60,9 @@ def svd(
     k, energy, threshold
         One of them: k triplets (10 by default, or all if there are fewer); the fewest that hold this share of the
         squared Frobenius norm; or all above this value.
+    which, symmetric
+        "smallest" gives the k smallest triplets, also descending. With ``symmetric``, s holds signed eigenvalues and U
+        is V: the "largest", the "smallest", those of "largest-magnitude" or "smallest-magnitude", or "both-ends".
     tol
         The relative residual: 1e-8, or 1e-4 in single precision. 0 asks for all that rounding allows.
     center, scale
@@ -104,7 +109,7 @@ def svd(
         restart=as_strategy(restart) if callable(restart) else restart,
         expand=as_expansion(expand) if callable(expand) else expand,
         watch=None if watch is None else lambda fields: watch(Progress(**fields)),
-        **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace")},
+        **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace", "symmetric")},
     )
     names, A = names_of(A), unwrapped(A)
     if all(x is None for x in (k, energy, threshold)) and not isinstance(A, (str, os.PathLike)):
@@ -113,7 +118,12 @@ def svd(
     if isinstance(place, Gpu):
         found = solve_lent(place, A, args)
     else:
-        found = _core.solve(*describe(A, precision, variable, memory is not None), args)
+        try:
+            found = _core.solve(*describe(A, precision, variable, memory is not None, bool(symmetric)), args)
+        except ValueError as error:
+            if symmetric and "two products are not adjoint" in str(error):
+                raise ValueError("the operator is not symmetric: y'(A x) is not (A y)'x") from None
+            raise
     tell(found.pop("note"))
     found.update(names, label=as_label(found.get("label")), history=[Progress(**test) for test in found["history"]])
     result = Result(**found)

@@ -29,6 +29,11 @@ def seed_from(source: Any) -> int:
     return int(np.random.default_rng(source).integers(2**63))
 
 
+def seed_of_vector(v0: ArrayLike) -> int:
+    """As a start vector it could hide values that it is orthogonal to. As a seed it fixes the result just as well."""
+    return zlib.crc32(np.asarray(v0, dtype=float).tobytes())
+
+
 def work_limit(k: int, ncv: int | None, maxiter: int | None) -> dict[str, Any]:
     """Options that allow a block method enough work to converge wherever ARPACK does within these."""
     if maxiter is None:
@@ -60,7 +65,7 @@ def svds(
     As in SciPy, the relative residual is ``tol**2``, here at most 1e-6, and 0 means full precision. ``maxiter`` and
     ``ncv`` together limit the work, to a few times what they allow ARPACK.
     ``v0``, or else ``rng`` or ``random_state``, fixes the random start; without any, it is the same each time.
-    ``solver`` changes only which k are allowed. Complex input and ``which='SM'`` are refused.
+    ``solver`` changes only which k are allowed. Complex input is refused.
     """
     if isinstance(A, str):
         raise TypeError("`A`: type not understood; to read a file use tsvd.load or tsvd.svd.")
@@ -87,9 +92,7 @@ def svds(
     if tol < 0 or not np.isfinite(tol):
         raise ValueError("`tol` must be a non-negative floating point value.")
     which = str(which).upper()
-    if which == "SM":
-        raise ValueError("which='SM' is not supported: tsvd finds the largest singular values only.")
-    if which != "LM":
+    if which not in ("LM", "SM"):
         raise ValueError("`which` must be in {'LM', 'SM'}.")
     if maxiter is not None:
         maxiter = whole(maxiter, 1, np.inf, "`maxiter` must be a positive integer.")
@@ -106,13 +109,13 @@ def svds(
             raise ValueError("`v0` must be of floating or complex floating data type; tsvd takes only real ones.")
         if first.shape not in ((size,), (A.shape[0] if solver == "propack" else size,)):
             raise ValueError(f"`v0` must have shape {(size,)}.")
-        # As a start vector it could hide values that it is orthogonal to. As a seed it fixes the result just as well.
-        seed = zlib.crc32(first.astype(float).tobytes())
+        seed = seed_of_vector(first)
 
     result = svd(
         A,
         k,
         tol=min(float(tol) ** 2, 1e-6),
+        which=which,
         seed=seed,
         values_only=return_singular_vectors in (False, "vh"),
         must_converge=False,

@@ -218,10 +218,7 @@ TEST_CASE_TEMPLATE("block Lanczos takes any symmetric operator, and finds the en
   for (Index i = 2; i < n; ++i) spectrum.push_back(static_cast<double>(i) / 5);  // up to 11.8, the largest in size
   const MatrixXd q = orthonormal(n, n);
   const auto G = Where().as_operator(times(times(q, diagonal(n, n, spectrum)), q.transpose()), Layout::by_rows);
-  const detail::Target smallest{.priority = [](double theta) { return -theta; },
-                                .value = [](double theta) { return theta; },
-                                .eigenvalue = [](double value) { return value; },
-                                .residual_scale = [](double, double, double) { return 1.0; }};
+  const detail::Target smallest{.which = Which::smallest, .singular = false};
   detail::BlockLanczos f(G, smallest, {.b = 2, .r = 20});
   for (int cycle = 0; cycle < 6; ++cycle) {
     while (!f.full()) f.expand();

@@ -7,8 +7,10 @@ namespace tsvd::detail {
 Convergence::Convergence(const Plan& plan, const Attempt& attempt)
     : plan_(plan),
       attempt_(attempt),
-      schedule_(plan),
-      round_(new_round(attempt.from != Attempt::From::scratch, plan.tuning.b)) {}
+      target_(attempt.target(plan)),
+      schedule_(plan, attempt),
+      round_(new_round(attempt.from != Attempt::From::scratch, plan.tuning.b)),
+      norm_(attempt.norm) {}
 
 Convergence::Round Convergence::new_round(bool guessed, Index b) const {
   // Lanczos should gain a digit in a few cycles. Subspace iteration is slow by nature, and stalls only if it stands.
@@ -22,7 +24,9 @@ void Convergence::count_step(Index active, bool read_A) {
 }
 
 void Convergence::assess(const Ritz& ritz, bool exhausted) {
-  sigma_1_ = std::max(sigma_1_, ritz.values(0));
+  norm_ = std::max(norm_, std::abs(ritz.values(0)));
+  if (!target_.filter)
+    norm_ = std::max(norm_, std::abs(ritz.values(ritz.values.rows() - 1)));  // a filter hides that end
   last_ = {.exhausted = exhausted, .top_residual = ritz.residuals(0)};
   find_wanted(ritz);
   count_converged(ritz);
@@ -40,7 +44,8 @@ void Convergence::end_cycle() {
 }
 
 void Convergence::lock(const Ritz& ritz, Index count) {
-  for (Index i = 0; i < count; ++i) locked_.push_back({ritz.values(i), ritz.residuals(i), std::ssize(locked_)});
+  for (Index i = 0; i < count; ++i)
+    locked_.push_back({ritz.values(i), height(ritz, i), ritz.residuals(i), std::ssize(locked_)});
   last_.wanted -= count;
   if (count > 0) round_.watch.progressed();
 }
@@ -64,7 +69,7 @@ void Convergence::begin_round() {
 
 HostMatrix<> Convergence::goals(const Ritz& ritz) const {
   const HostView<> wanted = ritz.values.top_rows(std::min(last_.wanted, ritz.values.rows()));
-  return entrywise([this](double sigma) { return goal(sigma); }, wanted);
+  return entrywise([this](double value) { return goal(target_.height(value)); }, wanted);
 }
 
 bool Convergence::needs_another_round() const {
@@ -74,7 +79,7 @@ bool Convergence::needs_another_round() const {
   const std::vector<Value> values = merged({});
   const double bar = values.empty() ? 0 : bar_of(values, count_wanted(values));
   const auto may_have_more_copies = [&](const Value& value) {
-    return value.sigma > bar + usual_goal(bar) && on_plateau(value.sigma);
+    return value.height > bar + usual_goal(bar) && on_plateau(value.height);
   };
   return std::any_of(locked_.begin() + round_.locked_before, locked_.end(), may_have_more_copies);
 }
@@ -94,12 +99,12 @@ Index Convergence::searching_depth() const {
 
 // The steps of an assessment.
 
-/// Finds the bar, how many active values are wanted, their progress, and whether A'A is too blurred at the bar.
+/// Finds the bar, how many active values are wanted, their progress, and whether A'A is too blurred for them.
 void Convergence::find_wanted(const Ritz& ritz) {
   const std::vector<Value> values = merged(ritz);
   round_.values.clear();
   for (const Value& value : values)
-    if (!value.locked() || value.place >= round_.locked_before) round_.values.push_back(value.sigma);
+    if (!value.locked() || value.place >= round_.locked_before) round_.values.push_back(value.height);
   std::ranges::sort(round_.values, std::greater<>());
 
   const Index count = count_wanted(values);
@@ -109,15 +114,17 @@ void Convergence::find_wanted(const Ritz& ritz) {
   bool roughly_known = count <= std::ssize(values);
   for (Index i = 0; i < std::min(count, std::ssize(values)); ++i) {
     const Value& value = values[i];
-    const bool done = value.locked() || value.residual <= usual_goal(value.sigma);
-    roughly_known = roughly_known && (done || value.residual <= rough_tolerance * value.sigma);
+    const bool done = value.locked() || value.residual <= usual_goal(value.height);
+    roughly_known = roughly_known && (done || value.residual <= rough_tolerance * std::abs(value.height));
     last_.wanted -= value.locked() ? 1 : 0;
     last_.progress.converged += done ? 1 : 0;
-    last_.progress.values.push_back(std::ldexp(value.sigma, -plan_.shape.exponent));
-    last_.progress.residuals.push_back(plan_.accuracy.relative(value.residual, value.sigma, sigma_1_));
+    last_.progress.values.push_back(std::ldexp(value.value, -plan_.shape.exponent));
+    last_.progress.residuals.push_back(plan_.accuracy.relative(value.residual, value.height, norm_));
   }
-  const bool bar_is_known = roughly_known || plan_.by_threshold();
-  last_.blurred = attempt_.method == Method::gram && bar_is_known && !plan_.accuracy.gram_resolves(last_.bar, sigma_1_);
+  // The smallest Ritz value only falls, so it is blurred for good once it is at all.
+  const bool least_is_known = roughly_known || plan_.by_threshold() || target_.is_bottom_of_svd();
+  const double least = target_.is_bottom_of_svd() ? values[0].value : last_.bar;
+  last_.blurred = attempt_.method == Method::gram && least_is_known && !plan_.accuracy.gram_resolves(least, norm_);
 }
 
 /// Judges every wanted pair, and counts the leading ones that have converged.
@@ -141,7 +148,7 @@ void Convergence::look_beyond_wanted(const Ritz& ritz) {
     shown = probe_ends(ritz) && last_.settled;
   } else if (shown && open_ended) {
     const bool done = judge_pair(ritz, next);
-    shown = done || depth_rules_out_more(ritz.values(next));
+    shown = done || depth_rules_out_more(height(ritz, next));
   }
   if (shown && round_.guessed && !round_.may_have_missed) shown = !may_still_rise(ritz);
   last_.settled = shown;
@@ -156,31 +163,32 @@ void Convergence::limit_for_energy() {
 
 /// Compares the i-th residual with its goal, adds the outcome to the assessment, and returns whether it has converged.
 bool Convergence::judge_pair(const Ritz& ritz, Index i) {
-  const double sigma = ritz.values(i);
+  const double h = height(ritz, i);
   const double residual = ritz.residuals(i);
-  const double most = last_.exhausted ? usual_goal(sigma) : goal(sigma);
+  const double most = last_.exhausted ? usual_goal(h) : goal(h);
   if (residual <= most) {
-    round_.may_have_missed = round_.may_have_missed || (round_.guessed && revealing_residual(sigma) == 0);
+    round_.may_have_missed = round_.may_have_missed || (round_.guessed && revealing_residual(h) == 0);
     return true;
   }
   constexpr double all_digits = 40;  // for a goal of 0
   last_.distance += std::min(std::log(residual / most), all_digits);
-  last_.near_rounding = last_.near_rounding && residual <= stall_level(sigma);
+  last_.near_rounding = last_.near_rounding && residual <= stall_level(h);
   return false;
 }
 
 // Which values are wanted.
 
-/// The locked and the active values, descending.
+/// The locked and the active values, the highest first.
 std::vector<Convergence::Value> Convergence::merged(const Ritz& ritz) const {
   std::vector<Value> old = locked_;
-  std::ranges::stable_sort(old, std::greater<>(), &Value::sigma);
+  std::ranges::stable_sort(old, std::greater<>(), &Value::height);
   std::vector<Value> all;
   auto next = old.begin();
   for (Index i = 0; i < ritz.values.rows(); ++i) {
     // A locked value gives way only to one that is clearly larger, so that a search among equal values ends.
-    for (; next != old.end() && next->sigma + usual_goal(next->sigma) >= ritz.values(i); ++next) all.push_back(*next);
-    all.push_back({ritz.values(i), ritz.residuals(i), -1});
+    for (; next != old.end() && next->height + usual_goal(next->height) >= height(ritz, i); ++next)
+      all.push_back(*next);
+    all.push_back({ritz.values(i), height(ritz, i), ritz.residuals(i), -1});
   }
   all.insert(all.end(), next, old.end());
   return all;
@@ -189,76 +197,77 @@ std::vector<Convergence::Value> Convergence::merged(const Ritz& ritz) const {
 /// How many of those values are wanted: more than there are, if they do not suffice.
 Index Convergence::count_wanted(const std::vector<Value>& values) const {
   if (plan_.by_count()) return plan_.rank.k;
-  const double cutoff = plan_.accuracy.cutoff(sigma_1_);
+  const double cutoff = plan_.accuracy.cutoff(norm_);
   if (plan_.by_threshold())
-    return std::ranges::count_if(values, [&](const Value& value) { return value.sigma > cutoff; });
+    return std::ranges::count_if(values, [&](const Value& value) { return value.height > cutoff; });
   if (plan_.frobenius == 0) return 0;
   constexpr double roundings = 32;  // of the norm and the values, so that an energy of 1 can be met
   double missing = plan_.rank.level * (1 - roundings * plan_.shape.precision);
   Index count = 0;
   for (; count < std::ssize(values) && missing > 0; ++count)
-    missing -= std::pow(values[count].sigma / plan_.frobenius, 2);
-  const bool complete = missing <= 0 || values[count - 1].sigma <= cutoff;
+    missing -= std::pow(values[count].height / plan_.frobenius, 2);
+  const bool complete = missing <= 0 || values[count - 1].height <= cutoff;
   return complete ? count : std::min(plan_.shape.n, 2 * count);
 }
 
 /// The bar, if `count` of the values are wanted. A value that was missed matters only if it is above this.
 double Convergence::bar_of(const std::vector<Value>& values, Index count) const {
-  if (plan_.by_threshold()) return plan_.accuracy.cutoff(sigma_1_);
-  return count > 0 && count <= std::ssize(values) ? values[count - 1].sigma : 0;
+  if (plan_.by_threshold()) return plan_.accuracy.cutoff(norm_);
+  return count > 0 && count <= std::ssize(values) ? values[count - 1].height : 0;
 }
 
 // How small their residuals must be.
 
 /// An iteration that has stopped improving below this residual norm has met rounding.
-double Convergence::stall_level(double sigma) const {
+double Convergence::stall_level(double h) const {
   constexpr double cluster_width = 16;  // in roundings, of the cluster that rounding makes of equal values
-  if (attempt_.method != Method::randomized) return cluster_width * attainable(sigma);
+  if (attempt_.method != Method::randomized) return cluster_width * attainable(h);
   // These residuals are real, and the top one, which converges first, shows the rounding of the products.
-  return std::min(std::max(4 * attainable(sigma), 2 * last_.top_residual), plan_.accuracy.floor(sigma_1_) / 2);
+  return std::min(std::max(4 * attainable(h), 2 * last_.top_residual), plan_.accuracy.floor(norm_) / 2);
 }
 
 /// The residual norm at which a value that stands alone has converged.
-double Convergence::usual_goal(double sigma) const {
-  const double reachable = accepts_rounding_ ? stall_level(sigma) : attainable(sigma);
-  return std::max(attempt_.aim * plan_.accuracy.allowed(sigma, sigma_1_), reachable);
+double Convergence::usual_goal(double h) const {
+  const double reachable = accepts_rounding_ ? stall_level(h) : attainable(h);
+  return std::max(attempt_.aim * plan_.accuracy.allowed(h, norm_), reachable);
 }
 
-/// Whether sigma is one of b values that the tolerance cannot tell apart. More of them may be unseen.
-bool Convergence::on_plateau(double sigma) const {
+/// Whether h is one of b values that the tolerance cannot tell apart. More of them may be unseen.
+bool Convergence::on_plateau(double h) const {
   const Index b = round_.b;
-  return b > 1 && spread(round_.values, sigma, b) <= copy_width(b) * usual_goal(sigma);
+  return b > 1 && spread(round_.values, h, b) <= copy_width(b) * usual_goal(h);
 }
 
-/// The residual norm at which a direction that the guess lacks would have shown beside sigma; 0 if that is out of
+/// The residual norm at which a direction that the guess lacks would have shown beside h; 0 if that is out of
 /// reach. The block has room for such a direction unless b guessed values crowd around it. Then it is mixed into their
 /// vectors with the weight of the noise, and adds that times its distance to their residuals.
-double Convergence::revealing_residual(double sigma) const {
+double Convergence::revealing_residual(double h) const {
   // This caps copy_width for b = 2 and 3. With 100, b = 2 missed a value in 2 of 8000 solves that were built to
   // hide one, and with 300 a guess saved nothing.
   constexpr double largest_margin = 100;
   constexpr double most_tightening = 1e-3;  // beyond which a fresh round costs less
   const Index b = round_.b;
-  const double distance = std::min(spread(round_.values, sigma, b), sigma);
+  const double distance = std::min(spread(round_.values, h, b), std::abs(h));
   const double residual = plan_.accuracy.guess_noise() * distance / std::min(copy_width(b), largest_margin);
-  return residual >= std::max(most_tightening * usual_goal(sigma), attainable(sigma)) ? residual : 0;
+  return residual >= std::max(most_tightening * usual_goal(h), attainable(h)) ? residual : 0;
 }
 
 /// `usual_goal`, lowered where a larger value could hide behind this one and its neighbours.
-double Convergence::goal(double sigma) const {
-  const double usual = usual_goal(sigma);
+double Convergence::goal(double h) const {
+  const double usual = usual_goal(h);
   if (round_.locked_before == 0 && plan_.options.start.cols() > 0)
     return usual;  // the caller answers for a start block
-  if (round_.guessed) return revealing_residual(sigma) > 0 ? std::min(usual, revealing_residual(sigma)) : usual;
+  if (round_.guessed) return revealing_residual(h) > 0 ? std::min(usual, revealing_residual(h)) : usual;
 
   // A start vector has up to sqrt(n) times more of a plateau than of one value above it, which therefore shows only in
   // a residual that much smaller, or after enough steps.
   constexpr double margin = 1e-2;  // above the plateau, which takes about 45 steps to rule out at b = 4
   const Index n = plan_.shape.n;
   const Index b = round_.b;
-  const double above = sigma + std::max(margin * sigma, usual);
-  if (!on_plateau(sigma) || rules_out(sigma, above, round_.earlier_depth + searching_depth(), n, b)) return usual;
-  const double parting_residual = spread(round_.values, sigma, b) / copy_width(b);  // at which it is no plateau
+  const double above = h + std::max(margin * std::abs(h), usual);
+  const double gap = target_.gap(h, above, norm_);
+  if (!on_plateau(h) || rules_out(gap, round_.earlier_depth + searching_depth(), n, b)) return usual;
+  const double parting_residual = spread(round_.values, h, b) / copy_width(b);  // at which it is no plateau
   return std::max(usual / std::sqrt(static_cast<double>(n)), parting_residual);
 }
 
@@ -268,23 +277,24 @@ double Convergence::goal(double sigma) const {
 bool Convergence::depth_rules_out_more(double next) const {
   const bool random_start = round_.locked_before > 0 || (!round_.guessed && plan_.options.start.cols() == 0);
   return random_start && attempt_.method != Method::randomized &&
-         rules_out(next, last_.bar, searching_depth(), plan_.shape.n, round_.b);
+         rules_out(target_.gap(next, last_.bar, norm_), searching_depth(), plan_.shape.n, round_.b);
 }
 
 /// Whether the probe has shown that no value is above the bar, or leaves that to a block.
 bool Convergence::probe_ends(const Ritz& ritz) {
   const double level = last_.bar + usual_goal(last_.bar);
-  const bool has_found_one = last_.wanted > 0 || ritz.values(0) >= level;
+  const bool has_found_one = last_.wanted > 0 || height(ritz, 0) >= level;
   round_.may_have_missed = round_.may_have_missed || has_found_one;
   if (round_.may_have_missed) return true;
 
-  const double blurred = attempt_.method == Method::gram ? std::sqrt(plan_.shape.epsilon) * sigma_1_ : 0;
-  const auto residual_in_G = [&](double sigma, double residual) {
-    return residual / level * (std::max(sigma, blurred) / level);
+  const double precision = attempt_.method == Method::gram ? plan_.shape.epsilon : 0;
+  const auto theta = [&](double value) { return target_.eigenvalue(value); };
+  const auto residual_in_G = [&](double value, double residual) {
+    return residual * target_.residual_scale(value, norm_, precision);
   };
   SingleVectorProbe& probe = *round_.probe;
-  probe.step(HostMatrix<>(ritz.values / level), entrywise(residual_in_G, ritz.values, ritz.residuals),
-             ritz.residuals(0) <= usual_goal(ritz.values(0)));
+  probe.step(target_.edges(level), entrywise(theta, ritz.values), entrywise(residual_in_G, ritz.values, ritz.residuals),
+             ritz.residuals(0) <= usual_goal(height(ritz, 0)));
   if (probe.rules_out()) return true;
   round_.may_have_missed = probe.gives_up();
   last_.distance = probe.distance();
@@ -295,7 +305,7 @@ bool Convergence::probe_ends(const Ritz& ritz) {
 /// Whether a direction that the guess lacked may still be on its way up to the bar. It is the last to converge.
 bool Convergence::may_still_rise(const Ritz& ritz) const {
   for (Index i = last_.wanted; i < ritz.values.rows(); ++i)
-    if (ritz.residuals(i) > usual_goal(ritz.values(i))) return ritz.values(i) + ritz.residuals(i) > last_.bar;
+    if (ritz.residuals(i) > usual_goal(height(ritz, i))) return height(ritz, i) + ritz.residuals(i) > last_.bar;
   return false;
 }
 

@@ -20,6 +20,8 @@
 
 namespace tsvd::detail {
 
+/// Values are compared by their *heights* h, so "above" means more wanted. For the largest singular values h is sigma.
+///
 /// One attempt is one or more rounds. A round is all that grows from one start block, and sees at most b copies of a
 /// value. The *bar* is the least value that is in the answer: the k-th, or the threshold.
 ///
@@ -78,6 +80,10 @@ class Convergence {
   bool doubts_guess() const { return round_.guessed && round_.may_have_missed; }
   /// Once a settled round is locked: whether another could change the answer.
   bool needs_another_round() const;
+  /// The largest magnitude of any value so far.
+  double norm() const { return norm_; }
+  /// What the steps and tests so far have cost, in flops.
+  double work() const { return schedule_.work(); }
   /// The wanted values and their residuals, in A's own units.
   const Progress& progress() const { return last_.progress; }
   /// The places among the locked vectors of those that are the answer so far.
@@ -85,7 +91,8 @@ class Convergence {
 
  private:
   struct Value {
-    double sigma;
+    double value;
+    double height;
     double residual;
     Index place;  ///< among the locked vectors, or -1
     bool locked() const { return place >= 0; }
@@ -100,7 +107,7 @@ class Convergence {
     Index depth = 0;                  ///< steps since its last start
     Index earlier_depth = 0;          ///< and before that
     bool may_have_missed = false;     ///< a value, by the guess, by a restart, or as a probe that cannot tell
-    std::vector<double> values = {};  ///< locked or not, descending
+    std::vector<double> values = {};  ///< their heights, locked or not, descending
     std::optional<SingleVectorProbe> probe = {};
   };
 
@@ -121,6 +128,7 @@ class Convergence {
   Round new_round(bool guessed, Index b) const;
   Index locked_in_round() const { return std::ssize(locked_) - round_.locked_before; }
   bool probing() const { return round_.probe.has_value(); }
+  double height(const Ritz& ritz, Index i) const { return target_.height(ritz.values(i)); }
   Index searching_depth() const;
 
   // The steps of an assessment, in order.
@@ -136,12 +144,12 @@ class Convergence {
   double bar_of(const std::vector<Value>& values, Index count) const;
 
   // How small their residuals must be.
-  double attainable(double sigma) const { return plan_.accuracy.attainable(sigma, sigma_1_, attempt_.method); }
-  double stall_level(double sigma) const;
-  double usual_goal(double sigma) const;
-  bool on_plateau(double sigma) const;
-  double revealing_residual(double sigma) const;
-  double goal(double sigma) const;
+  double attainable(double h) const { return plan_.accuracy.attainable(h, norm_, attempt_.method); }
+  double stall_level(double h) const;
+  double usual_goal(double h) const;
+  bool on_plateau(double h) const;
+  double revealing_residual(double h) const;
+  double goal(double h) const;
 
   // Whether more may follow them.
   bool depth_rules_out_more(double next) const;
@@ -150,11 +158,12 @@ class Convergence {
 
   const Plan& plan_;
   Attempt attempt_;
+  Target target_;
   TestSchedule schedule_;
   std::vector<Value> locked_;
   Round round_;
   Assessment last_;
-  double sigma_1_ = 0;
+  double norm_;
   bool accepts_rounding_ = false;
   bool searching_ = false;
   bool guarding_ = false;

@@ -26,13 +26,12 @@ inline double copy_width(Index b) {
   return std::pow(at_four, 4 / static_cast<double>(std::min<Index>(b, 4)));
 }
 
-/// Whether `depth` Lanczos steps that found nothing above sigma rule out a value above `bar`. One random vector misses
-/// it with probability at most 1.648 sqrt(n) exp(-sqrt(gap) (2 depth - 1)) (Kuczynski and Wozniakowski, 1992), and
-/// b vectors with the b-th power of that.
-inline bool rules_out(double sigma, double bar, Index depth, Index n, Index b) {
+/// Whether `depth` Lanczos steps rule out a value that lies a relative `gap` above all that they found. One random
+/// vector misses it with probability at most 1.648 sqrt(n) exp(-sqrt(gap) (2 depth - 1)) (Kuczynski and Wozniakowski,
+/// 1992), and b vectors with the b-th power of that.
+inline bool rules_out(double gap, Index depth, Index n, Index b) {
   constexpr double log_odds = 23;  // against a miss: a chance of 1e-10
-  if (sigma >= bar) return false;
-  const double gain = std::sqrt(1 - std::pow(sigma / bar, 2)) * static_cast<double>(2 * depth - 1);
+  const double gain = std::sqrt(gap) * static_cast<double>(2 * depth - 1);
   return gain >= std::log(1.648 * std::sqrt(static_cast<double>(n))) + log_odds / static_cast<double>(b);
 }
 

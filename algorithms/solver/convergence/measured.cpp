@@ -9,11 +9,15 @@ bool MeasuredConvergence::holds_without_u() const {
 }
 
 std::optional<Attempt> MeasuredConvergence::next_attempt() const {
+  // No iteration comes closer to the small end than a dense factorization of A itself.
+  const bool factored = attempt_.vectors == (plan_.target.singular ? Attempt::Vectors::all : Attempt::Vectors::exact);
+  if (factored && !plan_.target.is_top_of_svd() && under_floor()) return std::nullopt;
   const bool improvable = !under_floor() || lower_aim_may_help();
   Attempt next = attempt_;
   next.from = Attempt::From::last_result;
   next.aim /= 4;
   next.vectors = Attempt::Vectors::ritz;
+  next.filter.reset();
   if (attempt_.method == Method::gram && plan_.tuning.may_switch &&
       (improvable || !unblurred() || golub_kahan_may_help())) {
     next.method = Method::lanczos;
@@ -28,6 +32,13 @@ bool MeasuredConvergence::converged() const { return under_floor() && unblurred(
 
 std::string MeasuredConvergence::failure(Ending ending, Index restarts) const {
   if (ending == Ending::cancelled) return "the solve was cancelled";
+  if (ending == Ending::stuck)
+    return fmt::format(
+        "the iteration has stopped gaining, since the wanted values lie too close together beside the largest, {:.3g}; "
+        "{}, raise tol, or give max-restarts to go on for longer",
+        std::ldexp(sigma_1(), -plan_.shape.exponent),
+        plan_.target.singular ? "scale the columns if the problem allows it"
+                              : "invert A near them (sigma in Python's eigsh)");
   if (ending == Ending::limit) {
     const std::string more = advice(restarts);
     return fmt::format("the limit of {} restarts was reached; raise max-restarts, the basis size r or tol{}{}",
@@ -98,7 +109,7 @@ bool MeasuredConvergence::golub_kahan_may_help() const {
   // It gains a factor of sigma_1 / sigma at most. A smaller gain than this is lost in the scatter of rounding.
   constexpr double least_gain = 4;
   for (Index i = 0; i < s_.rows(); ++i) {
-    const double shared_rounding = residuals_(0) > allowed(0) ? residuals_(0) : 0;
+    const double shared_rounding = plan_.target.is_top_of_svd() && residuals_(0) > allowed(0) ? residuals_(0) : 0;
     const double excused = std::max({allowed(i), plan_.accuracy.resolution(sigma_1()), shared_rounding});
     if (least_gain * s_(i) < sigma_1() && residuals_(i) > excused) return true;
   }

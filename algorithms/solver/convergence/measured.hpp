@@ -11,7 +11,13 @@ namespace tsvd::detail {
 class MeasuredConvergence {
  public:
   MeasuredConvergence(const Plan& plan, const Attempt& attempt, const HostView<>& s, const HostView<>& residuals)
-      : plan_(plan), attempt_(attempt), s_(s), residuals_(residuals) {}
+      : plan_(plan), attempt_(attempt), s_(abs(s)), residuals_(residuals) {}
+
+  /// The norm of A, as far as it is known. The largest singular values show it best themselves.
+  double sigma_1() const {
+    const double largest = s_.rows() > 0 ? std::max(s_(0), s_(s_.rows() - 1)) : 0;
+    return plan_.target.is_top_of_svd() ? largest : std::max(largest, attempt_.norm);
+  }
 
   /// Whether every residual is what the stopping rule allows, with no excuse for rounding.
   bool meets_rule() const { return excess(0) <= 1; }
@@ -31,7 +37,6 @@ class MeasuredConvergence {
   std::string advice(Index restarts) const;
 
  private:
-  double sigma_1() const { return s_.rows() > 0 ? s_(0) : 0; }
   double allowed(Index i) const { return plan_.accuracy.allowed(s_(i), sigma_1()); }
   double excess(double excused) const;
   bool under_floor() const { return excess(plan_.accuracy.floor(sigma_1())) <= 1; }
@@ -41,7 +46,7 @@ class MeasuredConvergence {
 
   const Plan& plan_;
   Attempt attempt_;
-  HostView<> s_;
+  HostMatrix<> s_;  // magnitudes
   HostView<> residuals_;
 };
 

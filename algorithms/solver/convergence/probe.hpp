@@ -10,18 +10,22 @@ namespace tsvd::detail {
 /// What Lanczos from one random vector v shows about values above a level that its Ritz values stay below.
 ///
 /// Its next vector is p(G) v, for a polynomial whose roots are Ritz values: the present ones, and those that thick
-/// restarts have dropped. That vector has length 1, so v holds at most 1 / p(level^2) of an eigenvector above the level
-/// (van Dorsselaer, Hochstenbach and van der Vorst, 2000). A random v seldom holds much less than 1 / sqrt(n).
+/// restarts have dropped. That vector has length 1, so v holds at most 1 / |p(edge)| of an eigenvector beyond an edge
+/// of that level (van Dorsselaer, Hochstenbach and van der Vorst, 2000). A random v seldom holds much less than 1 /
+/// sqrt(n).
 class SingleVectorProbe {
  public:
   explicit SingleVectorProbe(Index n) : log_chance_(std::log(static_cast<double>(n)) / 2) {}
 
-  /// Follows one step. For each Ritz pair, `sigma` is its value and `c` is |G x - sigma^2 x|, in units of the level.
-  void step(const HostView<>& sigma, const HostView<>& c, bool top_has_converged) {
-    double sum = 0;
-    for (Index i = 0; i < c.rows(); ++i) sum += c(i) * c(i) / (1 - sigma(i) * sigma(i));
-    const double growth_of_p = norm(c) / sum;
-    log_chance_ -= sum == 0 ? INFINITY : std::log(growth_of_p);  // 0 if v lies in an invariant subspace
+  /// Follows one step. For each Ritz pair, `c` is |G x - theta x|.
+  void step(const std::vector<double>& edges, const HostView<>& theta, const HostView<>& c, bool top_has_converged) {
+    log_p_.resize(edges.size());
+    for (std::size_t e = 0; e < edges.size(); ++e) {
+      double sum = 0;
+      for (Index i = 0; i < c.rows(); ++i) sum += c(i) * (c(i) / (edges[e] - theta(i)));
+      const double growth_of_p = norm(c) / std::abs(sum);
+      log_p_[e] += sum == 0 ? INFINITY : std::log(growth_of_p);  // 0 if v lies in an invariant subspace
+    }
     ++steps_;
     if (top_has_converged && !steps_to_converge_) steps_to_converge_ = steps_;
   }
@@ -30,7 +34,7 @@ class SingleVectorProbe {
   double distance() const {
     // A tenth of the chance that `copy_width` grants a block. Each further digit costs about 8% more steps.
     constexpr double most_chance = 1e-6;
-    return log_chance_ - std::log(most_chance);
+    return log_chance_ - (log_p_.empty() ? INFINITY : std::ranges::min(log_p_)) - std::log(most_chance);
   }
   bool rules_out() const { return distance() <= 0; }
   /// Whether values crowd so close below the level that a block, which need not tell them apart, is the faster way.
@@ -40,7 +44,8 @@ class SingleVectorProbe {
   }
 
  private:
-  double log_chance_;
+  double log_chance_;          // before any step
+  std::vector<double> log_p_;  // at each edge
   Index steps_ = 0;
   std::optional<Index> steps_to_converge_;
 };

@@ -7,10 +7,16 @@ void TestSchedule::count_step(Index active, Index locked, bool read_A) {
   const Index b = plan_.tuning.b;
   const Index n = plan_.shape.n;
   const double product = costs.matrix_entry * (read_A ? flops(plan_.shape.entries, b) : flops(n, n, b));
-  work_since_test_ += costs.step + product + costs.basis_entry * flops(active + locked, n, b);
+  work_since_test_ +=
+      costs.step + static_cast<double>(degree_) * product + costs.basis_entry * flops(active + locked, n, b);
   ++steps_;
   active_ = active;
   locked_ = locked;
+}
+
+double TestSchedule::cost_of_test() const {
+  const auto j = static_cast<double>(active_);
+  return (plan_.shape.costs.small_cubic * j + plan_.shape.costs.small_quadratic) * j * j;
 }
 
 bool TestSchedule::due() const {
@@ -18,8 +24,7 @@ bool TestSchedule::due() const {
   // cost 3, if the tuning allows that.
   constexpr double negligible = 20;
   constexpr double affordable = 3;
-  const auto j = static_cast<double>(active_);
-  const double test = (plan_.shape.costs.small_cubic * j + plan_.shape.costs.small_quadratic) * j * j;
+  const double test = cost_of_test();
   if (active_ + locked_ < plan_.rank.k) return false;
   if (work_since_test_ >= negligible * test) return true;
   return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !plan_.tuning.skips_tests);
@@ -35,7 +40,7 @@ void TestSchedule::tested(double distance) {
   next_test_ = steps_ + static_cast<Index>(wait);
   last_test_ = steps_;
   last_distance_ = distance;
-  work_since_test_ = 0;
+  work_ += std::exchange(work_since_test_, 0) + cost_of_test();
 }
 
 }  // namespace tsvd::detail

@@ -7,16 +7,23 @@ namespace tsvd::detail {
 /// When a convergence test inside a cycle is worth its cost. No decision depends on the clock.
 class TestSchedule {
  public:
-  explicit TestSchedule(const Plan& plan) : plan_(plan) {}
+  TestSchedule(const Plan& plan, const Attempt& attempt)
+      : plan_(plan), degree_(attempt.filter ? attempt.filter->degree : 1) {}
 
   /// A step has left `active` vectors in X, beside the `locked` ones. If it did not read A, it read a formed A'A.
   void count_step(Index active, Index locked, bool read_A);
   bool due() const;
   /// Plans the next test, from how far this one found the residuals from their goals.
   void tested(double distance);
+  /// What all steps and tests have cost, in flops.
+  double work() const { return work_; }
 
  private:
+  double cost_of_test() const;
+
   const Plan& plan_;
+  Index degree_;  // products with G in a step
+  double work_ = 0;
   Index active_ = 0;
   Index locked_ = 0;
   Index steps_ = 0;

@@ -1,0 +1,34 @@
+#include <tsvd/algorithms/restarts/which.hpp>
+
+#include <array>
+#include <numeric>
+
+namespace tsvd {
+namespace {
+
+// In the order of `Which`.
+constexpr std::array<std::string_view, 5> which_names{"largest-magnitude", "largest", "smallest", "smallest-magnitude",
+                                                      "both-ends"};
+constexpr std::array<std::string_view, 5> scipy_names{"LM", "LA", "SA", "SM", "BE"};
+
+}  // namespace
+
+std::string_view name(Which which) { return which_names.at(static_cast<std::size_t>(which)); }
+
+Which which_named(std::string_view name) {
+  for (std::size_t i = 0; i < which_names.size(); ++i)
+    if (name == which_names[i] || name == scipy_names[i]) return static_cast<Which>(i);
+  detail::fail("which cannot be '{}': choose largest, smallest, largest-magnitude, smallest-magnitude or both-ends",
+               name);
+}
+
+std::vector<Index> detail::most_wanted_first(Which which, const HostView<>& values) {
+  std::vector<Index> places(values.rows());
+  std::iota(places.begin(), places.end(), 0);
+  if (which == Which::smallest) std::ranges::reverse(places);  // equal values too, so that the two ends share none
+  if (which == Which::largest_magnitude)
+    std::ranges::stable_sort(places, std::greater<>(), [&](Index i) { return std::abs(values(i)); });
+  return places;
+}
+
+}  // namespace tsvd

@@ -1,0 +1,87 @@
+// The eigenpairs of a symmetric matrix. An end of the spectrum is one solve. Both ends and the middle are made of
+// those.
+#pragma once
+
+#include <tsvd/algorithms/solver/attempts.hpp>
+
+namespace tsvd::detail {
+
+template <Scalar T, Device D>
+class Eigenproblem {
+ public:
+  Eigenproblem(const Operator<T, D>& A, const Plan& plan, Report& report, Monitor& monitor, Rng& rng)
+      : A_(A), plan_(plan), report_(report), monitor_(monitor), rng_(rng) {}
+
+  MeasuredTriplets<T, D> solve() {
+    require_symmetric(A_.counting(), rng_);
+    if (plan_.options.which == Which::both_ends) return both_ends();
+    if (plan_.options.which == Which::smallest_magnitude) return nearest_zero();
+    return to_tolerance(A_, plan_, /*wants_u=*/false, report_, monitor_, rng_);
+  }
+
+ private:
+  MeasuredTriplets<T, D> both_ends() {
+    const Index k = plan_.rank.k;
+    const Matrix<T, D> top = part(Which::largest, k - k / 2).triplets.V;
+    const Matrix<T, D> bottom = k > 1 ? part(Which::smallest, k / 2).triplets.V : A_.right_vectors(0);
+    return finish_from(join(top, bottom));
+  }
+
+  /// Ritz values inside a spectrum can converge in any order, and so cannot show that none is missing. These values are
+  /// an end of A's spectrum if A is about definite, and otherwise the lower end of A'A's, which is far slower.
+  MeasuredTriplets<T, D> nearest_zero() {
+    const Index k = plan_.rank.k;
+    const Matrix<T, D> x = A_.right_vectors(1);
+    x.col(0) = randn(rng_);
+    const Which end = dot(x, A_ * x) >= 0 ? Which::smallest : Which::largest;  // by an estimate of the trace
+    MeasuredTriplets<T, D> at_end = part(end, k);
+    const HostMatrix<T>& lambda = at_end.triplets.s;
+    const double outer = lambda(end == Which::smallest ? lambda.rows() - 1 : 0);
+    const double inner = lambda(end == Which::smallest ? 0 : lambda.rows() - 1);
+    const bool rest_is_further = height_of(end, inner) + std::abs(outer) <= plan_.accuracy.resolution(report_.norm);
+    if (rest_is_further || k == A_.cols() || monitor_.cancelled()) return at_end;
+
+    failure_.clear();
+    return finish_from(eigenvectors_from(part(Which::smallest, k, /*symmetric=*/false).triplets));
+  }
+
+  /// With A v = sigma u and A u = sigma v, the eigenvectors are v + u and v - u. Where sigma is one eigenvalue's
+  /// magnitude, u is v or -v, so one of them vanishes. The eigenvectors of U'V part the signs also where it is
+  /// several's.
+  Matrix<T, D> eigenvectors_from(const Triplets<T, D>& x) const {
+    const HostMatrix<> C = cast<double>(to_host(x.U.t() * x.V));
+    const auto [cosines, Z] = eigh(0.5 * (C + C.t()));
+    const HostMatrix<> signs = entrywise([](double cosine) { return std::copysign(1.0, cosine); }, cosines);
+    return x.V * to_device(cast<T>(Z)) + x.U * to_device(cast<T>(HostMatrix<>(Z * diag(signs))));
+  }
+
+  /// A solve for k values at one end, with the caller's other options. It adds to the same report.
+  MeasuredTriplets<T, D> part(Which end, Index k, bool symmetric = true) {
+    Options options = plan_.options;
+    options.which = end;
+    options.symmetric = symmetric;
+    if (!symmetric) options.tol = plan_.accuracy.tol() / 2;  // since the eigenvectors mix the triplets' residuals
+    MeasuredTriplets<T, D> x = to_tolerance(A_, make_plan(A_.map(), k, options), !symmetric, report_, monitor_, rng_);
+    if (!report_.converged && failure_.empty()) failure_ = report_.hint;
+    return x;
+  }
+
+  /// The result that the parts' vectors give together.
+  MeasuredTriplets<T, D> finish_from(Matrix<T, D> V) {
+    MeasuredTriplets<T, D> x = finish_eigenpairs(A_, std::move(V), plan_, rng_);
+    const Attempt all{.method = Method::lanczos, .from = Attempt::From::scratch, .norm = report_.norm};
+    const MeasuredConvergence outcome(plan_, all, cast<double>(x.triplets.s), x.residuals);
+    conclude(report_, failure_.empty() && outcome.converged(), Ending::settled, outcome);
+    if (!failure_.empty()) report_.hint = failure_;
+    return x;
+  }
+
+  const Operator<T, D>& A_;
+  const Plan& plan_;
+  Report& report_;
+  Monitor& monitor_;
+  Rng& rng_;
+  std::string failure_;  // the hint of the first part that has not converged
+};
+
+}  // namespace tsvd::detail

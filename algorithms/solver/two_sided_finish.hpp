@@ -1,0 +1,75 @@
+// The finish for the smallest values by Golub-Kahan. A v / sigma would magnify the rounding in v by sigma_1 / sigma, so
+// U comes from the long basis. That lies in the range of A, so the partners of null vectors are sought here.
+#pragma once
+
+#include <tsvd/algorithms/solver/finish.hpp>
+#include <tsvd/algorithms/solver/monitor.hpp>
+
+namespace tsvd::detail {
+
+template <Scalar T, Device D>
+HostMatrix<> lengths_of(const View<T, D>& X) {
+  return cast<double>(to_host(column_norms(X)));
+}
+
+/// Takes the range of A out of each column u, by conjugate gradients on the normal equations, until |A'u| <= goal.
+/// False if they were all that far already.
+template <Scalar T, Device D>
+bool remove_range(const Operator<T, D>& A, const View<T, D>& U, double goal, Index most_steps, Monitor& monitor) {
+  Matrix<T, D> S = A.t() * U;
+  Matrix<T, D> P = S;
+  HostMatrix<> s = lengths_of(S);
+  const auto squared_ratio = [&](double x, double y) {
+    return x > goal && y > 0 ? std::pow(x / y, 2) : 0;
+  };  // 0 once done
+  const auto is_open = [&](double length) { return length > goal; };
+  Index steps = 0;
+  for (; std::any_of(s.data(), s.data() + s.rows(), is_open) && steps < most_steps && !monitor.cancelled(); ++steps) {
+    Matrix<T, D> Q = A * P;
+    Q = Q * diag(to_device(cast<T>(entrywise(squared_ratio, s, lengths_of(Q)))));
+    U -= Q;
+    S -= A.t() * Q;
+    const HostMatrix<> before = std::exchange(s, lengths_of(S));
+    P = P * diag(to_device(cast<T>(entrywise(squared_ratio, s, before))));
+    P += S;
+    monitor.poll();
+  }
+  return steps > 0;
+}
+
+/// The last `count` columns of U become vectors with A'u = 0, and all of U orthonormal.
+template <Scalar T, Device D>
+void add_left_null_vectors(const Operator<T, D>& A, const View<T, D>& U, Index count, double goal, Monitor& monitor,
+                           Rng& rng) {
+  // Normalizing magnifies what a round has left, by sqrt(m) for a square A. The next takes that out.
+  constexpr int most_rounds = 4;
+  // The polynomial that has shown a null vector on the right does so on the left, but short recurrences are slower.
+  const Index most_steps = 1000 + 2 * A.counts().products;
+  U.right_cols(count) = randn(rng);
+  cgs_qr(U, qr_block, rng);
+  for (int round = 0; round < most_rounds && count > 0; ++round) {
+    if (!remove_range(A, U.right_cols(count), goal, most_steps, monitor)) return;
+    cgs_qr(U, qr_block, rng);
+  }
+}
+
+/// The best triplets with vectors in span(U) and span(V). A column of zeros in U stands for a left null vector.
+template <Scalar T, Device D>
+MeasuredTriplets<T, D> finish_two_sided(const Operator<T, D>& A, Matrix<T, D> U, Matrix<T, D> V, const Plan& plan,
+                                        const Attempt& attempt, Monitor& monitor, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  const HostMatrix<> lengths = lengths_of(U);
+  Index partners = 0;
+  for (Index j = 0; j < U.cols(); ++j)
+    if (lengths(j) > 0) U.col(partners++) = U.col(j);
+  const double goal = plan.accuracy.resolution(attempt.norm) / 4;  // room for the rotation, which mixes residuals
+  step("null vectors"), add_left_null_vectors(A, U, U.cols() - partners, goal, monitor, rng);
+  step("orthonormalize"), cgs_qr(V, qr_block, rng);
+  step("product");
+  const SmallSvd<double> small = threaded_svd(cast<double>(to_host(V.t() * (A.t() * U))), A.device().threads());
+  V = V * to_device(cast<T>(small.U));
+  U = U * to_device(cast<T>(small.V));
+  return measured<T, D>(A, {std::move(U), cast<T>(small.s), std::move(V)}, plan);
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,93 @@
+"""SciPy's eigsh, on tsvd's solver."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ._frames import unwrapped
+from ._inputs import is_operator
+from ._places import Host, on_host, place_of
+from ._results import Array, NotConverged, Result
+from ._shift_invert import near_shift
+from ._svd import svd
+from ._svds import seed_from, seed_of_vector, whole, work_limit
+
+LOOSEST_TOLERANCE = 0.5  # SciPy takes any, and tsvd none from 1
+
+
+def scipy_order(values: Array, which: str, with_vectors: bool, shifted: bool) -> Array:
+    """SciPy's values ascend if they come with vectors. Alone, they are in the order that ARPACK leaves."""
+    if with_vectors or which in ("LA", "BE"):
+        return np.argsort(values, kind="stable")
+    return np.argsort({"LM": abs(values), "SM": -abs(values), "SA": -values}[which], kind="stable")
+
+
+def eigsh(
+    A: Any,
+    k: int = 6,
+    M: Any = None,
+    sigma: float | None = None,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: Any = None,
+    OPinv: Any = None,
+    mode: str = "normal",
+    rng: Any = None,
+) -> Any:
+    """A drop-in for `scipy.sparse.linalg.eigsh`, for a real symmetric A: ``w, v``, with w ascending.
+
+    Every copy of a repeated value is found, and a matrix that is not symmetric is refused. The residual of a pair is at
+    most ``tol * abs(w)``, or the rounding of A; 0 means full precision. ``maxiter`` and ``ncv`` together limit the
+    work, to a few times what they allow ARPACK. ``v0``, or else ``rng``, fixes the random start.
+    With ``sigma``, the iteration runs on ``OPinv``, or on SciPy's factorization of ``A - sigma I``.
+    Generalized problems, with ``M`` or ``Minv``, and complex input are refused.
+    """
+    if M is not None or Minv is not None:
+        raise ValueError("generalized problems are not supported: `M` and `Minv` must be None")
+    if isinstance(A, str):
+        raise TypeError("`A`: type not understood; to read a file use tsvd.load or tsvd.svd.")
+    A = unwrapped(A)
+    place = place_of(A)
+    if isinstance(place, Host) and not sp.issparse(A) and not is_operator(A):
+        A = np.asanyarray(A)
+    if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
+        raise ValueError(f"expected square matrix (shape={A.shape})")
+    n = A.shape[0]
+    k = whole(k, 1, np.inf, "k must be an integer greater than 0.")
+    if k > n:
+        warnings.warn(f"k > N for an N * N matrix, so all {n} eigenvalues are returned.", RuntimeWarning, stacklevel=2)
+        k = n
+    if which not in ("LM", "SM", "LA", "SA", "BE"):
+        raise ValueError("which must be one of LM SM LA SA BE")
+    if ncv is not None:
+        ncv = min(whole(ncv, k + 1, np.inf, f"ncv must be k<ncv<=n, ncv={ncv}"), n)
+    if maxiter is not None:
+        maxiter = whole(maxiter, 1, np.inf, f"maxiter must be positive, maxiter={maxiter}")
+    if sigma is None and OPinv is not None:
+        raise ValueError("OPinv should not be specified with sigma = None.")
+    if v0 is not None and np.size(on_host(v0)) != n:
+        raise ValueError(f"`v0` must have {n} entries.")
+    options = {
+        "which": which,
+        "tol": float(np.clip(tol, 0, LOOSEST_TOLERANCE)),
+        "seed": seed_from(rng) if v0 is None else seed_of_vector(on_host(v0)),
+        **work_limit(k, ncv, maxiter),
+    }
+
+    result: Result
+    if sigma is None:
+        result = svd(A, k, symmetric=True, values_only=True, must_converge=False, **options)
+    else:
+        result = near_shift(A, k, sigma, OPinv, mode, options)
+    if not result.converged:
+        raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")
+    values = on_host(result.s)[::-1]
+    w = place.take(values[scipy_order(values, which, return_eigenvectors, sigma is not None)])
+    return (w, place.flip(result.Vt.T, 1)) if return_eigenvectors else w
