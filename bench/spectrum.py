@@ -1,4 +1,4 @@
-"""Eigenvalues and the smallest singular values, beside SciPy's and PRIMME's. Writes bench-spectrum.md to the build folder.
+"""Eigenvalues and the smallest singular values, beside SciPy and PRIMME. Writes bench-spectrum.md to the build folder.
 
 Every run is a fresh process on all cores. Runs are interleaved, and the median counts. A peer's tolerance is lowered
 until its measured residual is within 20 times tsvd's tolerance. One that is clearly slower than the other is run once.

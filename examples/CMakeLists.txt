@@ -12,6 +12,7 @@ function(example name library expected)
 endfunction()
 
 example(first tsvd::tsvd "sigma = 6.708204, 2.236068. v1 starts with 0.707107\n1 value")
+example(eigenvalues tsvd::tsvd "lambda = 9.770848e-04, 2.442861e-04 for 2 vectors. sigma = 2.442861e-04")
 example(matrix_free tsvd::tsvd "sigma_1 = 1.9999383153")
 example(fused_operator tsvd::tsvd "sigma_1 = 1.9999383153. fused: true")
 example(own_device tsvd::tsvd "sigma = 100.000000, 99.000000. v1 ends with 1.000000")

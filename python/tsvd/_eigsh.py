@@ -19,8 +19,8 @@ LOOSEST_TOLERANCE = 0.5  # SciPy takes any, and tsvd none from 1
 
 
 def scipy_order(values: Array, which: str, with_vectors: bool, shifted: bool) -> Array:
-    """SciPy's values ascend if they come with vectors. Alone, they are in the order that ARPACK leaves."""
-    if with_vectors or which in ("LA", "BE"):
+    """SciPy's values ascend, unless they come alone and unshifted: then they are as ARPACK leaves them."""
+    if with_vectors or shifted or which in ("LA", "BE"):
         return np.argsort(values, kind="stable")
     return np.argsort({"LM": abs(values), "SM": -abs(values), "SA": -values}[which], kind="stable")
 

@@ -116,7 +116,9 @@ def mapped(a: Any) -> tuple[str, int] | None:
     return os.fspath(root.filename), root.offset + a.ctypes.data - root.ctypes.data
 
 
-def describe(a: Any, precision: str | None, variable: str | None, streamed: bool, symmetric: bool) -> tuple[object, bool]:
+def describe(
+    a: Any, precision: str | None, variable: str | None, streamed: bool, symmetric: bool
+) -> tuple[object, bool]:
     """The matrix for the extension module, and whether it is in single precision."""
     if isinstance(a, (str, os.PathLike)):
         return ("path", os.fspath(a), variable or ""), working_type(float, precision) is np.float32

@@ -72,7 +72,7 @@ def outer_vectors(inverse: LinearOperator, k: int, dtype: type, options: dict[st
         result = svd(symmetric_operator(n, dtype, deflated), k - found.shape[1], **options)
         sizes = abs(result.s)
         sharp = sizes * WIDEST_RANGE >= sizes.max() if result.converged else sizes >= 0
-        # A has its large values where the inverse has its small ones, so one more product takes out what A would magnify.
+        # A is large where the inverse is small, so one more product takes out the errors that A would magnify.
         cleaned = deflated(result.Vt.T[:, sharp][:, np.argsort(-sizes[sharp])])
         found = np.linalg.qr(np.hstack([found, cleaned]))[0]
         if found.shape[1] >= k or not result.converged:

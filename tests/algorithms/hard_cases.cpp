@@ -3,67 +3,22 @@
 
 #include <tsvd/algorithms/restarts/strategies.hpp>
 
-#include "support/solvers.hpp"
+#include "support/cases.hpp"
 
 using namespace test;
+using namespace test::hard;
 using namespace tsvd;
 using std::numbers::pi;
 
 namespace {
 
-using Values = std::vector<double>;
-
-Values operator+(Values a, const Values& b) {
-  a.insert(a.end(), b.begin(), b.end());
-  return a;
-}
-
-Values copies(double value, int count) { return Values(count, value); }
-
-/// term(first), ..., term(last)
-Values series(int first, int last, const std::function<double(double)>& term) {
-  Values values;
-  for (int j = first; j <= last; ++j) values.push_back(term(j));
-  return values;
-}
-
-VectorXd as_vector(const Values& values) { return Eigen::Map<const VectorXd>(values.data(), std::ssize(values)); }
-
-const Values tail = series(2, 100, [](double j) { return 1 / j; });
-
 /// A matrix that is easy for every method: its values are 1, 1/2, ..., 1/100.
 MatrixXd easy() { return rotated(300, 200, Values{1} + tail); }
-
-/// Differences of neighbours, (n - 1) x n.
-MatrixXd differences(Index n) {
-  MatrixXd D = MatrixXd::Identity(n - 1, n);
-  D.diagonal(1).setConstant(-1);
-  return D;
-}
 
 /// The k largest values of differences(n).
 Values values_of_differences(int n, int k) {
   return series(1, k, [n](double j) { return 2 * std::cos(j * pi / (2 * n)); });
 }
-
-/// The adjacency matrix of a cycle of n nodes.
-MatrixXd ring(Index n) {
-  return MatrixXd::NullaryExpr(n, n, [n](Index i, Index j) { return (i + 1) % n == j || (j + 1) % n == i; });
-}
-
-/// 4 x 40000, with orthogonal rows: row i holds i + 1 in every fourth column.
-MatrixXd very_wide() {
-  MatrixXd A = MatrixXd::Zero(4, 40000);
-  for (Index j = 0; j < A.cols(); ++j) A(j % 4, j) = static_cast<double>(j % 4 + 1);
-  return A;
-}
-
-MatrixXd symmetric(Index n, const Values& eigenvalues) {
-  const MatrixXd Q = orthonormal(n, n);
-  return times(times(Q, diagonal(n, n, eigenvalues)), Q.transpose());
-}
-
-enum class Precision { both, only_double, only_float };
 
 struct Case {
   std::string name;
@@ -132,11 +87,6 @@ std::vector<Case> cases() {
   return all;
 }
 
-bool applies_to(const Case& c, const Solver& solver) {
-  return c.precision == Precision::both ||
-         c.precision == (solver.single ? Precision::only_float : Precision::only_double);
-}
-
 void check_case(const Case& c, const Solver& solve, Method method, Layout layout, bool transposed) {
   INFO(c.name, " on ", solve.name, " by ", std::string(name(method)), ", sparse ", is_sparse(layout), ", transposed ",
        transposed);
@@ -154,7 +104,7 @@ void check_case(const Case& c, const Solver& solve, Method method, Layout layout
 TEST_CASE("every method finds the values of each hard case") {
   for (const Case& c : cases())
     for (const Solver& solve : solvers()) {
-      if (!applies_to(c, solve)) continue;
+      if (!applies_to(c.precision, solve)) continue;
       for (const Method method : all_methods)
         for (const Layout layout : {Layout::by_rows, Layout::csr})
           for (const bool transposed : {false, true})
@@ -165,7 +115,7 @@ TEST_CASE("every method finds the values of each hard case") {
 TEST_CASE("narrowing, plus-k and the refined restart find them too") {
   for (Case c : cases())
     for (const Solver& solve : {solvers()[0], solvers().back()}) {
-      if (!applies_to(c, solve)) continue;
+      if (!applies_to(c.precision, solve)) continue;
       for (const std::string name : {"thick", "plus-k", "refined"}) {
         INFO(name);
         c.options.restart = restarts::named(name);

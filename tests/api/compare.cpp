@@ -58,3 +58,13 @@ TEST_CASE("one vector twice is not two copies, and a given reference is used") {
         "the vectors are off orthonormal by 1e+00");
   CHECK_THROWS_WITH(compare({{"A", A}}, stock_strategies_and(), 3, how), doctest::Contains("fewer than 3 values"));
 }
+
+TEST_CASE("a comparison can be about the other end, and holds entrants to that") {
+  const auto A = make_operator(Cpu(), load("builtin:ch5-5-b2").matrix());
+  const CompareOptions how{.options = {.method = Method::lanczos, .which = Which::smallest}, .seeds = 1, .output = ""};
+  const Comparison all =
+      compare({{"A", A}}, {{"thick", restarts::thick}, {"own", Options()}, {"top", returning({0, 1})}}, 2, how);
+  CHECK(all.runs[0].failure == "");
+  CHECK(all.runs[1].failure == "");
+  CHECK(all.runs[2].failure.starts_with("value 1 is"));
+}

@@ -147,3 +147,21 @@ def test_ranks_must_agree(command, build, mpirun, tmp_path):
     both = command(*mpirun, "-n", 1, build / "tsvd-mpi", "a.npy", "-k", 2, ":", "-n", 1, build / "tsvd-mpi")
     for flags in ["b.npy -k 2", "a.npy -k 3", "a.npy -k 2 --center"]:
         assert "the ranks differ" in both.refusal(*flags.split())
+
+
+@pytest.mark.parametrize(
+    "flags", [("--symmetric", "--which", "BE"), ("--symmetric", "--which", "SM"), ("--which", "SM")]
+)
+def test_other_ends_on_ranks_and_streamed(command, cli, build, mpirun, tmp_path, flags):
+    q = np.linalg.qr(np.random.default_rng(0).standard_normal((150, 150)))[0]
+    np.save(tmp_path / "a.npy", q * np.r_[0, -0.5, 0.7, np.linspace(2, 4, 147)] @ q.T)
+    flags = ("-k", 3, "--method", "lanczos", *flags)
+    one = cli.arrays("a.npy", *flags)
+    many = command(*mpirun, "-n", 3, build / "tsvd-mpi")
+    for other in (
+        many.arrays("a.npy", *flags),
+        many.arrays("a.npy", *flags, "--transpose"),
+        cli.arrays("a.npy", *flags, "--memory", "100M"),
+    ):
+        assert_allclose(other["s"], one["s"], atol=1e-12)
+        assert_allclose(other["Vt"], one["Vt"], atol=1e-6)

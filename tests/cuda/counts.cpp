@@ -98,8 +98,8 @@ TEST_CASE("at a card's prices the cycles are shorter, and convergence is tested 
   const auto schedule = [](const backend::Costs& costs) {
     const detail::Shape shape{.m = 1'000'000, .n = 100'000, .entries = 10'000'000, .block = 16, .costs = costs};
     const Rank k = 10;
-    const detail::Plan plan{shape, k, {}, detail::Accuracy(shape, k, {}), detail::Tuning(shape, k, {})};
-    detail::TestSchedule tests(plan);
+    const detail::Plan plan{shape, k, {}, {}, detail::Accuracy(shape, k, {}), detail::Tuning(shape, k, {})};
+    detail::TestSchedule tests(plan, {Method::gram, detail::Attempt::From::scratch});
     int count = 0;
     for (Index size = 16; size <= 256; size += 16) {
       tests.count_step(size, 0, /*read_A=*/true);

@@ -1,16 +1,14 @@
 """SciPy's own tests of svds, run on ours.
 
-There are two exclusions, both features that tsvd refuses by name. A case is skipped at the call that asks for one,
-so all that it checks before then still counts:
-  - which='SM': tsvd finds the largest values only;
-  - complex matrices: tsvd is real only.
+Complex matrices are refused by name. Such a case is skipped at the call that has one, so all that it checks before then
+still counts.
 """
 
 import pytest
 import tsvd
 
 suite = pytest.importorskip("scipy.sparse.linalg._eigen.tests.test_svds")
-EXCLUDED = ("which='SM' is not supported", "complex matrices are not supported")
+EXCLUDED = "complex matrices are not supported"
 
 
 def svds(*args, **options):

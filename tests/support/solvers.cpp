@@ -62,19 +62,20 @@ const std::vector<Solver>& solvers() {
   return all;
 }
 
-void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values) {
+void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values, bool from_below) {
   const Index k = values.size();
   REQUIRE(answer.s.size() == k);
   if (k == 0) return;
   CHECK(answer.s.allFinite());
-  CHECK(answer.s.minCoeff() >= 0);
+  CHECK((answer.symmetric || answer.s.minCoeff() >= 0));
   CHECK(std::is_sorted(answer.s.begin(), answer.s.end(), std::greater<>()));
   CHECK(skew(answer.U) < 200 * answer.eps);
   CHECK(skew(answer.V) < 200 * answer.eps);
   CHECK((answer.converged || !answer.hint.empty()));
 
   // From here on all is relative to sigma_1, so that no norm overflows.
-  const double top = answer.s[0] > 0 ? answer.s[0] : 1;
+  const double top = answer.norm > 0 ? answer.norm : 1;
+  if (from_below) CHECK(answer.norm == answer.s[0]);
   const MatrixXd scaled = A / top;
   const MatrixXd AV = times(scaled, answer.V);
   const MatrixXd AtU = times(scaled.transpose(), answer.U);
@@ -88,13 +89,13 @@ void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values) {
     const double expected = values[i] / top;
     const double residual = std::max((AV.col(i) - sigma * u).norm(), (AtU.col(i) - sigma * v).norm());
     // A reported residual is relative to sigma, or to sigma_1 where sigma is below the floor.
-    const double reported = answer.residuals[i] * (sigma > residual_floor ? sigma : 1);
+    const double reported = answer.residuals[i] * (std::abs(sigma) > residual_floor ? std::abs(sigma) : 1);
     CHECK(std::abs(reported - residual) <= 0.01 * residual + residual_floor / 2);
     CHECK(leading_entry(v) > 0);
-    CHECK(sigma <= expected + value_rounding);  // Ritz values approach from below
+    if (from_below) CHECK(sigma <= expected + value_rounding);
     if (!answer.converged) continue;
-    CHECK(residual <= std::max(answer.tol * sigma, residual_floor) + residual_floor / 2);
-    CHECK(std::abs(sigma - expected) <= answer.tol * expected + value_rounding);
+    CHECK(residual <= std::max(answer.tol * std::abs(sigma), residual_floor) + residual_floor / 2);
+    CHECK(std::abs(sigma - expected) <= answer.tol * std::abs(expected) + value_rounding);
   }
 }
 

@@ -35,8 +35,9 @@ const std::vector<Solver>& solvers();
 inline constexpr tsvd::Method all_methods[] = {tsvd::Method::automatic, tsvd::Method::lanczos, tsvd::Method::gram,
                                                tsvd::Method::randomized};
 
-/// Checks what holds of any result: order, signs, orthonormal vectors, true residuals, no value too large. If it says
-/// that it has converged, also that the residuals are small and that these are the values.
-void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values);
+/// Checks what holds of any result: order, signs, orthonormal vectors, true residuals. If it says that it has
+/// converged, also that the residuals are small and that these are the values. The largest singular values are
+/// approached `from_below`, so none may be too large.
+void verify(const MatrixXd& A, const Answer& answer, const VectorXd& values, bool from_below = true);
 
 }  // namespace test

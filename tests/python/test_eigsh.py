@@ -1,0 +1,135 @@
+import inspect
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as scipy_linalg
+import tsvd
+from numpy.testing import assert_allclose
+
+RNG = np.random.default_rng(0)
+WHICH = ["LM", "SM", "LA", "SA", "BE"]
+G = RNG.standard_normal((60, 60))
+INDEFINITE = G + G.T
+
+
+def path(n):
+    return sp.csgraph.laplacian(sp.diags([1.0, 1.0], [-1, 1], shape=(n, n))).tocsr()
+
+
+def operator(a):
+    return scipy_linalg.LinearOperator(a.shape, matvec=lambda x: a @ x, dtype=float)
+
+
+def check_pairs(a, w, v, expected, atol=1e-12):
+    assert_allclose(w, expected, atol=atol)
+    assert_allclose(a @ v, v * w, atol=atol)
+    assert_allclose(v.T @ v, np.eye(len(w)), atol=atol)
+
+
+def test_the_signature_is_scipys():
+    ours, theirs = (inspect.signature(f).parameters for f in (tsvd.eigsh, scipy_linalg.eigsh))
+    assert [(p.name, p.default) for p in theirs.values()] == [(p.name, p.default) for p in ours.values()][: len(theirs)]
+
+
+@pytest.mark.parametrize("sigma", [None, 0.3])
+@pytest.mark.parametrize("which", WHICH)
+def test_values_and_their_order_are_scipys(which, sigma):
+    asked = {"k": 5, "which": which, "sigma": sigma}
+    expected = scipy_linalg.eigsh(INDEFINITE, **asked)[0]
+    for a in (INDEFINITE, sp.coo_array(INDEFINITE)):
+        check_pairs(INDEFINITE, *tsvd.eigsh(a, **asked), expected, atol=1e-10)
+    alone = scipy_linalg.eigsh(INDEFINITE, return_eigenvectors=False, **asked)
+    assert_allclose(tsvd.eigsh(INDEFINITE, return_eigenvectors=False, **asked), alone)
+    inverse = sigma and operator(np.linalg.inv(INDEFINITE - sigma * np.eye(60)))
+    check_pairs(INDEFINITE, *tsvd.eigsh(operator(INDEFINITE), OPinv=inverse, **asked), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("mode", ["buckling", "cayley"])
+def test_the_other_modes_are_scipys(mode):
+    a = G @ G.T
+    check_pairs(a, *tsvd.eigsh(a, 3, sigma=20, mode=mode), scipy_linalg.eigsh(a, 3, sigma=20, mode=mode)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("asked", [{"which": "SA"}, {"which": "SM"}, {"sigma": 0}, {"sigma": -1e-9}, {"sigma": -0.1}])
+def test_every_component_of_a_graph_is_found(asked):
+    a = sp.block_diag([path(n) * (1 + n / 7) for n in range(20, 40)], format="csr")
+    check_pairs(a, *tsvd.eigsh(a, 23, **asked), np.linalg.eigvalsh(a.toarray())[:23])
+
+
+def test_both_signs_of_a_magnitude_are_told_apart():
+    a = sp.diags([1.0, 1.0], [-1, 1], shape=(200, 200))  # bipartite, so its values come in pairs
+    values = np.linalg.eigvalsh(a.toarray())
+    check_pairs(a, *tsvd.eigsh(a, 4, which="SM"), values[98:102])
+    check_pairs(a, *tsvd.eigsh(a, 4), values[[0, 1, -2, -1]])
+    w, v = tsvd.eigsh(a, 3, which="SM")
+    check_pairs(a, w, v, [values[98], *values[99:101]] if w[0] < values[99] - 1e-9 else values[99:102])
+
+
+@pytest.mark.parametrize("sigma", [None, 0.3])
+def test_single_precision_stays_single(sigma):
+    w, v = tsvd.eigsh(INDEFINITE.astype(np.float32), 3, sigma=sigma)
+    assert w.dtype == v.dtype == np.float32
+    check_pairs(INDEFINITE, w, v, scipy_linalg.eigsh(INDEFINITE, 3, sigma=sigma)[0], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("a", "asked", "why"),
+    [
+        (INDEFINITE, {"M": np.eye(60)}, "generalized"),
+        (INDEFINITE * 1j, {}, "complex"),
+        (INDEFINITE * 1j, {"sigma": 1}, "complex"),
+        (INDEFINITE, {"sigma": 1j}, "complex"),
+        (G, {}, r"not symmetric: entry \(\d+, \d+\)"),
+        (G, {"sigma": 1}, r"not symmetric: entry \(\d+, \d+\)"),
+        (operator(G), {}, "operator is not symmetric"),
+        (operator(INDEFINITE), {"sigma": 1}, "give `OPinv`"),
+        (G[:5], {}, "square"),
+        (INDEFINITE, {"which": "LR"}, "which"),
+        (INDEFINITE, {"k": 0}, "greater than 0"),
+    ],
+)
+def test_refusals(a, asked, why):
+    with pytest.raises(ValueError, match=why):
+        tsvd.eigsh(a, **asked)
+
+
+def test_a_failure_is_arpacks_kind_and_carries_eigenvalues():
+    with pytest.raises(scipy_linalg.ArpackNoConvergence) as caught:
+        tsvd.eigsh(-path(6000), 2, ncv=4, maxiter=1)
+    assert (pickle.loads(pickle.dumps(caught.value)).eigenvalues < 0).all()
+    with pytest.raises(tsvd.NotConverged, match="OPinv"):
+        tsvd.eigsh(INDEFINITE, 2, sigma=0, OPinv=np.diag(np.arange(60.0)))
+
+
+@pytest.mark.parametrize(
+    "target", [{"which": "smallest"}, {"which": "smallest", "symmetric": True}, {"symmetric": True}]
+)
+def test_the_hook_and_compare_follow_the_target(target):
+    d = np.r_[-0.5, np.linspace(1, 5, 200), -6]
+    seen = []
+
+    def mine(cycle):
+        seen.append(cycle)
+        return tsvd.keep(np.linalg.qr(np.c_[cycle.ritz[:, :8], cycle.previous()[:, :1]])[0])
+
+    def largest_singular(a, k, tol, seed):
+        return tsvd.svd(a, k, tol=tol, seed=seed)
+
+    reference = {"d": d if target.get("symmetric") else abs(d)}
+    entrants = {"mine": mine, "thick": {"restart": "thick"}, "wrong": largest_singular}
+    runs = tsvd.compare({"d": sp.diags(d)}, entrants, 2, seeds=1, basis=20, reference=reference, **target).runs
+    assert [run["failure"][:5] for run in runs] == ["", "", "value"]
+    cycle = seen[0]
+    heights = -cycle.values if cycle.which == "smallest" else abs(cycle.values)
+    assert (np.diff(heights) <= 0).all()
+    assert_allclose(cycle.projected @ cycle.ritz, cycle.ritz * cycle.theta(), atol=1e-10)
+    assert abs(cycle.previous()[:, 0] @ cycle.ritz[:, 0]) > 0.9
+
+
+def test_arrays_on_a_gpu(cuda):
+    import cupy
+
+    w, v = tsvd.eigsh(cupy.asarray(INDEFINITE), 3, which="SA")
+    check_pairs(INDEFINITE, w.get(), v.get(), np.linalg.eigvalsh(INDEFINITE)[:3])
