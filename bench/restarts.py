@@ -1,6 +1,7 @@
 """Products to reach 1e-8 for k = 10 by each strategy, on eight real matrices. Every run's values are checked.
 
-Usage: restarts.py [STEM], which also writes the runs and the plots.
+Usage: restarts.py [STEM], which also writes the runs and the plots; or restarts.py --smallest, for the five smallest
+values of four matrices by Golub-Kahan.
 """
 
 import sys
@@ -34,6 +35,12 @@ def mean_of(runs: list[dict[str, Any]], entrant: str, count: str) -> str:
     return f"{geometric_mean(median(run[count] for run in own if run['matrix'] == name) for name in MATRICES):.0f}"
 
 
+def smallest() -> None:
+    matrices = {file: REAL / file for file in ("illc1850.mat", "abtaha2.mat", "well1033.tar.gz", "Chem97Zt.tar.gz")}
+    options: dict[str, Any] = {"which": "smallest", "method": "lanczos", "block": 2, "basis": 60}
+    print(tsvd.compare(matrices, STRATEGIES, 5, seeds=SEEDS, unrestarted=False, **options))
+
+
 def main() -> None:
     entrants = {
         f"{name} {b}/{r}": {**options, "block": b, "basis": r} for b, r in SIZES for name, options in STRATEGIES.items()
@@ -52,4 +59,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    smallest() if sys.argv[1:] == ["--smallest"] else main()

@@ -15,6 +15,7 @@ PAGES = [page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")] if
 def recipe_files(data, tmp_path):
     counts = data / "formats/10x/v3/filtered_feature_bc_matrix.h5"
     (tmp_path / counts.name).symlink_to(counts)
+    (tmp_path / "as20graph.txt").symlink_to(data / "formats/snap/as20graph.txt")
 
     wine = load_wine(as_frame=True)
     table = wine.data.rename_axis("id")
