@@ -41,7 +41,7 @@ struct Block {
   Index cols = 0;
   Index ld = 1;
 
-  T* col(Index j) const { return data + j * ld; }
+  T* col(Index j) const { return data ? data + j * ld : nullptr; }  // a block without rows may have no memory
   T& operator()(Index i, Index j) const { return data[i + j * ld]; }
   /// The m x n part whose first entry is (i, j).
   Block part(Index i, Index j, Index m, Index n) const { return {m && n ? data + i + j * ld : data, m, n, ld}; }

@@ -14,9 +14,14 @@ class Eigenproblem {
 
   MeasuredTriplets<T, D> solve() {
     require_symmetric(A_.counting(), rng_);
-    if (plan_.options.which == Which::both_ends) return both_ends();
-    if (plan_.options.which == Which::smallest_magnitude) return nearest_zero();
-    return to_tolerance(A_, plan_, /*wants_u=*/false, report_, monitor_, rng_);
+    const Which which = plan_.options.which;
+    if (which != Which::both_ends && which != Which::smallest_magnitude)
+      return to_tolerance(A_, plan_, /*wants_u=*/false, report_, monitor_, rng_);
+    const auto from_parts = [&] { return which == Which::both_ends ? both_ends() : nearest_zero(); };
+    MeasuredTriplets<T, D> x = from_parts();
+    if (report_.converged || !failure_.empty() || tol_ == 0) return x;
+    tol_ = 0;  // joining them has mixed a loose residual into that of a far smaller value
+    return from_parts();
   }
 
  private:
@@ -27,22 +32,39 @@ class Eigenproblem {
     return finish_from(join(top, bottom));
   }
 
-  /// Ritz values inside a spectrum can converge in any order, and so cannot show that none is missing. These values are
-  /// an end of A's spectrum if A is about definite, and otherwise the lower end of A'A's, which is far slower.
+  /// Ritz values inside a spectrum can converge in any order, and so cannot show that none is missing. These values
+  /// are at an end of A's spectrum if few lie beyond 0, and otherwise at the lower end of A'A's, which is far slower.
   MeasuredTriplets<T, D> nearest_zero() {
+    constexpr Index most_beyond = 64;
+    constexpr double near_zero = 1e-3;  // of the norm: an end that is further beyond is unlikely to have only a few
     const Index k = plan_.rank.k;
     const Matrix<T, D> x = A_.right_vectors(1);
     x.col(0) = randn(rng_);
     const Which end = dot(x, A_ * x) >= 0 ? Which::smallest : Which::largest;  // by an estimate of the trace
-    MeasuredTriplets<T, D> at_end = part(end, k);
-    const HostMatrix<T>& lambda = at_end.triplets.s;
-    const double outer = lambda(end == Which::smallest ? lambda.rows() - 1 : 0);
-    const double inner = lambda(end == Which::smallest ? 0 : lambda.rows() - 1);
-    const bool rest_is_further = height_of(end, inner) + std::abs(outer) <= plan_.accuracy.resolution(report_.norm);
-    if (rest_is_further || k == A_.cols() || monitor_.cancelled()) return at_end;
 
+    for (Index more = 0; more <= most_beyond; more = std::max<Index>(4, 4 * more)) {
+      const MeasuredTriplets<T, D> at_end = part(end, std::min(k + more, A_.cols()));
+      const HostMatrix<T>& lambda = at_end.triplets.s;
+      const MeasuredTriplets<T, D> nearest = nearest_zero_of(at_end, k);
+      const HostMatrix<T>& chosen = nearest.triplets.s;
+      const double radius = std::max(std::abs(chosen(0)), std::abs(chosen(chosen.rows() - 1)));
+      const double outer = lambda(end == Which::smallest ? lambda.rows() - 1 : 0);
+      const double inner = lambda(end == Which::smallest ? 0 : lambda.rows() - 1);
+      const bool rest_is_further = height_of(end, inner) + radius <= plan_.accuracy.resolution(report_.norm);
+      if (rest_is_further || lambda.rows() == A_.cols() || monitor_.cancelled()) return nearest;
+      if (!failure_.empty() || std::abs(outer) > near_zero * report_.norm) break;
+    }
     failure_.clear();
     return finish_from(eigenvectors_from(part(Which::smallest, k, /*symmetric=*/false).triplets));
+  }
+
+  /// The k of those pairs, which are descending, that have the least magnitudes.
+  static MeasuredTriplets<T, D> nearest_zero_of(const MeasuredTriplets<T, D>& x, Index k) {
+    const auto& [U, lambda, V] = x.triplets;
+    k = std::min(k, lambda.rows());
+    Index first = 0;
+    while (first + k < lambda.rows() && lambda(first) > -lambda(first + k)) ++first;
+    return {{U, lambda.middle_rows(first, k), V.middle_cols(first, k)}, x.residuals.middle_rows(first, k)};
   }
 
   /// With A v = sigma u and A u = sigma v, the eigenvectors are v + u and v - u. Where sigma is one eigenvalue's
@@ -60,7 +82,7 @@ class Eigenproblem {
     Options options = plan_.options;
     options.which = end;
     options.symmetric = symmetric;
-    if (!symmetric) options.tol = plan_.accuracy.tol() / 2;  // since the eigenvectors mix the triplets' residuals
+    options.tol = symmetric ? tol_ : tol_ / 2;  // since the eigenvectors mix the triplets' residuals
     MeasuredTriplets<T, D> x = to_tolerance(A_, make_plan(A_.map(), k, options), !symmetric, report_, monitor_, rng_);
     if (!report_.converged && failure_.empty()) failure_ = report_.hint;
     return x;
@@ -81,7 +103,8 @@ class Eigenproblem {
   Report& report_;
   Monitor& monitor_;
   Rng& rng_;
-  std::string failure_;  // the hint of the first part that has not converged
+  double tol_ = plan_.accuracy.tol();  // of the parts
+  std::string failure_;                // the hint of the first part that has not converged
 };
 
 }  // namespace tsvd::detail

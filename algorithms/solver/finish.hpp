@@ -159,6 +159,18 @@ void keep_above_cutoff(Triplets<T, D>& x, const Plan& plan) {
   x = {std::move(x.U).shrink(left_count), x.s.top_rows(count), std::move(x.V).shrink(count)};
 }
 
+/// Leaves k of more triplets, where they need not be the first.
+template <Scalar T, Device D>
+void keep_most_wanted(Triplets<T, D>& x, const Plan& plan) {
+  if (plan.target.is_top_of_svd() || x.s.rows() <= plan.rank.k) return;
+  std::vector<Index> places = most_wanted_first(plan.target.which, cast<double>(x.s));
+  places.resize(plan.rank.k);
+  std::ranges::sort(places);
+  if (x.U.cols() > 0) x.U = gather(x.U, places);
+  x.s = gather(x.s.t(), places).t();
+  x.V = gather(x.V, places);
+}
+
 /// norms = column_norms(A*V - U*diag(s)), by a kernel that stores none of those columns, or else `most` at a time.
 template <Scalar T, Device D>
 void residual_norms(const View<T, D>& norms, const Operator<T, D>& A, const View<T, D>& V, const View<T, D>& U,
@@ -198,8 +210,7 @@ MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Pla
   const bool whole = attempt.vectors != Attempt::Vectors::ritz && V.cols() == A.cols();
   Triplets<T, D> x =
       whole ? whole_svd(A, std::move(V), plan.accuracy, rng) : rayleigh_ritz(A, std::move(V), attempt.vectors, rng);
-  if (const Index k = plan.rank.k; plan.target.is_bottom_of_svd() && x.s.rows() > k)
-    x = {x.U.right_cols(k), x.s.bottom_rows(k), x.V.right_cols(k)};
+  keep_most_wanted(x, plan);
   keep_above_cutoff(x, plan);
   return measured(A, std::move(x), plan);
 }
@@ -208,7 +219,6 @@ MeasuredTriplets<T, D> finish(const Operator<T, D>& A, Matrix<T, D> V, const Pla
 template <Scalar T, Device D>
 MeasuredTriplets<T, D> finish_eigenpairs(const Operator<T, D>& A, Matrix<T, D> V, const Plan& plan, Rng& rng) {
   const Steps step(A.device(), "finish");
-  const Index k = V.cols();
   LazyQr basis;
   HostMatrix<> H;
   SmallEigh<double> small;
@@ -218,13 +228,16 @@ MeasuredTriplets<T, D> finish_eigenpairs(const Operator<T, D>& A, Matrix<T, D> V
   if (basis.Z) H = basis.Z->t() * H * *basis.Z;
   with_lapack_threads(A.device().threads(), [&] { small = eigh(0.5 * (H + H.t())); });
   V = V * to_device(cast<T>(basis.after(small.vectors)));
+  Triplets<T, D> x{A.left_vectors(0), cast<T>(small.values), std::move(V)};
+  keep_most_wanted(x, plan);
 
   step("check");
+  const Index k = x.s.rows();
   const Matrix<T, D> norms(A.device(), k, 1);
   Matrix<T, D> lambda(A.device());
-  lambda = to_device(cast<T>(small.values));
-  residual_norms<T, D>(norms, A.counting(), V, V, lambda, plan.tuning.measuring_width(A.rows(), k, sizeof(T)));
-  return {{A.left_vectors(0), cast<T>(small.values), std::move(V)}, cast<double>(to_host(norms))};
+  lambda = to_device(x.s);
+  residual_norms<T, D>(norms, A.counting(), x.V, x.V, lambda, plan.tuning.measuring_width(A.rows(), k, sizeof(T)));
+  return {std::move(x), cast<double>(to_host(norms))};
 }
 
 /// The signs that make, in each v, the first entry of at least half the largest magnitude positive.

@@ -69,7 +69,9 @@ MeasuredTriplets<T, D> finish_two_sided(const Operator<T, D>& A, Matrix<T, D> U,
   const SmallSvd<double> small = threaded_svd(cast<double>(to_host(V.t() * (A.t() * U))), A.device().threads());
   V = V * to_device(cast<T>(small.U));
   U = U * to_device(cast<T>(small.V));
-  return measured<T, D>(A, {std::move(U), cast<T>(small.s), std::move(V)}, plan);
+  Triplets<T, D> x{std::move(U), cast<T>(small.s), std::move(V)};
+  keep_most_wanted(x, plan);
+  return measured(A, std::move(x), plan);
 }
 
 }  // namespace tsvd::detail

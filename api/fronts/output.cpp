@@ -35,9 +35,10 @@ using As = NamedArray::As;
 using Names = std::vector<std::string>;
 using TextColumns = std::vector<std::span<const std::string>>;
 
-Names component_names(Index k, bool centred) {
+Names component_names(Index k, bool centred, bool symmetric = false) {
+  const char* const other = symmetric ? "EV" : "SV";
   Names names;
-  for (Index i = 1; i <= k; ++i) names.push_back(fmt::format("{}{}", centred ? "PC" : "SV", i));
+  for (Index i = 1; i <= k; ++i) names.push_back(fmt::format("{}{}", centred ? "PC" : other, i));
   return names;
 }
 
@@ -103,7 +104,7 @@ void save_tables(std::deque<Replacement>& files, OutputFormat format, const Resu
     ++file;
   };
   const bool centred = is_centred(result);
-  const Names components = component_names(std::ssize(result.s), centred);
+  const Names components = component_names(std::ssize(result.s), centred, result.symmetric);
 
   const std::vector<double> sigma(result.s.begin(), result.s.end());
   std::vector<std::span<const double>> values{sigma, result.residuals};

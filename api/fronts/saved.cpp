@@ -68,7 +68,8 @@ SavedTable read_saved_csv(const std::string& path) {
   RecordReader records(text);
   const Record header = records.next().value_or(Record{});
   const Cells headings = split(header.text, ',');
-  // The last heading tells how many columns of numbers there are: "scale" is the second, and PC7 or SV7 the seventh.
+  // The last heading tells how many columns of numbers there are: "scale" is the second, and PC7, SV7 or EV7 the
+  // seventh.
   const std::string_view last = headings.back();
   const Index k = last == "scale" ? 2 : to_integer(last.substr(std::min<std::size_t>(2, last.size()))).value_or(0);
   if (k < 1 || k >= std::ssize(headings)) text.refuse_at(header.line, "this is not the header of a result");

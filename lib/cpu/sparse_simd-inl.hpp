@@ -47,6 +47,9 @@ struct PanelRow {
   static constexpr int vectors = Width / lanes;
   hn::Vec<Tag> part[vectors];
 
+  /// GCC would compile an implicit one for the baseline, into which NEON's vectors cannot be inlined.
+  TSVD_INLINE PanelRow() {}  // NOLINT(modernize-use-equals-default)
+
   static TSVD_INLINE PanelRow zero() {
     PanelRow row;
     TSVD_UNROLL

@@ -25,6 +25,15 @@ def scipy_order(values: Array, which: str, with_vectors: bool, shifted: bool) ->
     return np.argsort({"LM": abs(values), "SM": -abs(values), "SA": -values}[which], kind="stable")
 
 
+def failure(result: Result, tol: float) -> NotConverged:
+    """As in SciPy, its eigenvalues and eigenvectors are only those that have converged."""
+    error = NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence; `maxiter` limits the restarts)")
+    values = on_host(result.s)
+    good = result.residuals <= max(tol, np.finfo(values.dtype).eps ** 0.75)
+    error.eigenvalues, error.eigenvectors = values[good], on_host(result.Vt).T[:, good]
+    return error
+
+
 def eigsh(
     A: Any,
     k: int = 6,
@@ -87,7 +96,7 @@ def eigsh(
     else:
         result = near_shift(A, k, sigma, OPinv, mode, options)
     if not result.converged:
-        raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")
+        raise failure(result, options["tol"])
     values = on_host(result.s)[::-1]
     w = place.take(values[scipy_order(values, which, return_eigenvectors, sigma is not None)])
     return (w, place.flip(result.Vt.T, 1)) if return_eigenvectors else w

@@ -92,7 +92,7 @@ class NotConverged(ArpackNoConvergence, np.linalg.LinAlgError):
         self.eigenvalues, self.eigenvectors = result.s if result.symmetric else result.s**2, result.Vt.T
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NotConverged, (self.result,)
+        return NotConverged, (self.result,), self.__dict__
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,9 @@
 """The eigenvalues of A near a shift, as the outer ones of inv(A - sigma I)."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -17,66 +20,116 @@ from ._svd import svd
 MODES = {"normal": None, "buckling": 1, "cayley": 2}
 # A value of the inverse this far below its largest is lost in that one's rounding, and is sought again without it.
 WIDEST_RANGE = 1e3
-# How far, in roundings of A, a shift moves off an eigenvalue. The inverse is then symmetric to four digits and more.
-NUDGE = 1e5
-# A wrong OPinv shows in residuals far above this share of A's norm, and an inner iteration stays below it.
-GROSS_RESIDUAL = 1e-3
+# How often larger values are taken out, unless they are the wanted ones. A shift at an eigenvalue needs that once for
+# every k copies.
+MOST_DEFLATIONS = 16
+# An inverse that is further from symmetric than this is ruled by its factors' rounding.
+MOST_ASYMMETRY = 1e-6
+# As shares of A's norm, the residuals that show a failure: of a factorization, and of an OPinv that may iterate.
+GROSS_RESIDUAL = 1e-8
+GROSS_RESIDUAL_OF_OPINV = 1e-3
+
+Product = Callable[[Array], Array]
 
 
-def symmetric_operator(n: int, dtype: type, times: Any) -> LinearOperator:
-    return LinearOperator((n, n), matvec=times, matmat=times, dtype=dtype)
-
-
-def factored(A: Any, sigma: float, dtype: type) -> LinearOperator:
-    """inv(A - sigma I). It is factored in double, whatever A's type."""
+def factored(A: Any, sigma: float) -> Product | None:
+    """The product with inv(A - sigma I), unless that is too near singular to be symmetric."""
     n = A.shape[0]
+    solve: Product
     if sp.issparse(A):
         shifted = sp.csc_matrix(A, dtype=float) - sigma * sp.identity(n, format="csc")
-        return symmetric_operator(n, dtype, abandonably(lambda: splu(shifted)).solve)
-    lu, pivots, singular = abandonably(lambda: scipy.linalg.lapack.dgetrf(A - sigma * np.eye(n)))
-    if singular:
-        raise RuntimeError("Factor is exactly singular")
-    return symmetric_operator(n, dtype, lambda X: scipy.linalg.lu_solve((lu, pivots), X))
+        try:
+            solve = abandonably(lambda: splu(shifted)).solve
+        except RuntimeError:
+            return None
+    else:
+        lu, pivots, _ = abandonably(lambda: scipy.linalg.lapack.dgetrf(A - sigma * np.eye(n)))
+        solve = partial(scipy.linalg.lu_solve, (lu, pivots))
+    X = np.random.default_rng(0).standard_normal((n, 3))
+    Y = solve(X)
+    if not np.isfinite(Y).all():
+        return None
+    H = X.T @ Y
+    return solve if abs(H - H.T).max() <= MOST_ASYMMETRY * abs(H).max() else None
 
 
-def inverse_of(A: Any, sigma: float, norm: float, dtype: type) -> LinearOperator:
-    """The same, also where sigma is an eigenvalue, as 0 is of a graph's Laplacian."""
+def inverse_of(A: Any, sigma: float, norm: float) -> Product:
+    """The same. Where sigma is an eigenvalue, as 0 is of a graph's Laplacian, it moves down as little as will do."""
     if is_operator(A):
         raise ValueError("an operator cannot be factored: with `sigma`, give `OPinv` too")
-    nudge = NUDGE * np.finfo(float).eps * (max(norm, abs(sigma)) or 1)
-    try:
-        inverse = factored(A, sigma, dtype)
-        x = np.random.default_rng(0).standard_normal(A.shape[0])
-        for _ in range(2):  # inverse iteration shows the distance to the nearest eigenvalue
-            x = inverse @ (x / scipy.linalg.norm(x))
-        if scipy.linalg.norm(x, check_finite=False) * nudge < 1:
+    diagonal = abs(np.asarray(A.diagonal(), dtype=float))
+    rounding = np.finfo(float).eps * (abs(sigma) or diagonal[diagonal > 0].min(initial=norm or 1))
+    for roundings in (0, 1e2, 1e4, 1e6, 1e8):
+        if inverse := factored(A, sigma - roundings * rounding):
             return inverse
-    except (RuntimeError, ValueError):
-        pass
-    return factored(A, sigma - 2 * nudge, dtype)
+    raise ValueError(f"A - sigma I is singular for every shift near {sigma}: choose another `sigma`")
 
 
-def outer_vectors(inverse: LinearOperator, k: int, dtype: type, options: dict[str, Any]) -> tuple[Array, Result]:
-    """The eigenvectors of the largest magnitudes, each to its own precision, and the last solve's result."""
-    n = inverse.shape[0]
-    times = product(inverse, dtype, adjoint=False)
-    found = np.empty((n, 0), dtype)
+class Deflated:
+    """A symmetric operator on all that is orthogonal to the `found` eigenvectors, in coordinates of its own."""
 
-    def projected(X: Array) -> Array:
-        return np.asarray(X - found @ (found.T @ X))
+    def __init__(self, times: Product, found: Array) -> None:
+        self.times, self.count, self.order = times, found.shape[1], len(found) - found.shape[1]
+        self.reflections = scipy.linalg.qr(found, mode="raw")[0] if self.count else None
 
-    def deflated(X: Array) -> Array:
-        return projected(projected(times(projected(X.reshape(n, -1)))))
+    def reflected(self, X: Array, transposed: bool) -> Array:
+        if self.reflections is None:
+            return X
+        return np.asarray(scipy.linalg.lapack.dormqr("L", "NT"[transposed], *self.reflections, X, X.size)[0])
 
-    while True:
-        result = svd(symmetric_operator(n, dtype, deflated), k - found.shape[1], **options)
-        sizes = abs(result.s)
-        sharp = sizes * WIDEST_RANGE >= sizes.max() if result.converged else sizes >= 0
-        # A is large where the inverse is small, so one more product takes out the errors that A would magnify.
-        cleaned = deflated(result.Vt.T[:, sharp][:, np.argsort(-sizes[sharp])])
-        found = np.linalg.qr(np.hstack([found, cleaned]))[0]
-        if found.shape[1] >= k or not result.converged:
-            return found, result
+    def lifted(self, X: Array) -> Array:
+        return self.reflected(np.vstack([np.zeros((self.count, X.shape[1])), X]), transposed=False)
+
+    def __matmul__(self, X: Array) -> Array:
+        return self.reflected(self.times(self.lifted(X.reshape(self.order, -1))), transposed=True)[self.count :]
+
+    def solve(self, k: int, options: dict[str, Any]) -> Result:
+        operator = LinearOperator((self.order,) * 2, matvec=self.__matmul__, matmat=self.__matmul__, dtype=float)
+        return svd(operator, min(k, self.order), symmetric=True, values_only=True, must_converge=False, **options)
+
+
+def is_sharp(result: Result) -> Array:
+    return np.asarray(abs(result.s) * WIDEST_RANGE >= result.norm)
+
+
+def most_wanted(theta: Array, k: int, which: str) -> Array:
+    order = np.argsort({"LM": -abs(theta), "SM": abs(theta), "SA": theta}.get(which, -theta), kind="stable")
+    return np.roll(order, k // 2 if which == "BE" else 0)[:k]
+
+
+def wanted_vectors(times: Product, n: int, k: int, options: dict[str, Any]) -> tuple[Array, Result]:
+    """The operator's wanted eigenvectors, each to its own precision, and the last solve's result."""
+    which = options["which"]
+    found, theta = np.empty((n, 0)), np.empty(0)
+    for deflations in count():
+        rest = Deflated(times, found)
+        result = rest.solve(k - rest.count if which == "LM" else k, options)
+        is_last = not result.converged or is_sharp(result).all() or (which != "LM" and deflations == MOST_DEFLATIONS)
+        if not is_last and which != "LM":
+            result = rest.solve(k, options | {"which": "LM"})
+        taken = np.argsort(-abs(result.s))[: None if is_last else max(1, is_sharp(result).sum())]
+        V = result.Vt.T[:, taken]
+        # A is large where its inverse is small, so one more product takes out the errors that A would magnify.
+        if is_sharp(result)[taken].all():
+            V = rest @ V
+        found = np.linalg.qr(np.hstack([found, rest.lifted(V)]))[0]
+        theta = np.r_[theta, result.s[taken]]
+        if is_last or not result.converged or len(theta) == n:
+            break
+    return found[:, most_wanted(theta, k, which)], result
+
+
+def operator_of_mode(inverse: Product, sigma: float, mode: str) -> Product:
+    weight = MODES[mode]
+    return inverse if weight is None else lambda X: X + weight * sigma * inverse(X)
+
+
+def given_inverse(OPinv: Any, shape: tuple[int, int], dtype: type) -> Product:
+    operator = aslinearoperator(OPinv)
+    if operator.shape != shape:
+        raise ValueError(f"`OPinv` must have the shape {shape}, not {operator.shape}")
+    times = product(operator, float, adjoint=False)
+    return lambda X: times(X.astype(dtype))
 
 
 def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[str, Any]) -> Result:
@@ -92,27 +145,18 @@ def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[
     if isinstance(place_of(A), Gpu):
         raise ValueError("`sigma` is for matrices on the host")
     n, sigma, dtype = A.shape[0], float(sigma), working_type(A.dtype, None)
-    options = options | {"symmetric": True, "values_only": True, "must_converge": False}
     # One cycle on A itself refuses what is not symmetric or not finite, and estimates the norm.
     norm = svd(A, 1, symmetric=True, tol=0.1, max_restarts=0, must_converge=False).norm or 0.0
-    inverse = inverse_of(A, sigma, norm, dtype) if OPinv is None else aslinearoperator(OPinv)
-    if inverse.shape != A.shape:
-        raise ValueError(f"`OPinv` must have the shape {A.shape}, not {inverse.shape}")
+    inverse = inverse_of(A, sigma, norm) if OPinv is None else given_inverse(OPinv, A.shape, dtype)
+    V, result = wanted_vectors(operator_of_mode(inverse, sigma, mode), n, k, options)
 
-    if weight := MODES[mode]:
-        times = product(inverse, dtype, adjoint=False)
-        inverse = symmetric_operator(n, dtype, lambda X: X + weight * sigma * times(X.reshape(n, -1)).reshape(X.shape))
-    if mode == "normal" and options["which"] == "LM":
-        V, result = outer_vectors(inverse, k, dtype, options)
-    else:
-        result = svd(inverse, k, precision="single" if dtype is np.float32 else "double", **options)
-        V = result.Vt.T
-
-    AV = product(aslinearoperator(A), dtype, adjoint=False)(V)
+    AV = product(aslinearoperator(A), float, adjoint=False)(V)
     values, Y = (x[..., ::-1] for x in np.linalg.eigh(V.T @ AV))
     V = V @ Y
-    residuals = np.hypot.reduce(AV @ Y - V * values, initial=0)
-    result = replace(result, s=values, Vt=V.T)
-    if result.converged and residuals.max() > max(options["tol"], GROSS_RESIDUAL) * (norm + abs(sigma)):
-        return replace(result, converged=False, hint="the vectors are not A's: is `OPinv` the inverse of A - sigma I?")
+    residuals = np.hypot.reduce(AV @ Y - V * values, initial=0) / (norm + abs(sigma) or 1)
+    result = replace(result, s=values.astype(dtype), Vt=V.T.astype(dtype), residuals=residuals)
+    gross = GROSS_RESIDUAL if OPinv is None else GROSS_RESIDUAL_OF_OPINV
+    if result.converged and residuals.max() > max(10 * options["tol"], gross):
+        advice = "move `sigma` off the eigenvalues" if OPinv is None else "is `OPinv` an inverse of A, shifted?"
+        return replace(result, converged=False, hint=f"the inverse's eigenvectors are not A's: {advice}")
     return result

@@ -58,6 +58,35 @@ def test_every_component_of_a_graph_is_found(asked):
     check_pairs(a, *tsvd.eigsh(a, 23, **asked), np.linalg.eigvalsh(a.toarray())[:23])
 
 
+@pytest.mark.parametrize(("sigma", "expected"), [(50.2, [49, 50, 51]), (50, [49, 50, 51]), (0, [1, 2, 3])])
+def test_a_penalty_does_not_move_the_shift(sigma, expected):
+    assert_allclose(tsvd.eigsh(sp.diags(np.r_[1.0:100, 1e12]), 3, sigma=sigma)[0], expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize(
+    ("asked", "first"), [({"which": "LA"}, 4), ({"which": "SA"}, 1), ({"which": "BE"}, 3), ({"mode": "cayley"}, 4)]
+)
+def test_a_shift_just_below_a_double_eigenvalue(asked, first, dtype):
+    a = sp.kronsum(path(12), path(12))
+    values = np.linalg.eigvalsh(a.toarray())
+    w, v = tsvd.eigsh(a.astype(dtype), 3, sigma=values[4] - 1e-12, **asked)
+    check_pairs(a, w, v, values[first : first + 3], atol=1e4 * np.finfo(dtype).eps)
+
+
+def test_a_few_values_beyond_zero_do_not_need_the_squares():
+    a = sp.kronsum(path(40), path(30)) - 1e-10 * sp.identity(1200)
+    definite = tsvd.svd(a, 5, symmetric=True, which="SA", method="lanczos")
+    found = tsvd.svd(a, 1, symmetric=True, which="SM", method="lanczos")
+    assert found.s == pytest.approx([-1e-10], abs=1e-14)
+    assert found.products < 3 * definite.products
+
+
+def test_a_loose_tolerance_still_finds_null_vectors():
+    a = sp.diags(np.r_[np.zeros(5), np.linspace(1, 2, 1195)])
+    assert_allclose(tsvd.svd(a, 6, which="smallest", tol=1e-2, seed=9).s[1:], 0, atol=1e-14)
+
+
 def test_both_signs_of_a_magnitude_are_told_apart():
     a = sp.diags([1.0, 1.0], [-1, 1], shape=(200, 200))  # bipartite, so its values come in pairs
     values = np.linalg.eigvalsh(a.toarray())
@@ -95,10 +124,11 @@ def test_refusals(a, asked, why):
         tsvd.eigsh(a, **asked)
 
 
-def test_a_failure_is_arpacks_kind_and_carries_eigenvalues():
+def test_a_failure_is_arpacks_kind_and_carries_only_what_has_converged():
     with pytest.raises(scipy_linalg.ArpackNoConvergence) as caught:
         tsvd.eigsh(-path(6000), 2, ncv=4, maxiter=1)
-    assert (pickle.loads(pickle.dumps(caught.value)).eigenvalues < 0).all()
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (error.result.s < 0).all() and error.eigenvectors.shape == (6000, 0)
     with pytest.raises(tsvd.NotConverged, match="OPinv"):
         tsvd.eigsh(INDEFINITE, 2, sigma=0, OPinv=np.diag(np.arange(60.0)))
 

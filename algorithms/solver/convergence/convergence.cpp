@@ -86,7 +86,8 @@ bool Convergence::needs_another_round() const {
 
 std::vector<Index> Convergence::answer() const {
   const std::vector<Value> values = merged({});
-  std::vector<Index> places(values.empty() ? 0 : std::min(count_wanted(values), std::ssize(values)));
+  const bool takes_all = values.empty() || !target_.is_top_of_svd();
+  std::vector<Index> places(takes_all ? std::ssize(values) : std::min(count_wanted(values), std::ssize(values)));
   for (std::size_t i = 0; i < places.size(); ++i) places[i] = values[i].place;
   return places;
 }

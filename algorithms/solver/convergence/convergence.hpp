@@ -86,7 +86,8 @@ class Convergence {
   double work() const { return schedule_.work(); }
   /// The wanted values and their residuals, in A's own units.
   const Progress& progress() const { return last_.progress; }
-  /// The places among the locked vectors of those that are the answer so far.
+  /// The places among the locked vectors of those that are the answer so far. Where a value that has been
+  /// displaced may be larger than a wanted one, so may its residual, which only a finish with both takes out.
   std::vector<Index> answer() const;
 
  private:
