@@ -48,7 +48,7 @@ struct PanelRow {
   hn::Vec<Tag> part[vectors];
 
   /// GCC would compile an implicit one for the baseline, into which NEON's vectors cannot be inlined.
-  TSVD_INLINE PanelRow() {}  // NOLINT(modernize-use-equals-default)
+  TSVD_INLINE PanelRow() {}
 
   static TSVD_INLINE PanelRow zero() {
     PanelRow row;

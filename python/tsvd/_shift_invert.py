@@ -16,7 +16,7 @@ from ._places import Gpu, place_of
 from ._results import Array, Result
 from ._svd import svd
 
-# Without M, each of SciPy's modes iterates on inv(A - sigma I), or on I plus this times sigma times that.
+# Without M, each of SciPy's modes iterates on I + weight sigma inv(A - sigma I), or on the inverse itself.
 MODES = {"normal": None, "buckling": 1, "cayley": 2}
 # A value of the inverse this far below its largest is lost in that one's rounding, and is sought again without it.
 WIDEST_RANGE = 1e3
@@ -53,15 +53,16 @@ def factored(A: Any, sigma: float) -> Product | None:
     return solve if abs(H - H.T).max() <= MOST_ASYMMETRY * abs(H).max() else None
 
 
-def inverse_of(A: Any, sigma: float, norm: float) -> Product:
-    """The same. Where sigma is an eigenvalue, as 0 is of a graph's Laplacian, it moves down as little as will do."""
+def inverse_of(A: Any, sigma: float, norm: float) -> tuple[Product, float]:
+    """The same, with its shift. From an eigenvalue, as 0 is of a Laplacian, that moves down as little as will do."""
     if is_operator(A):
         raise ValueError("an operator cannot be factored: with `sigma`, give `OPinv` too")
     diagonal = abs(np.asarray(A.diagonal(), dtype=float))
     rounding = np.finfo(float).eps * (abs(sigma) or diagonal[diagonal > 0].min(initial=norm or 1))
     for roundings in (0, 1e2, 1e4, 1e6, 1e8):
-        if inverse := factored(A, sigma - roundings * rounding):
-            return inverse
+        shift = sigma - roundings * rounding
+        if inverse := factored(A, shift):
+            return inverse, shift
     raise ValueError(f"A - sigma I is singular for every shift near {sigma}: choose another `sigma`")
 
 
@@ -97,8 +98,8 @@ def most_wanted(theta: Array, k: int, which: str) -> Array:
     return np.roll(order, k // 2 if which == "BE" else 0)[:k]
 
 
-def wanted_vectors(times: Product, n: int, k: int, options: dict[str, Any]) -> tuple[Array, Result]:
-    """The operator's wanted eigenvectors, each to its own precision, and the last solve's result."""
+def wanted_pairs(times: Product, n: int, k: int, options: dict[str, Any]) -> tuple[Array, Array, Result]:
+    """The operator's wanted eigenvalues and their vectors, each to its own precision, and the last solve's result."""
     which = options["which"]
     found, theta = np.empty((n, 0)), np.empty(0)
     for deflations in count():
@@ -116,12 +117,8 @@ def wanted_vectors(times: Product, n: int, k: int, options: dict[str, Any]) -> t
         theta = np.r_[theta, result.s[taken]]
         if is_last or not result.converged or len(theta) == n:
             break
-    return found[:, most_wanted(theta, k, which)], result
-
-
-def operator_of_mode(inverse: Product, sigma: float, mode: str) -> Product:
-    weight = MODES[mode]
-    return inverse if weight is None else lambda X: X + weight * sigma * inverse(X)
+    wanted = most_wanted(theta, k, which)
+    return theta[wanted], found[:, wanted], result
 
 
 def given_inverse(OPinv: Any, shape: tuple[int, int], dtype: type) -> Product:
@@ -147,16 +144,21 @@ def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[
     n, sigma, dtype = A.shape[0], float(sigma), working_type(A.dtype, None)
     # One cycle on A itself refuses what is not symmetric or not finite, and estimates the norm.
     norm = svd(A, 1, symmetric=True, tol=0.1, max_restarts=0, must_converge=False).norm or 0.0
-    inverse = inverse_of(A, sigma, norm) if OPinv is None else given_inverse(OPinv, A.shape, dtype)
-    V, result = wanted_vectors(operator_of_mode(inverse, sigma, mode), n, k, options)
+    inverse, shift = inverse_of(A, sigma, norm) if OPinv is None else (given_inverse(OPinv, A.shape, dtype), sigma)
+    if weight := MODES[mode]:
+        theta, V, result = wanted_pairs(lambda X: X + weight * sigma * inverse(X), n, k, options)
+        theta = (theta - 1) / (weight * sigma)
+    else:
+        theta, V, result = wanted_pairs(inverse, n, k, options)
 
+    # Rayleigh quotients with A would lose small values beside its large entries.
+    order = np.argsort(-1 / theta, kind="stable")
+    values, V = shift + 1 / theta[order], V[:, order]
     AV = product(aslinearoperator(A), float, adjoint=False)(V)
-    values, Y = (x[..., ::-1] for x in np.linalg.eigh(V.T @ AV))
-    V = V @ Y
-    residuals = np.hypot.reduce(AV @ Y - V * values, initial=0) / (norm + abs(sigma) or 1)
+    residuals = np.hypot.reduce(AV - V * values, initial=0) / (norm + abs(sigma) or 1)
     result = replace(result, s=values.astype(dtype), Vt=V.T.astype(dtype), residuals=residuals)
     gross = GROSS_RESIDUAL if OPinv is None else GROSS_RESIDUAL_OF_OPINV
-    if result.converged and residuals.max() > max(10 * options["tol"], gross):
-        advice = "move `sigma` off the eigenvalues" if OPinv is None else "is `OPinv` an inverse of A, shifted?"
+    if result.converged and not residuals.max() <= max(10 * options["tol"], gross):
+        advice = "move `sigma` off the eigenvalues" if OPinv is None else "is `OPinv` the inverse of A - sigma I?"
         return replace(result, converged=False, hint=f"the inverse's eigenvectors are not A's: {advice}")
     return result

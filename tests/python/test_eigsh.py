@@ -61,6 +61,7 @@ def test_every_component_of_a_graph_is_found(asked):
 @pytest.mark.parametrize(("sigma", "expected"), [(50.2, [49, 50, 51]), (50, [49, 50, 51]), (0, [1, 2, 3])])
 def test_a_penalty_does_not_move_the_shift(sigma, expected):
     assert_allclose(tsvd.eigsh(sp.diags(np.r_[1.0:100, 1e12]), 3, sigma=sigma)[0], expected)
+    assert_allclose(tsvd.eigsh(sp.diags(np.r_[1e30, 1:100]), 3, sigma=sigma)[0], expected)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
