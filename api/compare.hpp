@@ -37,8 +37,7 @@ struct CompareOptions {
   Options options = {.method = Method::gram};  ///< for each strategy's runs, but for `restart` and `seed`
   std::uint64_t seeds = 5;
   std::string output = "compare";  ///< the stem of the files; empty to print and write nothing
-  /// True values by a matrix's name, with the wanted ones among them. Others are found by a wider block, to a tighter
-  /// tolerance.
+  /// True values by a matrix's name: k or more. Others are found by a wider block, to a tighter tolerance.
   std::map<std::string, std::vector<double>> reference = {};
   bool unrestarted = true;  ///< whether each b is also run in a basis that never fills
 };

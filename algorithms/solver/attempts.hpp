@@ -91,6 +91,7 @@ Ending find_vectors(const Operator<T, D>& A, const std::shared_ptr<NormalMap<T, 
   return solve_directly(A, cast<double>(to_host(*normal->formed())), plan, attempt, found.V, monitor);
 }
 
+/// The finish that measures by products with A itself.
 template <Scalar T, Device D>
 MeasuredTriplets<T, D> long_finish(const Operator<T, D>& A, Vectors<T, D> found, const Plan& plan,
                                    const Attempt& attempt, Monitor& monitor, Rng& rng) {

@@ -1,5 +1,4 @@
-// The eigenpairs of a symmetric matrix. An end of the spectrum is one solve. Both ends and the middle are made of
-// those.
+// The eigenpairs of a symmetric matrix. An end of the spectrum is one solve. Both ends, or the middle, take several.
 #pragma once
 
 #include <tsvd/algorithms/solver/attempts.hpp>
@@ -35,7 +34,7 @@ class Eigenproblem {
   /// Ritz values inside a spectrum can converge in any order, and so cannot show that none is missing. These values
   /// are at an end of A's spectrum if few lie beyond 0, and otherwise at the lower end of A'A's, which is far slower.
   MeasuredTriplets<T, D> nearest_zero() {
-    constexpr Index most_beyond = 64;
+    constexpr Index most_beyond = 64;   // values that are sought beside the k, which bounds what can be wasted
     constexpr double near_zero = 1e-3;  // of the norm: an end that is further beyond is unlikely to have only a few
     const Index k = plan_.rank.k;
     const Matrix<T, D> x = A_.right_vectors(1);
@@ -67,9 +66,8 @@ class Eigenproblem {
     return {{U, lambda.middle_rows(first, k), V.middle_cols(first, k)}, x.residuals.middle_rows(first, k)};
   }
 
-  /// With A v = sigma u and A u = sigma v, the eigenvectors are v + u and v - u. Where sigma is one eigenvalue's
-  /// magnitude, u is v or -v, so one of them vanishes. The eigenvectors of U'V part the signs also where it is
-  /// several's.
+  /// With A v = sigma u and A u = sigma v, the eigenvectors are v + u and v - u. Usually u is v or -v, so one of
+  /// them vanishes. Where sigma and -sigma are both eigenvalues, the eigenvectors of U'V tell the signs apart.
   Matrix<T, D> eigenvectors_from(const Triplets<T, D>& x) const {
     const HostMatrix<> C = cast<double>(to_host(x.U.t() * x.V));
     const auto [cosines, Z] = eigh(0.5 * (C + C.t()));

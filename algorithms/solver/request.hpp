@@ -11,8 +11,7 @@ void check_options(Index n, const Rank& rank, const Options& options);
 /// Refuses a symmetric problem that is not square.
 void check_square(Index rows, Index cols, const Options& options);
 
-/// Both of those, and refuses a result that cannot fit, before any work is spent on A. The long side is in `ranks`
-/// parts.
+/// Both, and refuses a result that cannot fit, before any work is spent on A. The long side is in `ranks` parts.
 void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
                    Index ranks = 1);
 

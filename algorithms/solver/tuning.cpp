@@ -75,8 +75,7 @@ double choose_forming_passes(const Rank& rank, const Options& options, Index b) 
 }
 
 /// A dense eigensolver of order n costs as much as the tests and restarts of a basis of n / 3. For a few values of many
-/// it gains only microseconds. The smallest singular values take so many more steps that it is worth a tenth of a
-/// second.
+/// it gains only microseconds. The smallest singular values take far more steps, and are worth 0.2 s.
 bool choose_direct(const Shape& shape, const Rank& rank, const Options& options) {
   constexpr Index small_spare = 24;
   constexpr Index quickly_factored = 1000;

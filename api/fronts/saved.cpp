@@ -68,7 +68,7 @@ SavedTable read_saved_csv(const std::string& path) {
   RecordReader records(text);
   const Record header = records.next().value_or(Record{});
   const Cells headings = split(header.text, ',');
-  // The last heading tells how many columns of numbers there are: "scale" is the second, and PC7, SV7 or EV7 the
+  // The last heading tells how many columns of numbers there are: "scale" is the second, and PC7 and its like the
   // seventh.
   const std::string_view last = headings.back();
   const Index k = last == "scale" ? 2 : to_integer(last.substr(std::min<std::size_t>(2, last.size()))).value_or(0);

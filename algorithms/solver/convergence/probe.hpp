@@ -11,8 +11,7 @@ namespace tsvd::detail {
 ///
 /// Its next vector is p(G) v, for a polynomial whose roots are Ritz values: the present ones, and those that thick
 /// restarts have dropped. That vector has length 1, so v holds at most 1 / |p(edge)| of an eigenvector beyond an edge
-/// of that level (van Dorsselaer, Hochstenbach and van der Vorst, 2000). A random v seldom holds much less than 1 /
-/// sqrt(n).
+/// of the level (van Dorsselaer, Hochstenbach and van der Vorst, 2000). A random v holds about 1 / sqrt(n).
 class SingleVectorProbe {
  public:
   explicit SingleVectorProbe(Index n) : log_chance_(std::log(static_cast<double>(n)) / 2) {}
