@@ -87,9 +87,15 @@ def mpirun(build, monkeypatch):
         pytest.skip("built without MPI")
     for name in ["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "OMP_NUM_THREADS"]:
         monkeypatch.setenv(name, "1")
-    for name in ["OMPI_MCA_orte_execute_quiet", "PRTE_MCA_prte_execute_quiet"]:  # Open MPI 4 and 5
-        monkeypatch.setenv(name, "1")
     return ["mpirun", "--oversubscribe"]
+
+
+def refusal_of_ranks(launched, *args):
+    """Their one message, without what mpirun adds."""
+    done = launched.run(*args)
+    messages = [line for line in done.stderr.splitlines() if "tsvd: " in line]
+    assert (done.returncode, done.stdout, len(messages)) == (2, "", 1), done
+    return messages[0]
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
@@ -138,7 +144,7 @@ def test_bad_input_on_one_rank_ends_all_with_one_message(command, build, mpirun,
         ("a.npy -k 10", "from 1 to 5"),
         ("b.npy", "cannot open"),
     ]:
-        assert cause in many.refusal(*flags.split())
+        assert cause in refusal_of_ranks(many, *flags.split())
 
 
 def test_ranks_must_agree(command, build, mpirun, tmp_path):
@@ -146,7 +152,7 @@ def test_ranks_must_agree(command, build, mpirun, tmp_path):
         np.save(tmp_path / name, np.random.default_rng(0).random((rows, 5)))
     both = command(*mpirun, "-n", 1, build / "tsvd-mpi", "a.npy", "-k", 2, ":", "-n", 1, build / "tsvd-mpi")
     for flags in ["b.npy -k 2", "a.npy -k 3", "a.npy -k 2 --center"]:
-        assert "the ranks differ" in both.refusal(*flags.split())
+        assert "the ranks differ" in refusal_of_ranks(both, *flags.split())
 
 
 @pytest.mark.parametrize(
