@@ -45,8 +45,7 @@ Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method, co
 }  // namespace
 
 TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or says that it has not", T, double, float) {
-  constexpr int usual_cases = 250;
-  const int cases = repeats(usual_cases);
+  const int cases = repeats(250);
   int by_gram = 0;
   for (int i = 0; i < cases; ++i) {
     const int seed = std::is_same_v<T, float> ? 2 * i + 1 : 2 * i;
@@ -55,10 +54,9 @@ TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or say
     solve_and_check(problem, Method::lanczos);
     solve_and_check(problem, Method::gram);
   }
-  // Both of auto's routes are taken. In a short run their shares are chance, so there once is enough.
-  const bool short_run = cases < usual_cases;
-  CHECK(by_gram > (short_run ? 0 : cases / 3));
-  CHECK(cases - by_gram > (short_run ? 0 : cases / 10));
+  // Both of auto's routes are taken.
+  CHECK(by_gram > cases / 3);
+  CHECK(cases - by_gram > cases / 10);
 }
 
 TEST_CASE_TEMPLATE("narrowing and the restarts that widen Xnext keep the same promises", T, double, float) {
