@@ -120,7 +120,7 @@ void add_method_options(CLI::App& app, Arguments& args, RawValues& raw) {
 
 void add_resource_options(CLI::App& app, detail::Job& job, RawValues& raw) {
   const Group group{app, "Resources"};
-  group.option("--device", job.device, "NAME", "auto (default), cpu or cuda")
+  group.option("--device", job.device, "NAME", "cuda to solve on a GPU; auto (default) and cpu stay on the CPU")
       ->check(CLI::IsMember({"auto", "cpu", "cuda"}));
   group.option("--gpu-transpose", job.gpu_transpose, "HOW", "auto (default), stored or implicit, for a sparse matrix")
       ->check(CLI::IsMember({"auto", "stored", "implicit"}));

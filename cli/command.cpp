@@ -118,7 +118,6 @@ void print_and_write(const Arguments& args, const detail::Outcome<T>& outcome) {
 template <Scalar T>
 int solve_and_report(const Arguments& args, bool is_root) {
   detail::Outcome<T> outcome = read_and_solve<T>(args, is_root);
-  if (is_root && !outcome.note.empty()) tell(outcome.note);
   if (!args.output.empty() || !args.plot.empty()) detail::gather(outcome, args.job.center);
 
   const Report& report = outcome.result;

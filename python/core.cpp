@@ -288,7 +288,7 @@ nb::dict to_dict(const Report& result, bool centred) {
   return out;
 }
 
-/// The fields of Python's Result, and a note.
+/// The fields of Python's Result.
 template <Scalar T>
 nb::dict solve_on_host(nb::handle A, const detail::Job& job) {
   const detail::Outcome<T> outcome = solve_any<T>(A, job);
@@ -298,7 +298,6 @@ nb::dict solve_on_host(nb::handle A, const detail::Job& job) {
   out["Vt"] = to_numpy(outcome.result.V).attr("T");
   out["device"] = outcome.device;
   out["trace"] = outcome.trace;
-  out["note"] = outcome.note;
   add_labels(outcome.labels, out);
   return out;
 }

@@ -56,8 +56,7 @@ double bytes_of_text(const std::vector<std::string>& cells) {
   return bytes;
 }
 
-}  // namespace
-
+/// Bytes for the bases, the result and the kernels' panels of one rank, for a matrix whose long side is m.
 double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job) {
   // The operator does not exist yet, so this takes one that is large and wants the widest block that a CPU uses.
   constexpr Index long_row = 1000;
@@ -74,6 +73,8 @@ double workspace(Index m, Index n, std::size_t scalar_bytes, const Job& job) {
          small_work(tuning, job);
 }
 
+}  // namespace
+
 double bytes_of_labels(const Labels& labels) {
   double bytes = bytes_of_text(labels.row_names) + bytes_of_text(labels.col_names);
   for (const Annotations* side : {&labels.of_rows, &labels.of_cols})
@@ -82,7 +83,8 @@ double bytes_of_labels(const Labels& labels) {
 }
 
 template <Scalar T>
-RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu) {
+RowTiles<T> stream(const RowFile& S, Job& job) {
+  check_options(std::min(S.rows, S.cols), job.rank, job.options);
   const Index rank = job.ranks ? job.ranks->rank : 0;
   const Index first = S.share(rank, job.rank_count());
   const Index last = S.share(rank + 1, job.rank_count());
@@ -109,7 +111,7 @@ RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu) {
   constexpr double huge_page = 2e6;  // which a tile's buffer is rounded up to
   const double overhead = job.centres() ? 2 * needs.copies : row_overhead;
   const double room = spare / overhead;
-  const Index lanes = !to_gpu && room >= threads * (least + huge_page) ? threads : 1;
+  const Index lanes = job.device != "cuda" && room >= threads * (least + huge_page) ? threads : 1;
   const double share = room / static_cast<double>(lanes);
   const double best = best_tile_bytes<T>(S) * (lanes == 1 ? threads : 1);
   const double tile = std::min(best, std::max(share / 2, share - huge_page));
@@ -119,7 +121,7 @@ RowTiles<T> stream(const RowFile& S, Job& job, bool to_gpu) {
   return tiles;
 }
 
-template RowTiles<float> stream(const RowFile&, Job&, bool);
-template RowTiles<double> stream(const RowFile&, Job&, bool);
+template RowTiles<float> stream(const RowFile&, Job&);
+template RowTiles<double> stream(const RowFile&, Job&);
 
 }  // namespace tsvd::detail

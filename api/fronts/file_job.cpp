@@ -3,7 +3,6 @@
 
 #include <tsvd/api/builtin.hpp>
 #include <tsvd/api/fronts/budget.hpp>
-#include <tsvd/api/fronts/gpu.hpp>
 #include <tsvd/lib/host/lapack.hpp>
 #include <tsvd/lib/io/text.hpp>
 
@@ -35,19 +34,6 @@ void require_same_ids(const Labels& labels) {
        excerpt(only_in_rows || col == cols.end() ? *row : *col));
 }
 
-/// This rank's rows of a file, in tiles that suit the device that is likely to run.
-template <Scalar T>
-RowTiles<T> stream_for_device(const RowFile& S, Job& job) {
-  check_options(std::min(S.rows, S.cols), job.rank, job.options);
-  const ProblemSize size{.m = S.rows,
-                         .n = S.cols,
-                         .entries = S.entries_before(S.rows) / job.rank_count(),
-                         .tile_entries = 0,
-                         .sparse = S.sparse(),
-                         .scalar_bytes = sizeof(T)};
-  return stream<T>(S, job, choose_gpu(size, job).module != nullptr);
-}
-
 template <Scalar T>
 struct OpenMatrix {
   RowTiles<T> A;
@@ -74,7 +60,7 @@ OpenMatrix<T> open_matrix(const std::string& path, const ReadOptions& how, Job& 
   trim_heap();
   job.memory = std::min(job.memory - bytes_of_labels(labels), left_under_ceiling() + bytes_of<Index>(S.offsets.size()));
   fit_default_k(S.rows, S.cols, job);
-  return {stream_for_device<T>(S, job), std::move(labels)};
+  return {stream<T>(S, job), std::move(labels)};
 }
 
 /// A solve can need more than was planned, as when it changes its method or finds more values. Tiles leave it more.
@@ -140,7 +126,7 @@ Outcome<T> run_mapped(const std::string& path, Index offset, const Input<T>& A, 
                           .cols = A.transposed ? A.rows() : A.cols(),
                           .transposed = A.transposed,
                           .values = {File::open(path), offset, items}};
-  const RowTiles<T> tiles = stream_for_device<T>(long_side_first(as_stored, converting_share * job.memory), job);
+  const RowTiles<T> tiles = stream<T>(long_side_first(as_stored, converting_share * job.memory), job);
   return run(tiles, job);
 }
 

@@ -4,37 +4,10 @@
 
 #include <filesystem>
 
-#include <tsvd/api/fronts/budget.hpp>
-#include <tsvd/lib/system/parallel.hpp>
-
 namespace tsvd::detail {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// Loading NVIDIA's libraries and making a context take about this long.
-constexpr double context_seconds = 0.3;
-
-/// The CPU's time for a solve, to a factor of three on the benchmark's workloads.
-double cpu_seconds(const ProblemSize& size, const Job& job) {
-  constexpr double sparse_entries_per_second = 2e9;  // for one vector on one core
-  constexpr double dense_speedup = 8;
-  constexpr int most_useful_threads = 8;  // beyond which memory is the limit
-  constexpr double usual_k = 30;          // of a threshold or an energy
-  const double k = job.rank.by == Rank::By::count ? static_cast<double>(job.rank.k) : usual_k;
-  const double vectors = 100 + 8 * k;
-  const double matrix = static_cast<double>(size.entries) / (size.sparse ? 1 : dense_speedup);
-  const double basis = static_cast<double>(size.n) * k / dense_speedup;
-  const int threads = std::min(thread_count(job.options.threads), most_useful_threads);
-  return vectors * (matrix + basis) / sparse_entries_per_second / threads;
-}
-
-double gpu_bytes_needed(const ProblemSize& size, const Job& job) {
-  constexpr double margin = 1.2;  // for the libraries' own workspace
-  const std::size_t entry_bytes = size.scalar_bytes + (size.sparse ? sizeof(std::int32_t) : 0);
-  return margin * (workspace(size.m, size.n, size.scalar_bytes, job) +
-                   static_cast<double>(size.tile_entries) * static_cast<double>(entry_bytes));
-}
 
 /// NVIDIA's libraries take 200 MB, so they come in only where there is a driver.
 bool has_driver() { return std::getenv("TSVD_CUDA_MODULE") || dlopen("libcuda.so.1", RTLD_LAZY); }
@@ -71,24 +44,12 @@ void check_device(const Job& job) {
 
 }  // namespace
 
-GpuChoice choose_gpu(const ProblemSize& size, const Job& job) {
+const CudaModule* module_for(const Job& job) {
   check_device(job);
-  if (job.device == "cuda") {
-    const CudaModule* const module = load_module();
-    module->free_bytes(job);
-    return {module};
-  }
-  if (job.device == "cpu" || cpu_seconds(size, job) < context_seconds || !has_driver() || find_module().empty())
-    return {};
-  const double needed = gpu_bytes_needed(size, job);
-  try {
-    const CudaModule* const module = load_module();
-    const double free = module->free_bytes(job);
-    if (needed < free) return {module};
-    return {.note = fmt::format("the GPU has {} free, and this needs {}", format_bytes(free), format_bytes(needed))};
-  } catch (const std::exception& error) {
-    return {.note = error.what()};
-  }
+  if (job.device != "cuda") return nullptr;
+  const CudaModule* const module = load_module();
+  module->try_gpu(job);
+  return module;
 }
 
 template <Scalar T>

@@ -32,7 +32,6 @@ struct Outcome {
   Result<T, Cpu> result;  ///< with ranks, the long side has this rank's rows
   std::string device;
   std::string trace;
-  std::string note = {};  ///< why `auto` ran on the CPU, if it had wanted a GPU
   Labels labels = {};
   Index rows = 0;
   Index cols = 0;

@@ -12,13 +12,12 @@ std::optional<int> gpu_of(const Job& job) {
   return static_cast<int>(job.ranks->rank % std::max(1, Cuda::count()));
 }
 
-double free_bytes(const Job& job) {
+void try_gpu(const Job& job) {
   const GpuScope scope(gpu_of(job));
   // A card that the build has no code for fails only when a kernel is launched.
   Matrix<float, Cuda> X(Cuda(), 1, 1);
   X = ones();
   to_host(X.t() * X);
-  return scope.free_bytes();
 }
 
 CudaOptions::Transpose transpose_named(const std::string& name) {
@@ -87,7 +86,7 @@ LentOutcome<T> run_on_lent(const Lent<T>& lent, const Job& job) {
 
 }  // namespace
 
-extern "C" const CudaModule tsvd_cuda_module{.free_bytes = free_bytes,
+extern "C" const CudaModule tsvd_cuda_module{.try_gpu = try_gpu,
                                              .run_single = run_on_cuda<float>,
                                              .run_double = run_on_cuda<double>,
                                              .run_lent_single = run_on_lent<float>,

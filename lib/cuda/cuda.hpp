@@ -21,8 +21,6 @@ class GpuScope {
   GpuScope& operator=(const GpuScope&) = delete;
   ~GpuScope();
 
-  double free_bytes() const;
-
  private:
   std::optional<int> replaced_;
 };

@@ -98,8 +98,6 @@ GpuScope::~GpuScope() {
   if (replaced_) cudaSetDevice(*replaced_);
 }
 
-double GpuScope::free_bytes() const { return free_device_bytes(); }
-
 double CudaState::free_bytes() const { return free_device_bytes() + pool->idle_bytes(); }
 
 Index CudaState::affordable_tile(std::size_t scalar_bytes) const {

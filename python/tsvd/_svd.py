@@ -124,7 +124,7 @@ def svd(
             if symmetric and "two products are not adjoint" in str(error):
                 raise ValueError("the operator is not symmetric: y'(A x) is not (A y)'x") from None
             raise
-    tell(found.pop("note"))
+    tell(found.pop("note", ""))
     found.update(names, label=as_label(found.get("label")), history=[Progress(**test) for test in found["history"]])
     result = Result(**found)
     if must_converge and not cycles and not result.converged:
