@@ -29,6 +29,7 @@ struct TableOptions {
   std::string label = {};              ///< the column of the rows' classes, or "none"; in an .h5ad, a column of obs
   std::vector<std::string> drop = {};  ///< the columns to leave out
   Missing missing = Missing::refuse;
+  bool undirected = false;  ///< triples that list each edge of a graph once, or in both directions
 };
 
 struct ReadOptions {
@@ -37,6 +38,7 @@ struct ReadOptions {
   /// Called now and then with the number of bytes read so far, and the file's size, which is -1 if it is unknown.
   std::function<void(Index done, Index size)> watch = {};
   TableOptions table = {};
+  std::string encoding = {};  ///< of a table's text, such as "cp1251"; if empty, it is detected
 };
 
 /// A word or so for each row of a matrix, or for each column.
