@@ -3,14 +3,14 @@ find_package(Eigen3 QUIET NO_MODULE GLOBAL)
 tsvd_require(Eigen3_FOUND Eigen libeigen3-dev)
 
 # Tests are compiled for a short build. What is slow in them, the oracle and the stand-in, is optimized.
-add_library(support OBJECT support/known.cpp support/main.cpp support/oracle.cpp support/solvers.cpp)
+add_library(support OBJECT support/known.cpp support/known_ends.cpp support/main.cpp support/oracle.cpp support/solvers.cpp)
 target_include_directories(support PUBLIC .)
 target_link_libraries(support PUBLIC tsvd::tsvd tsvd::doctest Eigen3::Eigen)
 target_compile_definitions(support PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS EIGEN_DONT_PARALLELIZE $<$<TARGET_EXISTS:tsvd::cuda>:TSVD_TEST_CUDA>)
 # With Clang, doctest would number its cases by their lines, which clash in files that are compiled together.
 target_compile_definitions(support PUBLIC DOCTEST_COUNTER=__COUNTER__)
 set_source_files_properties(support/main.cpp support/solvers.cpp PROPERTIES COMPILE_OPTIONS -O0)
-set_source_files_properties(support/known.cpp support/oracle.cpp PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(support/known.cpp support/known_ends.cpp support/oracle.cpp PROPERTIES COMPILE_OPTIONS -O2)
 
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} lib/*.cpp dsl/*.cpp algorithms/*.cpp)
 list(REMOVE_ITEM sources dsl/must_not_compile.cpp)

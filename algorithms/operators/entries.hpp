@@ -25,27 +25,16 @@ HostMatrix<> entries_of(const Operator<T, D>& A) {
   return all;
 }
 
-inline Index place_of_largest(const HostMatrix<>& x) {
-  const auto smaller = [](double a, double b) { return std::abs(a) < std::abs(b); };
-  return std::max_element(x.data(), x.data() + x.rows(), smaller) - x.data();
-}
-
-/// Refuses a square A that is not symmetric to rounding, and names an entry. A random x finds the row in which A x and
-/// A'x differ most, and that row is then compared with its column.
-template <Scalar T, Device D>
-void require_symmetric(const Operator<T, D>& A, Rng& rng) {
-  constexpr double roundings = 100;  // of the largest entry; a product such as Q D Q' leaves about 10
-  const Steps step(A.device(), "prepare symmetry");
-  const Matrix<T, D> x = A.right_vectors(1);
-  x.col(0) = randn(rng);
-  const Index i = place_of_largest(cast<double>(to_host(A * x - A.t() * x)));
-  const HostMatrix<> row = std::ldexp(1.0, -A.exponent()) * columns_of(A.t(), i, 1);
-  const HostMatrix<> column = std::ldexp(1.0, -A.exponent()) * columns_of(A, i, 1);
-  const Index j = place_of_largest(row - column);
-  require(std::abs(row(j) - column(j)) <= roundings * A.map().precision * A.map().largest,
-          "the matrix is not symmetric: entry ({}, {}) is {}, but entry ({}, {}) is {}, counting from 1; "
-          "(A + A') / 2 would be",
-          i + 1, j + 1, static_cast<T>(row(j)), j + 1, i + 1, static_cast<T>(column(j)));
+/// The magnitude that the given share of a column's nonzero entries do not exceed; 0 if there are none. In A x, for a
+/// random x, each entry has about the size of its row's norm.
+inline double nonzero_quantile(const HostView<>& x, double share) {
+  std::vector<double> sizes;
+  for (Index i = 0; i < x.rows(); ++i)
+    if (x(i) != 0) sizes.push_back(std::abs(x(i)));
+  if (sizes.empty()) return 0;
+  const auto place = sizes.begin() + static_cast<Index>(share * static_cast<double>(sizes.size() - 1));
+  std::ranges::nth_element(sizes, place);
+  return *place;
 }
 
 }  // namespace tsvd::detail

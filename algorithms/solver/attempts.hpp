@@ -105,7 +105,7 @@ MeasuredTriplets<T, D> long_finish(const Operator<T, D>& A, Vectors<T, D> found,
 template <Scalar T, Device D>
 MeasuredTriplets<T, D> to_tolerance(const Operator<T, D>& A, const Plan& plan, bool wants_u, Report& report,
                                     Monitor& monitor, Rng& rng) {
-  const bool has_guess = norm(plan.options.guess) > 0;
+  const bool has_guess = uses_guess(plan.rank, plan.options);
   Attempt attempt{.method = plan.tuning.first_method,
                   .from = has_guess ? Attempt::From::callers_guess : Attempt::From::scratch,
                   .direct = plan.tuning.direct,

@@ -131,7 +131,7 @@ struct Driver {
     const Restart move = convergence.trusts_strategy() ? ask(plan.tuning.restart, before) : restarts::thick(before);
     f.restart(move);
 
-    monitor.count_restart();
+    monitor.count_restart(convergence.degree());
     monitor.count_dropped(f.dropped() - before.dropped);
     if (convergence.searching()) monitor.count_search(A.counts().products - products_before);
     if (!move.keeps) convergence.start_over();

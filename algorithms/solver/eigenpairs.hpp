@@ -12,7 +12,6 @@ class Eigenproblem {
       : A_(A), plan_(plan), report_(report), monitor_(monitor), rng_(rng) {}
 
   MeasuredTriplets<T, D> solve() {
-    require_symmetric(A_.counting(), rng_);
     const Which which = plan_.options.which;
     if (which != Which::both_ends && which != Which::smallest_magnitude)
       return to_tolerance(A_, plan_, /*wants_u=*/false, report_, monitor_, rng_);

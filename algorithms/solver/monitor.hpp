@@ -24,8 +24,12 @@ class Monitor {
   Index time_for(Index count) const { return in_haste_ ? std::min(count, plan_.tuning.quick_finish_count()) : count; }
 
   Index restarts() const { return report_.restarts; }
-  void count_restart() { ++report_.restarts; }
-  bool out_of_restarts() const { return report_.restarts >= plan_.tuning.max_restarts; }
+  /// Against the caller's limit, a cycle on a filter counts as the `degree` plain ones whose products it takes.
+  void count_restart(Index degree = 1) {
+    ++report_.restarts;
+    spent_ += plan_.options.max_restarts ? degree : 1;
+  }
+  bool out_of_restarts() const { return spent_ >= plan_.tuning.max_restarts; }
 
   void count_search(Index products) { report_.search_products += products; }
   void count_dropped(double size) { report_.dropped += size; }
@@ -48,6 +52,7 @@ class Monitor {
   Report& report_;
   const Ranks* ranks_;
   double started_ = now();
+  Index spent_ = 0;  // of the limit on restarts
   bool cancelled_ = false;
   bool in_haste_ = false;
 };

@@ -38,6 +38,7 @@ struct Attempt {
   std::optional<Filter> filter = {};  ///< what block Lanczos runs on in place of G
   double norm = 0;                    ///< the largest magnitude of any value that the solve has seen
 
+  Index degree() const { return filter ? filter->degree : 1; }
   Target target(const Plan& plan) const { return {plan.target.which, plan.target.singular, filter}; }
 };
 

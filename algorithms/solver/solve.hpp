@@ -3,7 +3,9 @@
 
 #include <tsvd/algorithms/lanc_svd.hpp>
 #include <tsvd/algorithms/operators/replicated.hpp>
+#include <tsvd/algorithms/operators/symmetric.hpp>
 #include <tsvd/algorithms/rand_svd.hpp>
+#include <tsvd/algorithms/solver/convergence/penalties.hpp>
 #include <tsvd/algorithms/solver/eigenpairs.hpp>
 #include <tsvd/algorithms/solver/svd.hpp>
 
@@ -34,8 +36,10 @@ MeasuredTriplets<T, D> find_triplets(const Operator<T, D>& A, const Plan& plan, 
   Rng rng{plan.options.seed};
   if (plan.options.cycles > 0) return as_in_paper(A, plan, with_u, report, rng);
   Monitor monitor(plan, report, A.device().ranks());
-  if (plan.options.symmetric) return Eigenproblem<T, D>(A, plan, report, monitor, rng).solve();
-  return to_tolerance(A, plan, with_u, report, monitor, rng);
+  MeasuredTriplets<T, D> x = plan.options.symmetric ? Eigenproblem<T, D>(A, plan, report, monitor, rng).solve()
+                                                    : to_tolerance(A, plan, with_u, report, monitor, rng);
+  if (report.converged) reject_if_lost_in_rounding(A, x, plan, report, rng);
+  return x;
 }
 
 /// Eigenvectors stand on both sides. Each side is spread over the ranks as the caller's operator has it.
@@ -56,7 +60,7 @@ Result<T, D> solve_on_this_rank(const Operator<T, D>& input, const Rank& rank, c
                       options.tol.value_or(-1), options.block, options.basis, options.cycles, options.seed,
                       options.max_restarts.value_or(-1), options.values_only, options.which, options.symmetric);
   const int exponent = plan.shape.exponent;
-  const Operator<T, D> whole = options.symmetric ? replicated(input) : input;
+  const Operator<T, D> whole = options.symmetric ? symmetric_part(replicated(input), exponent) : input;
   const bool flip = is_wide(whole) && options.cycles == 0;  // the paper's algorithms take A as it is
   const Operator<T, D> A = (flip ? whole.t() : whole).counting(exponent);
   const bool with_u = !options.values_only || flip;  // only the long side can be spared

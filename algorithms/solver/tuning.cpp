@@ -103,7 +103,8 @@ Index choose_most_degree(const Shape& shape, const Rank& rank, const Options& op
   const double sweep = shape.costs.basis_entry * flops(rank.k + rank.k / 2 + choose_spare(shape, options, b), shape.n);
   const double product =
       shape.costs.matrix_entry * flops(shape.entries * (options.symmetric ? 1 : 2) + recurrence * shape.n, 1);
-  return static_cast<Index>(std::min(products_per_sweep * sweep / product, highest));
+  const auto degree = static_cast<Index>(std::min(products_per_sweep * sweep / product, highest));
+  return options.max_restarts ? std::min(degree, *options.max_restarts / 4) : degree;  // leaves it a few cycles
 }
 
 /// Whoever limits the work or the basis has said how long to go on.
@@ -130,8 +131,12 @@ Index least_measuring_width(Index rows, Index k) {
 
 }  // namespace
 
+bool uses_guess(const Rank& rank, const Options& options) {
+  return rank.by != Rank::By::threshold && norm(options.guess) > 0;
+}
+
 std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const Options& options) {
-  if (!is_auto(options) || !wants_top_of_svd(options) || options.start.cols() + options.guess.cols() > 0)
+  if (!is_auto(options) || !wants_top_of_svd(options) || options.start.cols() > 0 || uses_guess(rank, options))
     return std::nullopt;
   constexpr Index short_already = 100;
   constexpr Index long_line = 64;  // with more nonzeros than this, the basis costs little beside the products

@@ -9,6 +9,10 @@
 
 namespace tsvd::detail {
 
+/// Only random vectors can show that no more values lie above a threshold, and by then they have found the others too.
+/// So there a guess would only add to the work.
+bool uses_guess(const Rank& rank, const Options& options);
+
 /// When to leave out a sparse matrix's empty lines, if at all. This comes before the rest, since it changes the shape.
 std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const Options& options);
 

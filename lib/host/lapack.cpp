@@ -27,8 +27,20 @@ constexpr char lower = 'L';
 constexpr char thin = 'S';
 constexpr char with_vectors = 'V';
 
+/// The most columns that a blocked routine takes at a time, each of which needs a line of workspace.
+constexpr Index widest_block = 64;
+
 lapack_int narrow(Index size) {
   require(size <= std::numeric_limits<lapack_int>::max(), "a dimension of {} is too large for LAPACK", size);
+  return static_cast<lapack_int>(size);
+}
+
+/// A routine's workspace for a matrix of that order. LAPACK's own count of it overflows in silence.
+lapack_int workspace_size(Index size, const char* routine, Index order) {
+  require(size <= std::numeric_limits<lapack_int>::max(),
+          "an order of {} is too large for LAPACK's {}, whose "
+          "workspace is counted in 32 bits",
+          order, routine);
   return static_cast<lapack_int>(size);
 }
 
@@ -131,6 +143,11 @@ bool potrf(Block<T> A) {
 template <class T>
 void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt) {
   if (A.size() == 0) return;
+  // In float, LAPACK's answer to a query for the workspace may round down. A tall matrix's R takes a fourth square.
+  const auto [order, length] = std::minmax(A.rows, A.cols);
+  const bool factors_first = length >= order * 11 / 6;
+  const Index squares = (factors_first ? 4 : 3) * order * order;
+  const lapack_int size = workspace_size(squares + 8 * order + 3 * order * widest_block, "gesdd", order);
   require(finite(A), "svd: the matrix has an entry that is not finite");
   require_workspace(A, 5);
   const lapack_int m = narrow(A.rows);
@@ -140,8 +157,10 @@ void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt) {
   const lapack_int ldv = narrow(Vt.ld);
   // Divide and conquer is faster, but fails on rare inputs that QR iteration handles. So it works on a copy.
   std::vector<T> copy(A.data, A.col(A.cols - 1) + A.rows);
-  const lapack_int status =
-      call<T>(LAPACKE_sgesdd, LAPACKE_dgesdd, thin, m, n, copy.data(), lda, s, U.data, ldu, Vt.data, ldv);
+  const Array<T> work(size);
+  std::vector<lapack_int> integers(8 * order);
+  const lapack_int status = call<T>(LAPACKE_sgesdd_work, LAPACKE_dgesdd_work, thin, m, n, copy.data(), lda, s, U.data,
+                                    ldu, Vt.data, ldv, work.data(), size, integers.data());
   if (status == 0) return;
   T* const superdiagonal = copy.data();  // an output that is not needed
   check(call<T>(LAPACKE_sgesvd, LAPACKE_dgesvd, thin, thin, m, n, A.data, lda, s, U.data, ldu, Vt.data, ldv,
@@ -152,9 +171,14 @@ void gesvd(Block<T> A, Block<T> U, T* s, Block<T> Vt) {
 template <class T>
 void syev(Block<T> A, T* values) {
   if (A.size() == 0) return;
+  const lapack_int n = narrow(A.rows);
+  const lapack_int size = workspace_size(2 * A.size() + (6 + widest_block) * A.rows + 1, "syevd", n);
   require(finite(A), "eigh: the matrix has an entry that is not finite");
   require_workspace(A, 2);
-  check(call<T>(LAPACKE_ssyevd, LAPACKE_dsyevd, with_vectors, lower, narrow(A.rows), A.data, narrow(A.ld), values),
+  const Array<T> work(size);
+  std::vector<lapack_int> integers(5 * n + 3);
+  check(call<T>(LAPACKE_ssyevd_work, LAPACKE_dsyevd_work, with_vectors, lower, n, A.data, narrow(A.ld), values,
+                work.data(), size, integers.data(), narrow(std::ssize(integers))),
         "syevd");
   // LAPACK's order is ascending.
   std::reverse(values, values + A.rows);
@@ -164,7 +188,7 @@ void syev(Block<T> A, T* values) {
 void syev_values(Block<double> A, double* tau, Block<double> Z, double* values) {
   require(finite(A), "eigh: the matrix has an entry that is not finite");
   const lapack_int n = narrow(A.rows);
-  const Array<double> work(A.size() + 4 * A.rows + 1);  // what dstedc asks for
+  const Array<double> work(workspace_size(A.size() + 4 * A.rows + 1, "stedc", n));
   require_workspace(A, 0);
   std::vector<double> subdiagonal(n);
   check(call<double>(nullptr, LAPACKE_dsytrd, lower, n, A.data, narrow(A.ld), values, subdiagonal.data(), tau),
@@ -181,8 +205,7 @@ void syev_values(Block<double> A, double* tau, Block<double> Z, double* values) 
 }
 
 void syev_vectors(Block<double> A, const double* tau, Block<double> Z) {
-  constexpr Index block = 64;  // dormtr's widest, whose triangle needs room too
-  const Array<double> work((Z.cols + block + 1) * block);
+  const Array<double> work((Z.cols + widest_block + 1) * widest_block);  // with room for a block's triangle
   check(call<double>(nullptr, LAPACKE_dormtr_work, 'L', lower, 'N', narrow(Z.rows), narrow(Z.cols), A.data,
                      narrow(A.ld), tau, Z.data, narrow(Z.ld), work.data(), narrow(work.size())),
         "ormtr");

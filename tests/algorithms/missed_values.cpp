@@ -1,31 +1,12 @@
 // Inputs on which small residuals go with wrong values, or on which a small basis gets nowhere.
+#include "support/cases.hpp"
 #include "support/devices.hpp"
 
 using namespace test;
+using namespace test::hard;
 using namespace tsvd;
 
 namespace {
-
-using Values = std::vector<double>;
-
-Values operator+(Values a, const Values& b) {
-  a.insert(a.end(), b.begin(), b.end());
-  return a;
-}
-
-/// `count` values in equal steps from first to last.
-Values evenly(double first, double last, Index count) {
-  const VectorXd values = VectorXd::LinSpaced(count, first, last);
-  return {values.begin(), values.end()};
-}
-
-template <class T = double>
-Input<T> sparse_diagonal(const Values& values) {
-  const Index n = std::ssize(values);
-  return detail::assemble<T>(n, n, n, [&](const auto& visit) {
-    for (Index i = 0; i < n; ++i) visit(i, i, static_cast<T>(values[i]));
-  });
-}
 
 /// Columns whose deviations fall from 2 to 1.
 MatrixXd features(Index m, Index n) { return gaussian(m, n) * VectorXd::LinSpaced(n, 2, 1).asDiagonal(); }
@@ -94,6 +75,27 @@ TEST_CASE("an exact guess does not hide a value just above it") {
   }
 }
 
+TEST_CASE("a block of two leaves it to a probe to find what its guess lacks") {
+  HostMatrix<> guess(Host(), 100, 2);
+  guess = identity();
+  for (const double above : {1e-6, 1e-4, 1e-2})
+    for (int seed = 0; seed < repeats(100); ++seed) {
+      const Input<double> A = sparse_diagonal(Values{1.001, 1, 1 + above} + evenly(0.5, 0, 97));
+      const auto found = svd(A, 2, {.block = 2, .seed = static_cast<std::uint64_t>(seed), .guess = guess});
+      CHECK(found.s[1] > 1 + 5e-7);
+      CHECK(found.search_products > 0);
+    }
+}
+
+TEST_CASE("a guess costs nothing beside a threshold") {
+  HostMatrix<> guess(Host(), 2000, 6);
+  guess = identity();
+  for (const Values& top : {evenly(2, 1.1, 6), Values(6, 1.5)}) {
+    const Input<double> A = sparse_diagonal(top + evenly(1, 0, 1994));
+    CHECK(svd(A, threshold(1.05), {.guess = guess}).products <= svd(A, threshold(1.05)).products);
+  }
+}
+
 TEST_CASE("a guess that is exact just below a threshold does not hide a value just above it") {
   HostMatrix<> guess(Host(), 200, 1);
   guess = identity();
@@ -123,11 +125,19 @@ TEST_CASE("centring and scaling are exact on very tall data") {
   CHECK(std::abs(scaled / std::sqrt((m - 1) * 20.0 / 19) - 1) < 30 * CpuDouble::eps);
 }
 
+TEST_CASE("a value a few tolerances above a plateau is found, however long the plateau takes to converge") {
+  for (const double width : {0.0, 1e-9}) {
+    const Values plateau = evenly(1, 1 - width, 20'000) + evenly(0.98, 0, 1000);
+    CHECK(svd(sparse_diagonal(plateau + Values{1 + 1e-7}), 1).s[0] > 1 + 9e-8);
+    CHECK(eigs(sparse_diagonal(plateau + Values{1 + 1e-7}), 1).values[0] > 1 + 9e-8);
+  }
+}
+
 TEST_CASE("a value above a wide plateau is found") {
   const Values plateau(std::min(repeats(1'000'000), 1'000'000), 1);
-  for (const Values& tail : {Values{}, evenly(0.9, 0, 1000)}) {
-    CHECK(svd(sparse_diagonal(plateau + Values{1.5} + tail), 3, {.tol = 1e-2}).s[0] > 1.49);
-    CHECK(svd(sparse_diagonal<float>(plateau + Values{1.005} + tail), 3).s[0] > 1.0049);
+  for (const Values& rest : {Values{}, evenly(0.9, 0, 1000)}) {
+    CHECK(svd(sparse_diagonal(plateau + Values{1.5} + rest), 3, {.tol = 1e-2}).s[0] > 1.49);
+    CHECK(svd(sparse_diagonal<float>(plateau + Values{1.005} + rest), 3).s[0] > 1.0049);
   }
   CHECK(svd(sparse_diagonal(plateau + Values{1.5}), 3, {.tol = 1e-2, .method = Method::randomized}).s[0] > 1.49);
 }
@@ -167,14 +177,14 @@ TEST_CASE_TEMPLATE("copies are found even if each step follows a single vector",
   // This comes close to Lanczos with b = 1, which sees one copy of each value.
   const auto single = [](const Cycle& cycle) { return HostMatrix<>(svd(cycle.open_residuals(cycle.wanted)).U.col(0)); };
   const double tol = std::is_same_v<T, float> ? 1e-4 : 1e-8;
-  const Values tail = evenly(0.7, 0, 500);
+  const Values rest = evenly(0.7, 0, 500);
   for (const Values& top :
        {Values{1, 1, 0.9}, Values{1, 0.9, 0.9, 0.8}, Values{1, 1, 1, 1, 1, 1, 0.9}, Values{1, 0.9 + 20 * tol, 0.9}})
     for (const Method method : {Method::gram, Method::lanczos})
       for (std::uint64_t seed = 0; seed < 3; ++seed) {
         const Index k = std::ssize(top) - 1;
         const Options options{.method = method, .block = 4, .basis = 24, .seed = seed, .expand = single};
-        const auto found = svd(sparse_diagonal<T>(top + tail), k, options);
+        const auto found = svd(sparse_diagonal<T>(top + rest), k, options);
         for (Index i = 0; i < k; ++i) CHECK(std::abs(found.s[i] - top[i]) <= tol);
         CHECK(found.search_products > 0);
         CHECK(found.search_products < found.products);

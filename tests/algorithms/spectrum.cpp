@@ -199,6 +199,29 @@ TEST_CASE("a filter finds what plain Lanczos does on an even spectrum, and is no
   CHECK(!is_filtered(even + Values{300, 900}, {.which = Which::smallest, .symmetric = true}));
 }
 
+TEST_CASE("an isolated end does not win over a crowded one of larger magnitude") {
+  for (const double sign : {1, -1})
+    for (const Method method : {Method::automatic, Method::lanczos}) {
+      const Input<double> A = sparse_diagonal(times(sign, evenly(0, 1, 10'000) + Values{-0.997}));
+      CHECK(eigs(A, 1, {.method = method}).values[0] == doctest::Approx(sign));
+      // Here the crowded end has given a value already, and the other has a cluster that fills a restart.
+      const Values cluster = evenly(-0.997, -0.99699, 30);
+      const Input<double> B = sparse_diagonal(times(sign, evenly(0, 1, 3000) + cluster + Values{1.5}));
+      CHECK(as_vector(eigs(B, 2, {.method = method}).values).sum() == doctest::Approx(2.5 * sign));
+    }
+}
+
+TEST_CASE("a filter keeps to the work that the limit on restarts allows") {
+  const Input<double> A = sparse_diagonal(of_path(6000));
+  for (const Index limit : {3, 40}) {
+    Options options{.max_restarts = limit, .must_converge = false};
+    const auto filtered = eigs(A, 1, options);
+    options.restart = restarts::thick;
+    CHECK(!filtered.converged);
+    CHECK(filtered.products < 2 * eigs(A, 1, options).products);
+  }
+}
+
 TEST_CASE("a slow iteration on a small matrix ends in a dense eigensolver") {
   const Values graded = series(0, 299, [](double j) { return std::pow(10, -j / 30); });
   const Case c{"graded", diagonal(300, 300, graded), graded, 2, {.which = Which::smallest, .symmetric = true}};

@@ -93,3 +93,15 @@ TEST_CASE("small solves, generalized eigenproblems, complements and entrywise fu
   CHECK(distance(get(entrywise(std::divides(), pow(B, 3), B)), b.cwiseAbs2()) < 1e-14);
   CHECK_THROWS_WITH(entrywise(std::divides(), A, B), "entrywise takes matrices of one shape");
 }
+
+TEST_CASE("LAPACK gets all its workspace in float, and an order that it cannot count is refused by name") {
+  const tsvd::HostMatrix<float> A(tsvd::Host(), 2897, 2897);  // the first whose workspace a float rounds down
+  A.left_cols(A.cols()) = tsvd::identity();
+  CHECK(tsvd::eigh(A).values(0) == 1);
+
+  float entry = 0;  // the refusal comes before any is read
+  const auto square = [&](Index order) { return tsvd::detail::Block<float>{&entry, order, order, order}; };
+  CHECK_THROWS_WITH_AS(tsvd::detail::syev(square(32768), &entry), doctest::Contains("syevd"), tsvd::InputError);
+  CHECK_THROWS_WITH_AS(tsvd::detail::gesvd(square(26755), square(26755), &entry, square(26755)),
+                       doctest::Contains("gesdd"), tsvd::InputError);
+}

@@ -1,6 +1,8 @@
 // What hard cases are made of.
 #pragma once
 
+#include <tsvd/lib/input/storage.hpp>
+
 #include "solvers.hpp"
 
 namespace test::hard {
@@ -19,6 +21,20 @@ inline Values series(int first, int last, const std::function<double(double)>& t
   Values values;
   for (int j = first; j <= last; ++j) values.push_back(term(j));
   return values;
+}
+
+/// `count` values in equal steps from first to last.
+inline Values evenly(double first, double last, Index count) {
+  const VectorXd values = VectorXd::LinSpaced(count, first, last);
+  return {values.begin(), values.end()};
+}
+
+template <class T = double>
+tsvd::Input<T> sparse_diagonal(const Values& values) {
+  const Index n = std::ssize(values);
+  return tsvd::detail::assemble<T>(n, n, n, [&](const auto& visit) {
+    for (Index i = 0; i < n; ++i) visit(i, i, static_cast<T>(values[i]));
+  });
 }
 
 inline VectorXd as_vector(const Values& values) {

@@ -3,6 +3,12 @@
 #include <tsvd/algorithms/solver/convergence/hiding.hpp>
 
 namespace tsvd::detail {
+namespace {
+
+/// A wider block costs more products. A narrower one costs more rounds, and misses more.
+constexpr Index usual_block = 4;
+
+}  // namespace
 
 Convergence::Convergence(const Plan& plan, const Attempt& attempt)
     : plan_(plan),
@@ -15,7 +21,13 @@ Convergence::Convergence(const Plan& plan, const Attempt& attempt)
 Convergence::Round Convergence::new_round(bool guessed, Index b) const {
   // Lanczos should gain a digit in a few cycles. Subspace iteration is slow by nature, and stalls only if it stands.
   const double least_gain = attempt_.method == Method::randomized ? 0.01 : std::log(10);
-  return {.guessed = guessed, .locked_before = std::ssize(locked_), .b = b, .watch = StallWatch(least_gain)};
+  // A narrow block has too little room for a direction that its guess lacks, so it leaves that to a probe.
+  const bool probed = guessed && b < usual_block && attempt_.method != Method::randomized;
+  return {.guessed = guessed && !probed,
+          .locked_before = std::ssize(locked_),
+          .b = b,
+          .watch = StallWatch(least_gain),
+          .uneven = probed};
 }
 
 void Convergence::count_step(Index active, bool read_A) {
@@ -31,11 +43,14 @@ void Convergence::assess(const Ritz& ritz, bool exhausted) {
   find_wanted(ritz);
   count_converged(ritz);
   if (!exhausted) look_beyond_wanted(ritz);
+  if (!exhausted && target_.which == Which::largest_magnitude && !probing()) look_at_other_end(ritz);
   if (plan_.by_energy()) limit_for_energy();
+  if (last_.within_usual_goals && !round_.steps_to_converge) round_.steps_to_converge = steps();
   schedule_.tested(last_.distance);
 }
 
 void Convergence::end_cycle() {
+  if (last_.within_usual_goals && !round_.guessed) round_.watch.progressed();  // waiting on a plateau is no stall
   if (!round_.watch.end_cycle(last_.distance, last_.wanted + locked_in_round())) return;
   if (last_.near_rounding && !accepts_rounding_)
     accepts_rounding_ = true;
@@ -63,7 +78,6 @@ void Convergence::begin_round() {
     round_.probe.emplace(plan_.shape.n);
     return;
   }
-  constexpr Index usual_block = 4;  // a wider one costs more products, and a narrower one more rounds
   round_ = new_round(/*guessed=*/false, guarding_ ? std::min(usual_block, plan_.tuning.b) : plan_.tuning.b);
 }
 
@@ -111,6 +125,7 @@ void Convergence::find_wanted(const Ritz& ritz) {
   const Index count = count_wanted(values);
   last_.bar = bar_of(values, count);
   last_.wanted = count;
+  if (count > 0 && count <= std::ssize(values)) last_.innermost = values[count - 1].value;
   constexpr double rough_tolerance = 1e-2;  // at which a value is known well enough to choose a method by
   bool roughly_known = count <= std::ssize(values);
   for (Index i = 0; i < std::min(count, std::ssize(values)); ++i) {
@@ -145,6 +160,7 @@ void Convergence::look_beyond_wanted(const Ritz& ritz) {
   if (!open_ended && !round_.guessed) return;
   const Index next = last_.wanted;
   bool shown = last_.settled && next < ritz.values.rows();
+  if (shown && open_ended) last_.innermost = ritz.values(next);
   if (probing()) {
     shown = probe_ends(ritz) && last_.settled;
   } else if (shown && open_ended) {
@@ -154,6 +170,28 @@ void Convergence::look_beyond_wanted(const Ritz& ritz) {
   if (shown && round_.guessed && !round_.may_have_missed) shown = !may_still_rise(ritz);
   last_.settled = shown;
   if (!shown) ++last_.wanted;
+}
+
+/// Values converge in order at each end of a spectrum, but one end says nothing of the other. An isolated value
+/// converges long before a crowded end has risen past it. So the next value of the other sign must be shown to lie
+/// below the bar too.
+void Convergence::look_at_other_end(const Ritz& ritz) {
+  Index rival = last_.wanted;
+  while (rival < ritz.values.rows() && ritz.values(rival) * last_.innermost >= 0) ++rival;
+  if (rival >= ritz.values.rows()) return;
+
+  // Lanczos's polynomial has the Ritz values as roots. With all on one side of 0, it grows faster on the other.
+  constexpr double nearly_one_sided = 0.02;  // of the bar
+  const double h = height(ritz, rival);
+  if (h <= nearly_one_sided * last_.bar) return;
+  const double gap = target_.gap(h, last_.bar, norm_);
+  if (!round_.guessed && rules_out(gap, searching_depth(), plan_.shape.n, round_.b)) return;
+  if (judge_pair(ritz, rival)) return;
+
+  // A restart that drops the rival sets that end back by more than a cycle gains, unless the gap is wide.
+  constexpr double wide_gap = 0.1;
+  last_.settled = false;
+  last_.wanted = gap < wide_gap || round_.guessed ? rival + 1 : std::max<Index>(last_.wanted, 1);
 }
 
 /// Unconverged Ritz values hold too little energy, and so ask for too many. The basis grows with those that converge.
@@ -174,6 +212,7 @@ bool Convergence::judge_pair(const Ritz& ritz, Index i) {
   constexpr double all_digits = 40;  // for a goal of 0
   last_.distance += std::min(std::log(residual / most), all_digits);
   last_.near_rounding = last_.near_rounding && residual <= stall_level(h);
+  last_.within_usual_goals = last_.within_usual_goals && residual <= usual_goal(h);
   return false;
 }
 
@@ -229,8 +268,7 @@ double Convergence::stall_level(double h) const {
 
 /// The residual norm at which a value that stands alone has converged.
 double Convergence::usual_goal(double h) const {
-  const double reachable = accepts_rounding_ ? stall_level(h) : attainable(h);
-  return std::max(attempt_.aim * plan_.accuracy.allowed(h, norm_), reachable);
+  return std::max(attempt_.aim * plan_.accuracy.allowed(h, norm_), reachable(h));
 }
 
 /// Whether h is one of b values that the tolerance cannot tell apart. More of them may be unseen.
@@ -243,13 +281,10 @@ bool Convergence::on_plateau(double h) const {
 /// reach. The block has room for such a direction unless b guessed values crowd around it. Then it is mixed into their
 /// vectors with the weight of the noise, and adds that times its distance to their residuals.
 double Convergence::revealing_residual(double h) const {
-  // This caps copy_width for b = 2 and 3. With 100, b = 2 missed a value in 2 of 8000 solves that were built to
-  // hide one, and with 300 a guess saved nothing.
-  constexpr double largest_margin = 100;
   constexpr double most_tightening = 1e-3;  // beyond which a fresh round costs less
   const Index b = round_.b;
   const double distance = std::min(spread(round_.values, h, b), std::abs(h));
-  const double residual = plan_.accuracy.guess_noise() * distance / std::min(copy_width(b), largest_margin);
+  const double residual = plan_.accuracy.guess_noise() * distance / copy_width(std::max(b, usual_block));
   return residual >= std::max(most_tightening * usual_goal(h), attainable(h)) ? residual : 0;
 }
 
@@ -260,16 +295,27 @@ double Convergence::goal(double h) const {
     return usual;  // the caller answers for a start block
   if (round_.guessed) return revealing_residual(h) > 0 ? std::min(usual, revealing_residual(h)) : usual;
 
-  // A start vector has up to sqrt(n) times more of a plateau than of one value above it, which therefore shows only in
-  // a residual that much smaller, or after enough steps.
-  constexpr double margin = 1e-2;  // above the plateau, which takes about 45 steps to rule out at b = 4
+  return on_plateau(h) ? plateau_goal(h) : usual;
+}
+
+/// A start vector has up to sqrt(n) times more of a plateau than of one value above it. That value therefore shows only
+/// in a residual that much smaller, or after enough steps.
+double Convergence::plateau_goal(double h) const {
+  const double usual = usual_goal(h);
   const Index n = plan_.shape.n;
   const Index b = round_.b;
-  const double above = h + std::max(margin * std::abs(h), usual);
-  const double gap = target_.gap(h, above, norm_);
-  if (!on_plateau(h) || rules_out(gap, round_.earlier_depth + searching_depth(), n, b)) return usual;
+  const Index depth = round_.earlier_depth + searching_depth();
+  if (rules_out(target_.gap(h, h + 2 * usual, norm_), depth, n, b)) return usual;
   const double parting_residual = spread(round_.values, h, b) / copy_width(b);  // at which it is no plateau
-  return std::max(usual / std::sqrt(static_cast<double>(n)), parting_residual);
+  const double lowered = std::max(usual / std::sqrt(static_cast<double>(n)), parting_residual);
+
+  // Estimates can fall below rounding, but not by much or for long.
+  constexpr double wide_gap = 2e-2;  // which takes about 45 steps to rule out at b = 4
+  if (!rules_out(wide_gap, depth, n, b)) return lowered;
+  // The residuals of a cluster stop at its width. A value above it comes out in about twice the steps that it took.
+  constexpr Index patience = 3;
+  const bool has_waited = round_.steps_to_converge && steps() >= patience * *round_.steps_to_converge;
+  return has_waited ? usual : std::max(lowered, reachable(h));
 }
 
 // Whether more may follow them.
@@ -300,6 +346,7 @@ bool Convergence::probe_ends(const Ritz& ritz) {
   round_.may_have_missed = probe.gives_up();
   last_.distance = probe.distance();
   last_.near_rounding = false;
+  last_.within_usual_goals = false;
   return round_.may_have_missed;
 }
 

@@ -25,9 +25,9 @@ namespace tsvd::detail {
 /// One attempt is one or more rounds. A round is all that grows from one start block, and sees at most b copies of a
 /// value. The *bar* is the least value that is in the answer: the k-th, or the threshold.
 ///
-/// An *uneven* round has left directions waiting or let some go, so a *probe* follows it: a round from one random
-/// vector, which nearly always shows that nothing above the bar was missed. Where it cannot, rounds of plain block
-/// Lanczos follow.
+/// An *uneven* round has left directions waiting, or let some go, or may lack them from the start. So a *probe* follows
+/// it: a round from one random vector, which nearly always shows that nothing above the bar was missed. Where it
+/// cannot, rounds of plain block Lanczos follow.
 class Convergence {
  public:
   Convergence(const Plan& plan, const Attempt& attempt);
@@ -66,6 +66,8 @@ class Convergence {
   HostMatrix<> goals(const Ritz& ritz) const;
   /// The width of this round's block.
   Index block() const { return round_.b; }
+  /// The products with G that each vector of a step takes.
+  Index degree() const { return attempt_.degree(); }
   /// Whether this round looks for what earlier ones missed.
   bool searching() const { return searching_; }
   /// Whether it does so after an uneven one. It must then be plain block Lanczos, with full steps and thick restarts.
@@ -100,7 +102,7 @@ class Convergence {
   };
 
   struct Round {
-    bool guessed;         ///< whether it started from a guess
+    bool guessed;         ///< whether it started from a guess, and answers for what that lacks
     Index locked_before;  ///< how many values earlier rounds locked
     Index b;              ///< the width of its block
     StallWatch watch;
@@ -109,6 +111,7 @@ class Convergence {
     Index earlier_depth = 0;          ///< and before that
     bool may_have_missed = false;     ///< a value, by the guess, by a restart, or as a probe that cannot tell
     std::vector<double> values = {};  ///< their heights, locked or not, descending
+    std::optional<Index> steps_to_converge = {};  ///< to the usual goals, for the first time
     std::optional<SingleVectorProbe> probe = {};
   };
 
@@ -116,13 +119,15 @@ class Convergence {
     bool exhausted = false;
     double top_residual = 0;
     double bar = 0;
+    double innermost = 0;  ///< the least of the values that have been judged, with its sign
     Index wanted = 0;
     Index converged = 0;
     bool settled = false;
     bool blurred = false;
     bool stalled = false;
-    bool near_rounding = true;  ///< whether all that has not converged is below its stall level
-    double distance = 0;        ///< the sum of log(residual / goal) over what has not converged
+    bool near_rounding = true;       ///< whether all that has not converged is below its stall level
+    bool within_usual_goals = true;  ///< whether only lowered goals are left to meet
+    double distance = 0;             ///< the sum of log(residual / goal) over what has not converged
     Progress progress = {};
   };
 
@@ -130,12 +135,14 @@ class Convergence {
   Index locked_in_round() const { return std::ssize(locked_) - round_.locked_before; }
   bool probing() const { return round_.probe.has_value(); }
   double height(const Ritz& ritz, Index i) const { return target_.height(ritz.values(i)); }
+  Index steps() const { return round_.earlier_depth + round_.depth; }
   Index searching_depth() const;
 
   // The steps of an assessment, in order.
   void find_wanted(const Ritz& ritz);
   void count_converged(const Ritz& ritz);
   void look_beyond_wanted(const Ritz& ritz);
+  void look_at_other_end(const Ritz& ritz);
   void limit_for_energy();
   bool judge_pair(const Ritz& ritz, Index i);
 
@@ -147,10 +154,12 @@ class Convergence {
   // How small their residuals must be.
   double attainable(double h) const { return plan_.accuracy.attainable(h, norm_, attempt_.method); }
   double stall_level(double h) const;
+  double reachable(double h) const { return accepts_rounding_ ? stall_level(h) : attainable(h); }
   double usual_goal(double h) const;
   bool on_plateau(double h) const;
   double revealing_residual(double h) const;
   double goal(double h) const;
+  double plateau_goal(double h) const;
 
   // Whether more may follow them.
   bool depth_rules_out_more(double next) const;

@@ -36,13 +36,11 @@ std::string MeasuredConvergence::failure(Ending ending, Index restarts) const {
     return fmt::format(
         "the iteration has stopped gaining, since the wanted values lie too close together beside the largest, {:.3g}; "
         "{}, raise tol, or give max-restarts to go on for longer",
-        std::ldexp(sigma_1(), -plan_.shape.exponent),
-        plan_.target.singular ? "scale the columns if the problem allows it"
-                              : "invert A near them (sigma in Python's eigsh)");
+        std::ldexp(sigma_1(), -plan_.shape.exponent), remedy_for_range(plan_.options));
   if (ending == Ending::limit) {
     const std::string more = advice(restarts);
     return fmt::format("the limit of {} restarts was reached; raise max-restarts, the basis size r or tol{}{}",
-                       restarts,
+                       plan_.tuning.max_restarts,
                        attempt_.method == Method::randomized ? ", or use another method on so flat a spectrum" : "",
                        more.empty() ? "" : ". " + more);
   }
@@ -54,10 +52,20 @@ std::string MeasuredConvergence::failure(Ending ending, Index restarts) const {
 
 std::string MeasuredConvergence::advice(Index restarts) const {
   const Shape& shape = plan_.shape;
-  const bool inexact = shape.precision > 100 * shape.epsilon;
-  if (inexact && plan_.accuracy.resolution(1) > plan_.accuracy.tol())
+  const Accuracy& accuracy = plan_.accuracy;
+  const double expected = accuracy.tol() > 0 ? accuracy.tol() : shape.tolerance;  // 0 asks for no figure of its own
+  const bool inexact = shape.precision > 10 * shape.epsilon;
+  if (inexact && accuracy.resolution(1) > expected)
     return fmt::format("the operator's products are exact only to about {:.0e}, which limits the residuals",
                        shape.precision);
+
+  double excused = 0;  // the largest residual, as it is reported, that the stopping rule does not allow
+  for (Index i = 0; i < s_.rows(); ++i)
+    if (residuals_(i) > allowed(i)) excused = std::max(excused, accuracy.relative(residuals_(i), s_(i), sigma_1()));
+  if (excused > expected && under_floor())
+    return fmt::format("rounding beside the largest value, {:.3g}, leaves residuals of up to {:.1e}{}",
+                       std::ldexp(sigma_1(), -shape.exponent), excused,
+                       shape.epsilon > epsilon<double> ? "; double precision would do better" : "");
 
   // A cycle with room for one new block only is steepest descent.
   constexpr Index many_restarts = 100;

@@ -7,6 +7,11 @@
 
 namespace tsvd::detail {
 
+/// What a hint proposes where the wanted values are too small beside the largest.
+inline std::string_view remedy_for_range(const Options& options) {
+  return options.symmetric ? "invert A near them (sigma in Python's eigsh)" : "scale A if the problem allows it";
+}
+
 /// What an attempt's values and residual norms show. All are columns, and are those of the scaled matrix.
 class MeasuredConvergence {
  public:
@@ -33,7 +38,7 @@ class MeasuredConvergence {
 
   /// Why they have not, and what to raise.
   std::string failure(Ending ending, Index restarts) const;
-  /// What held the solve back, even if it has converged: an inexact operator, or a basis too small for its block.
+  /// What held the solve back, even if it has converged: an inexact operator, rounding, or too small a basis.
   std::string advice(Index restarts) const;
 
  private:

@@ -7,8 +7,7 @@ namespace tsvd::detail {
 /// When a convergence test inside a cycle is worth its cost. No decision depends on the clock.
 class TestSchedule {
  public:
-  TestSchedule(const Plan& plan, const Attempt& attempt)
-      : plan_(plan), degree_(attempt.filter ? attempt.filter->degree : 1) {}
+  TestSchedule(const Plan& plan, const Attempt& attempt) : plan_(plan), degree_(attempt.degree()) {}
 
   /// A step has left `active` vectors in X, beside the `locked` ones. If it did not read A, it read a formed A'A.
   void count_step(Index active, Index locked, bool read_A);
