@@ -1,7 +1,7 @@
 tsvd_find(cli11 CLI/CLI.hpp "" libcli11-dev)
 tsvd_find(json nlohmann/json.hpp "" nlohmann-json3-dev)
 
-add_library(tsvd_command OBJECT arguments.cpp command.cpp ctrl_c.cpp print.cpp)
+add_library(tsvd_command OBJECT arguments.cpp command.cpp ctrl_c.cpp outputs.cpp print.cpp signals.cpp)
 target_link_libraries(tsvd_command PUBLIC tsvd::io PRIVATE tsvd::cli11 tsvd::json)
 target_compile_definitions(tsvd_command PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
 set_source_files_properties(arguments.cpp print.cpp PROPERTIES COMPILE_OPTIONS -O1)  # slow to compile, and never hot

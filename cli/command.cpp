@@ -1,4 +1,4 @@
-// The command from start to end: parse, check the outputs' paths, read and solve, print and write.
+// The command from start to end: parse, check the outputs' paths, read and solve, write and print.
 // With several ranks all of them run this code, and only rank 0, the root, prints and writes.
 #include "command.hpp"
 
@@ -7,11 +7,12 @@
 
 #include <tsvd/api/fronts/output.hpp>
 #include <tsvd/api/fronts/saved.hpp>
-#include <tsvd/lib/io/file.hpp>
 
 #include "arguments.hpp"
 #include "ctrl_c.hpp"
+#include "outputs.hpp"
 #include "print.hpp"
+#include "signals.hpp"
 
 namespace tsvd::cli {
 namespace {
@@ -25,28 +26,7 @@ constexpr int exit_bad_input = 2;
 constexpr int exit_not_converged = 3;
 constexpr int exit_interrupted = 128 + SIGINT;
 
-void tell(std::string_view message) { fmt::print(stderr, "tsvd: {}\n", message); }
-
-/// Refuses an output that cannot be written, before any time is spent on the solve.
-void check_outputs(const Arguments& args) {
-  std::vector<std::string> files;
-  if (!args.output.empty()) files = detail::output_files(args.output, !args.job.options.values_only, args.job.center);
-  std::vector<std::string> inputs{args.file};
-  if (!args.project.empty()) {
-    files.resize(std::min<std::size_t>(files.size(), 1));  // scores are one file
-    for (const std::string& part : detail::output_files(args.project, true, true)) inputs.push_back(part);
-  }
-  if (!args.plot.empty()) {
-    detail::require(args.plot.ends_with(".svg"), "the plot's name must end in .svg, unlike {}", args.plot);
-    files.push_back(args.plot);
-  }
-  for (const std::string& file : files) {
-    std::error_code absent;
-    const auto is_this = [&](const std::string& input) { return std::filesystem::equivalent(file, input, absent); };
-    detail::require(std::ranges::none_of(inputs, is_this), "{} is the input, and would be overwritten", file);
-    const detail::Replacement trial(file);  // never committed, so it leaves nothing behind
-  }
-}
+void tell(std::string_view message) { print_error(fmt::format("tsvd: {}\n", message)); }
 
 /// The singular vectors of an earlier result on the short side of a rows x cols matrix, as columns.
 HostMatrix<> earlier_vectors(const std::string& path, Index rows, Index cols) {
@@ -65,19 +45,19 @@ ReadOptions watched(ReadOptions reading, ProgressLine& progress_line) {
   return reading;
 }
 
-void flush_standard_output() {
-  if (std::fflush(stdout) != 0) throw std::runtime_error("cannot write to standard output");
-}
-
 void project(const Arguments& args) {
   ProgressLine progress_line(true);
   const detail::Projected projected =
       detail::project_file(args.file, watched(args.reading, progress_line), args.job, args.project);
   progress_line.clear();
-  for (const std::string& note : {projected.labels.note, projected.note})
+  for (const std::string& note : projected.notes)
     if (!note.empty()) tell(note);
+  if (args.output.empty()) {
+    detail::write_scores_as_csv(print_output, projected.scores, projected.labels, projected.centred);
+    return;
+  }
+  const DeferredSignals deferred;
   detail::save_scores(args.output, projected.scores, projected.labels, projected.centred);
-  flush_standard_output();
 }
 
 template <Scalar T>
@@ -101,33 +81,64 @@ detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
   return detail::run_file<T>(args.file, reading, job, before_solve);
 }
 
+/// Notes each file in `written` once it is in place.
 template <Scalar T>
-void print_and_write(const Arguments& args, const detail::Outcome<T>& outcome) {
-  const Summary summary(outcome);
-  fmt::print("{}", args.json ? json(summary) : table(summary));
-  fmt::print(args.json ? stderr : stdout, "{}", outcome.trace);
-  if (!args.output.empty()) detail::save(args.output, outcome.result, outcome.labels, !args.job.options.values_only);
-  if (!args.plot.empty()) {
-    detail::Replacement picture(args.plot);
-    picture.write(detail::plot(std::filesystem::path(args.file).filename(), outcome.result, outcome.labels));
-    picture.commit();
+void write_files(const Arguments& args, const detail::Outcome<T>& outcome, bool finished, Outputs& written) {
+  const Outputs names = choose_outputs(args, finished);
+  const DeferredSignals deferred;
+  if (!names.result.empty()) detail::save(names.result, outcome.result, outcome.labels, args.job.options);
+  written.result = names.result;
+  if (names.plot.empty()) return;
+  detail::Replacement picture(names.plot);
+  picture.write(detail::plot(std::filesystem::path(args.file).filename(), outcome.result, outcome.labels));
+  picture.commit();
+  written.plot = names.plot;
+}
+
+void tell_how_it_ended(const Arguments& args, const Report& report, bool finished, const Outputs& written) {
+  if (!finished) tell("not converged: " + report.hint);
+  if (report.converged && !report.hint.empty()) tell("hint: " + report.hint);
+  const auto tell_if_moved = [](const char* what, const std::string& asked, const std::string& used) {
+    if (!used.empty() && used != asked) tell(fmt::format("this {} is in {}, so that it replaces nothing", what, used));
+  };
+  tell_if_moved("result", args.output, written.result);
+  tell_if_moved("plot", args.plot, written.plot);
+}
+
+/// Takes every step even if one fails, and then throws the first failure.
+void attempt_all(std::initializer_list<std::function<void()>> steps) {
+  std::exception_ptr failure;
+  for (const std::function<void()>& step : steps) {
+    try {
+      step();
+    } catch (...) {
+      if (!failure) failure = std::current_exception();
+    }
   }
-  flush_standard_output();
+  if (failure) std::rethrow_exception(failure);
+}
+
+/// The files come first, since standard output may block. A full disk does not cost the values that can be printed.
+template <Scalar T>
+void write_and_print(const Arguments& args, const detail::Outcome<T>& outcome, bool finished) {
+  Outputs written;
+  const auto print = [&] {
+    const Summary summary(outcome);
+    print_output(args.json ? json(summary, written.result) : table(summary) + outcome.trace);
+    if (args.json) print_error(outcome.trace);
+  };
+  attempt_all({[&] { write_files(args, outcome, finished, written); }, print,
+               [&] { tell_how_it_ended(args, outcome.result, finished, written); }});
 }
 
 template <Scalar T>
 int solve_and_report(const Arguments& args, bool is_root) {
   detail::Outcome<T> outcome = read_and_solve<T>(args, is_root);
   if (!args.output.empty() || !args.plot.empty()) detail::gather(outcome, args.job.center);
-
-  const Report& report = outcome.result;
-  const bool success = report.converged || args.job.options.cycles > 0;  // fixed cycles do not promise convergence
-  if (is_root) {
-    print_and_write(args, outcome);
-    if (!success) tell("not converged: " + report.hint);
-    if (report.converged && !report.hint.empty()) tell("hint: " + report.hint);
-  }
-  return success ? exit_done : exit_not_converged;
+  // Fixed cycles do not promise convergence.
+  const bool finished = outcome.result.converged || args.job.options.cycles > 0;
+  if (is_root) write_and_print(args, outcome, finished);
+  return finished ? exit_done : exit_not_converged;
 }
 
 void join_ranks(detail::Job& job, const std::shared_ptr<const Ranks>& ranks) {
@@ -163,10 +174,15 @@ int command(int argc, const char* const* argv, const std::shared_ptr<const Ranks
   };
   // A write past the limit on file sizes then fails like any other, and its draft is removed.
   std::signal(SIGXFSZ, SIG_IGN);
+  guard_standard_streams();
   try {
     int status = exit_done;
+    const auto listen = [&] {
+      if (DeferredSignals::one_has_come()) throw Interrupted();
+      enforce_ctrl_c(is_root);
+    };
     const auto run = [&] { status = parse_and_run(argc, argv, ranks, is_root); };
-    detail::collectively(ranks.get(), [&] { detail::interruptibly([&] { enforce_ctrl_c(is_root); }, run); });
+    detail::collectively(ranks.get(), [&] { detail::interruptibly(listen, run); });
     return status;
   } catch (const Interrupted& error) {
     if (is_root) tell(error.what());

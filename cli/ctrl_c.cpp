@@ -42,7 +42,6 @@ void enforce_ctrl_c(bool may_tell) {
 }
 
 void die_of_ctrl_c() {
-  std::fflush(stdout);
   std::signal(SIGINT, SIG_DFL);
   std::raise(SIGINT);
 }

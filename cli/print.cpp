@@ -1,10 +1,13 @@
 #include "print.hpp"
 
+#include <fcntl.h>
 #include <unistd.h>
 
+#include <cerrno>
+#include <csignal>
 #include <nlohmann/json.hpp>
 
-#include <tsvd/api/fronts/output.hpp>
+#include <tsvd/api/fronts/plot.hpp>
 
 namespace tsvd::cli {
 namespace {
@@ -47,7 +50,7 @@ std::string table(const Summary& summary) {
                             report.products, report.passes, summary.read_seconds, summary.solve_seconds);
 }
 
-std::string json(const Summary& summary) {
+std::string json(const Summary& summary, const std::string& output) {
   const Report& report = summary.report;
   constexpr Index bytes_per_test = 1000;
   constexpr Index bytes_per_value = 200;  // with its residual: in the tree, and in a text that grows by doubling
@@ -68,11 +71,29 @@ std::string json(const Summary& summary) {
   out["search_products"] = report.search_products;
   out["restarts"] = report.restarts;
   out["seconds"] = {{"read", summary.read_seconds}, {"solve", summary.solve_seconds}};
+  if (!output.empty()) out["output"] = output;
   if (!report.hint.empty()) out["hint"] = report.hint;
   if (!report.mean.empty()) out["explained_variance_ratio"] = report.explained_variance_ratio;
   out["history"] = history_json(report.history);
-  return out.dump() + "\n";
+  // A file's name need not be UTF-8.
+  return out.dump(/*indent=*/-1, ' ', /*ensure_ascii=*/false, nlohmann::json::error_handler_t::replace) + "\n";
 }
+
+void guard_standard_streams() {
+  std::signal(SIGPIPE, SIG_IGN);
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    const int wrong_way = stream == STDIN_FILENO ? O_WRONLY : O_RDONLY;  // so that using the stream still fails
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", wrong_way);  // it gets the lowest free number, which is this
+  }
+}
+
+void print_output(std::string_view text) {
+  const bool written = std::fwrite(text.data(), 1, text.size(), stdout) == text.size() && std::fflush(stdout) == 0;
+  if (!written && errno != EPIPE)
+    throw std::system_error(errno, std::generic_category(), "cannot write to standard output");
+}
+
+void print_error(std::string_view text) { std::fwrite(text.data(), 1, text.size(), stderr); }
 
 ProgressLine::ProgressLine(bool wanted) : enabled_(wanted && isatty(STDERR_FILENO) != 0) {}
 
@@ -89,14 +110,15 @@ void ProgressLine::solving(const Progress& progress) {
 
 void ProgressLine::show(const std::string& text) {
   if (!enabled_ || detail::now() < next_redraw_) return;
-  fmt::print(stderr, "\r{}, {:.1f} s{}", text, detail::now() - started_, erase_rest);
+  print_error(fmt::format("\r{}, {:.1f} s{}", text, detail::now() - started_, erase_rest));
   shown_ = true;
   next_redraw_ = detail::now() + redraw_seconds;
 }
 
 void ProgressLine::clear() {
   if (!shown_) return;
-  std::fprintf(stderr, "\r%s", erase_rest);  // fmt::print may throw, and the destructor calls this
+  print_error("\r");
+  print_error(erase_rest);
   shown_ = false;
 }
 

@@ -28,7 +28,18 @@ struct Summary {
 };
 
 std::string table(const Summary& summary);
-std::string json(const Summary& summary);
+/// `output` is the name that the result was saved under, or empty.
+std::string json(const Summary& summary, const std::string& output);
+
+/// Keeps a standard stream that is closed or broken from harming the work. Without this a write to it would end the
+/// process, or would go into a file of ours that has taken its number.
+void guard_standard_streams();
+
+/// Writes to standard output at once. It is no error if the reader has left, as `head` does.
+void print_output(std::string_view text);
+
+/// Writes to standard error, if that can be done.
+void print_error(std::string_view text);
 
 /// A line of progress that is redrawn in place. It shows only if standard error is a terminal.
 class ProgressLine {

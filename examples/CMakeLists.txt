@@ -1,4 +1,4 @@
-# Each example is also a test, which checks what it prints.
+# Each example is also a test, which checks what it prints. ctest then ignores the exit status, so a shell prints a bad one.
 function(example name library expected)
   if(library STREQUAL tsvd::io AND NOT TARGET tsvd::io)
     return()
@@ -7,8 +7,9 @@ function(example name library expected)
   set_target_properties(example-${name} PROPERTIES OUTPUT_NAME ${name})
   target_link_libraries(example-${name} PRIVATE ${library})
   target_compile_options(example-${name} PRIVATE -O0)  # the work is done in the library
-  add_test(NAME examples/${name} COMMAND ${ARGN} $<TARGET_FILE:example-${name}>)
-  set_tests_properties(examples/${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}" ENVIRONMENT "${TSVD_MPI_TEST_ENVIRONMENT}")
+  add_test(NAME examples/${name} COMMAND sh -c [["$@" || echo "bad exit status $?"]] sh ${ARGN} $<TARGET_FILE:example-${name}>)
+  set_tests_properties(examples/${name} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
+    FAIL_REGULAR_EXPRESSION "bad exit status" ENVIRONMENT "${TSVD_MPI_TEST_ENVIRONMENT}")
 endfunction()
 
 example(first tsvd::tsvd "sigma = 6.708204, 2.236068. v1 starts with 0.707107\n1 value")

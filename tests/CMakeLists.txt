@@ -65,8 +65,9 @@ if(TARGET tsvd::mpi)
 endif()
 
 if(TARGET tsvd-demo)
-  add_test(NAME cli/demo COMMAND tsvd-demo)
-  set_tests_properties(cli/demo PROPERTIES PASS_REGULAR_EXPRESSION " 10  5.91607978309")
+  # ctest ignores the exit status of a test whose output it checks, so a shell prints a bad one.
+  add_test(NAME cli/demo COMMAND sh -c [["$0" || echo "bad exit status $?"]] $<TARGET_FILE:tsvd-demo>)
+  set_tests_properties(cli/demo PROPERTIES PASS_REGULAR_EXPRESSION " 10  5.91607978309" FAIL_REGULAR_EXPRESSION "bad exit status")
 endif()
 
 # The command is tested with NumPy and SciPy as the other party. Conda's or Debian's Python has them, whichever
@@ -78,6 +79,8 @@ foreach(script IN LISTS scripts)
   string(REGEX REPLACE "test_|\\.py" "" name ${script})
   add_test(NAME ${name} COMMAND ${TSVD_PYTEST} -q ${script} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "TSVD_BUILD=${PROJECT_BINARY_DIR};PYTHONDONTWRITEBYTECODE=1")
+  # This is how pytest's last line begins if it has skipped every test.
+  set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped(, [0-9]+ warnings?)? in ")
 endforeach()
 set_tests_properties(cli/formats cli/tables cli/sparse_data PROPERTIES LABELS readers)
 if(NOT EXISTS "$ENV{TSVD_DATA}/real")

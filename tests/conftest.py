@@ -32,7 +32,7 @@ class Command:
 
     def arrays(self, *args, **options):
         said = self.json(*args, "-o", "out.npz", **options)
-        with np.load(self.folder / "out.npz") as out:
+        with np.load(self.folder / said["output"]) as out:
             return {**said, **out}
 
     def entries(self, file, k, *args, **options):

@@ -2,16 +2,8 @@
 
 #include <fmt/ranges.h>
 
-#include <deque>
-#include <filesystem>
-
-#include <tsvd/lib/io/text.hpp>
-#include <tsvd/lib/io/write.hpp>
-
 namespace tsvd::detail {
 namespace {
-
-std::string ending(const std::string& path) { return lowercase(std::filesystem::path(path).extension().string()); }
 
 /// A vector as a block of one column, which is only read.
 template <class T>
@@ -26,14 +18,24 @@ HostMatrix<> side_by_side(const std::vector<std::span<const double>>& columns) {
   return X;
 }
 
-template <Scalar T>
-bool is_centred(const Result<T, Cpu>& result) {
-  return !result.mean.empty();
-}
+bool is_centred(const Report& report) { return !report.mean.empty(); }
 
 using As = NamedArray::As;
 using Names = std::vector<std::string>;
 using TextColumns = std::vector<std::span<const std::string>>;
+
+struct Mark {
+  std::string_view name;
+  bool value;
+};
+using Marks = std::vector<Mark>;
+
+Marks marks_of(const Report& report, const Labels& labels, const Options& options) {
+  Marks marks{{mark::converged, report.converged}};
+  if (options.cycles > 0) marks.push_back({mark::fixed_cycles, true});
+  if (labels.of_cols.listed) marks.push_back({mark::columns_are_ids, true});
+  return marks;
+}
 
 Names component_names(Index k, bool centred, bool symmetric = false) {
   const char* const other = symmetric ? "EV" : "SV";
@@ -64,7 +66,7 @@ void add_row_arrays(std::vector<NamedArray>& arrays, const Labels& labels) {
 }
 
 template <Scalar T>
-void save_npz(Replacement& file, const Result<T, Cpu>& result, const Labels& labels, bool with_u) {
+void save_npz(Replacement& file, const Result<T, Cpu>& result, const Labels& labels, const Marks& marks, bool with_u) {
   std::vector<NamedArray> arrays{{"s", column(result.s), As::vector},
                                  {"Vt", result.V.raw(), As::transpose},
                                  {"residuals", column(result.residuals), As::vector}};
@@ -77,107 +79,117 @@ void save_npz(Replacement& file, const Result<T, Cpu>& result, const Labels& lab
   }
   if (with_u) add_row_arrays(arrays, labels);
   add_text_arrays(arrays, "col", labels.col_names, labels.of_cols);
+  for (const Mark& mark : marks) arrays.emplace_back(std::string(mark.name), mark.value);
   write_npz(file, arrays);
-}
-
-/// As CSV, or as Matrix Market, which has the headings in a comment and no names.
-template <Scalar T>
-void write_table(const Write& to, OutputFormat format, const WeightedBlock<T>& X, const Stub& stub,
-                 const Names& headings) {
-  if (format == OutputFormat::csv)
-    write_csv(to, X, stub, headings);
-  else
-    write_market(to, X, fmt::format("columns: {}", fmt::join(headings, " ")));
 }
 
 Write writer_to(Replacement& file) {
   return [&file](std::string_view text) { file.write(text); };
 }
 
+std::string headings_comment(const Names& headings) { return fmt::format("columns: {}", fmt::join(headings, " ")); }
+
+/// As CSV, or as Matrix Market, which has the headings in a comment, and the rows' names only if `names_matter`.
+template <Scalar T>
+void write_table(Replacement& file, OutputFormat format, const WeightedBlock<T>& X, const Stub& stub,
+                 const Names& headings, bool names_matter = false) {
+  if (format == OutputFormat::csv)
+    write_csv(writer_to(file), X, stub, headings);
+  else
+    write_market(writer_to(file), X, {headings_comment(headings)},
+                 stub.names.first(names_matter ? stub.names.size() : 0));
+}
+
+/// The file with a row for each component, which also has the marks.
+void write_values(Replacement& file, OutputFormat format, const std::vector<double>& values, const Report& report,
+                  const Names& components, const Marks& marks) {
+  std::vector<std::vector<double>> columns{values, report.residuals};
+  Names headings{report.symmetric ? "eigenvalue" : "sigma", "residual"};
+  if (is_centred(report)) {
+    columns.push_back(report.explained_variance_ratio);
+    headings.emplace_back("explained_variance_ratio");
+  }
+  if (format == OutputFormat::market) {
+    Names comments{headings_comment(headings)};
+    for (const Mark& mark : marks) comments.push_back(fmt::format("{}: {:d}", mark.name, mark.value));
+    write_market(writer_to(file), WeightedBlock<double>{side_by_side({columns.begin(), columns.end()}).raw()}, comments,
+                 {});
+    return;
+  }
+  for (const Mark& mark : marks) {
+    columns.emplace_back(values.size(), mark.value ? 1 : 0);  // not TRUE or FALSE, so that the table is all numbers
+    headings.emplace_back(mark.name);
+  }
+  const bool no_row_can_say_it = values.empty() && !report.converged;
+  const Stub stub{.names = components, .heading = no_row_can_say_it ? "not converged" : ""};
+  write_csv(writer_to(file), WeightedBlock<double>{side_by_side({columns.begin(), columns.end()}).raw()}, stub,
+            headings);
+}
+
+Stub stub_of_scores(const Labels& labels) { return {labels.row_names, labels.of_rows.text, labels.of_rows.heading}; }
+
 /// Writes the matrices in the order of `output_files`.
 template <Scalar T>
 void save_tables(std::deque<Replacement>& files, OutputFormat format, const Result<T, Cpu>& result,
-                 const Labels& labels, bool with_u) {
-  auto file = files.begin();
-  const auto write = [&]<Scalar Item>(const WeightedBlock<Item>& X, const Stub& stub, const Names& headings) {
-    write_table(writer_to(*file), format, X, stub, headings);
-    ++file;
-  };
+                 const Labels& labels, const Marks& marks, bool with_u) {
   const bool centred = is_centred(result);
   const Names components = component_names(std::ssize(result.s), centred, result.symmetric);
-
-  const std::vector<double> sigma(result.s.begin(), result.s.end());
-  std::vector<std::span<const double>> values{sigma, result.residuals};
-  Names headings{result.symmetric ? "eigenvalue" : "sigma", "residual"};
-  if (centred) {
-    values.emplace_back(result.explained_variance_ratio);
-    headings.emplace_back("explained_variance_ratio");
-  }
   const Stub rows{.names = labels.row_names, .text = labels.of_rows.text};
-  write(WeightedBlock<double>{side_by_side(values).raw()}, {.names = components}, headings);
-  write(WeightedBlock<T>{result.V.raw()}, {.names = labels.col_names, .text = labels.of_cols.text}, components);
-  if (with_u) write(WeightedBlock<T>{result.U.raw()}, rows, components);
+  const Stub columns{.names = labels.col_names, .text = labels.of_cols.text};
+  auto file = files.begin();
+  write_values(*file++, format, {result.s.begin(), result.s.end()}, result, components, marks);
+  // New samples are matched to V's rows by their names.
+  write_table(*file++, format, WeightedBlock<T>{result.V.raw()}, columns, components, /*names_matter=*/true);
+  if (with_u) write_table(*file++, format, WeightedBlock<T>{result.U.raw()}, rows, components);
   if (!centred) return;
-  write(WeightedBlock<double>{side_by_side({result.mean, result.scale}).raw()}, {.names = labels.col_names},
-        {"mean", "scale"});
+  const HostMatrix<> centring = side_by_side({result.mean, result.scale});
+  write_table(*file++, format, WeightedBlock<double>{centring.raw()}, {.names = labels.col_names}, {"mean", "scale"});
   if (with_u)
-    write(WeightedBlock<T>{result.U.raw(), result.s}, {rows.names, rows.text, labels.of_rows.heading}, components);
+    write_table(*file, format, WeightedBlock<T>{result.U.raw(), result.s}, stub_of_scores(labels), components);
+}
+
+/// Has `write` fill new files of those names, and then puts them in place of any result that has the first name.
+void replace_result(const Names& names, const std::function<void(std::deque<Replacement>&)>& write) {
+  std::deque<Replacement> files;  // not a vector, since a Replacement cannot move
+  for (const std::string& name : names) files.emplace_back(name);
+  write(files);
+  Replacement::commit_together(files, obsolete_parts(names));
 }
 
 }  // namespace
 
-OutputFormat format_of_output(const std::string& path) {
-  const std::string kind = ending(path);
-  require(kind == ".npz" || kind == ".csv" || kind == ".mtx",
-          "a result's name must end in .npz, .csv or .mtx, unlike {}", path);
-  if (kind == ".npz") return OutputFormat::npz;
-  return kind == ".csv" ? OutputFormat::csv : OutputFormat::market;
-}
-
-std::string part_of_output(const std::string& path, std::string_view part) {
-  return std::string(path).insert(path.size() - ending(path).size(), fmt::format(".{}", part));
-}
-
-std::vector<std::string> output_files(const std::string& path, bool with_u, bool centred) {
-  if (format_of_output(path) == OutputFormat::npz) return {path};
-  std::vector<std::string> files{path, part_of_output(path, "V")};
-  if (with_u) files.push_back(part_of_output(path, "U"));
-  if (centred) files.push_back(part_of_output(path, "columns"));
-  if (centred && with_u) files.push_back(part_of_output(path, "scores"));
-  return files;
-}
-
 template <Scalar T>
-void save(const std::string& path, const Result<T, Cpu>& result, const Labels& labels, bool with_u) {
-  std::deque<Replacement> files;  // not a vector, since a Replacement cannot move
-  for (const std::string& name : output_files(path, with_u, is_centred(result))) files.emplace_back(name);
-  if (format_of_output(path) == OutputFormat::npz)
-    save_npz(files.front(), result, labels, with_u);
-  else
-    save_tables(files, format_of_output(path), result, labels, with_u);
-  for (Replacement& file : files) file.commit();
+void save(const std::string& path, const Result<T, Cpu>& result, const Labels& labels, const Options& options) {
+  const OutputFormat format = format_of_output(path);
+  const bool with_u = !options.values_only;
+  const Marks marks = marks_of(result, labels, options);
+  replace_result(output_files(path, with_u, is_centred(result)), [&](std::deque<Replacement>& files) {
+    if (format == OutputFormat::npz)
+      save_npz(files.front(), result, labels, marks, with_u);
+    else
+      save_tables(files, format, result, labels, marks, with_u);
+  });
 }
 
 void save_scores(const std::string& path, const HostMatrix<>& scores, const Labels& labels, bool centred) {
-  const WeightedBlock<double> X{scores.raw()};
-  const Stub rows{labels.row_names, labels.of_rows.text, labels.of_rows.heading};
-  const Names components = component_names(scores.cols(), centred);
-  if (path.empty()) {
-    write_csv([](std::string_view text) { fmt::print("{}", text); }, X, rows, components);
-    return;
-  }
-  Replacement file(path);
-  if (format_of_output(path) == OutputFormat::npz) {
-    std::vector<NamedArray> arrays{{"scores", scores.raw(), As::matrix}};
-    add_row_arrays(arrays, labels);
-    write_npz(file, arrays);
-  } else {
-    write_table(writer_to(file), format_of_output(path), X, rows, components);
-  }
-  file.commit();
+  const OutputFormat format = format_of_output(path);
+  replace_result({path}, [&](std::deque<Replacement>& files) {
+    if (format == OutputFormat::npz) {
+      std::vector<NamedArray> arrays{{"scores", scores.raw(), As::matrix}};
+      add_row_arrays(arrays, labels);
+      write_npz(files.front(), arrays);
+    } else {
+      write_table(files.front(), format, WeightedBlock<double>{scores.raw()}, stub_of_scores(labels),
+                  component_names(scores.cols(), centred));
+    }
+  });
 }
 
-template void save(const std::string&, const Result<float, Cpu>&, const Labels&, bool);
-template void save(const std::string&, const Result<double, Cpu>&, const Labels&, bool);
+void write_scores_as_csv(const Write& to, const HostMatrix<>& scores, const Labels& labels, bool centred) {
+  write_csv(to, WeightedBlock<double>{scores.raw()}, stub_of_scores(labels), component_names(scores.cols(), centred));
+}
+
+template void save(const std::string&, const Result<float, Cpu>&, const Labels&, const Options&);
+template void save(const std::string&, const Result<double, Cpu>&, const Labels&, const Options&);
 
 }  // namespace tsvd::detail

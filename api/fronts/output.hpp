@@ -1,28 +1,30 @@
-// Results as files.
+// Results as files, in version 3 of the formats. docs/results.md describes them.
 #pragma once
 
 #include <tsvd/api/fronts/job.hpp>
 #include <tsvd/api/fronts/plot.hpp>
+#include <tsvd/api/fronts/result_files.hpp>
+#include <tsvd/lib/io/write.hpp>
 
 namespace tsvd::detail {
 
-enum class OutputFormat { npz, csv, market };
+/// The names of the marks, which say yes or no of a whole result. A mark is a scalar in an .npz, and otherwise is in
+/// the file of the values: a column in CSV, and a comment in Matrix Market. Only `converged` is written if it says no.
+namespace mark {
+inline constexpr std::string_view converged = "converged";
+/// The run was for a fixed number of cycles, and so is finished whether it converged or not.
+inline constexpr std::string_view fixed_cycles = "fixed_cycles";
+/// The data gave their entries by the columns' ids, as LIBSVM does, and not by their places.
+inline constexpr std::string_view columns_are_ids = "columns_are_ids";
+}  // namespace mark
 
-/// By the name's ending, which must be one of the three.
-OutputFormat format_of_output(const std::string& path);
-
-/// out.V.csv for out.csv and "V".
-std::string part_of_output(const std::string& path, std::string_view part);
-
-/// The files that an output name stands for: out.npz alone, or in this order out.csv, out.V.csv, out.U.csv if
-/// `with_u`, out.columns.csv if `centred`, and out.scores.csv if both. The ending .mtx works like .csv.
-std::vector<std::string> output_files(const std::string& path, bool with_u, bool centred);
-
-/// Writes a result to `output_files`. No old file is replaced until all the new ones are written.
+/// Writes a result that was found with those options to `output_files`, in place of all of an earlier one.
 template <Scalar T>
-void save(const std::string& path, const Result<T, Cpu>& result, const Labels& labels, bool with_u);
+void save(const std::string& path, const Result<T, Cpu>& result, const Labels& labels, const Options& options);
 
-/// Writes scores alone, to that one file, or as CSV to standard output if the path is empty.
+/// Writes scores alone, to that one file, and likewise in place of an earlier result.
 void save_scores(const std::string& path, const HostMatrix<>& scores, const Labels& labels, bool centred);
+
+void write_scores_as_csv(const Write& to, const HostMatrix<>& scores, const Labels& labels, bool centred);
 
 }  // namespace tsvd::detail

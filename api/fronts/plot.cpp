@@ -25,7 +25,7 @@ Chart spectrum_chart(const std::string& title, const std::vector<T>& sigma, bool
 Chart convergence_chart(const Report& report) {
   Series measured{.name = "measured"};
   measured.add(static_cast<double>(report.products), worst(report.residuals));
-  return {.title = "Convergence",
+  return {.title = report.converged ? "Convergence" : "Not converged",
           .x_label = "products",
           .y_label = "worst residual",
           .log_y = true,

@@ -2,19 +2,8 @@
 #pragma once
 
 #include <tsvd/api/fronts/job.hpp>
-#include <tsvd/lib/input/axes.hpp>
 
 namespace tsvd::detail {
-
-struct SavedResult {
-  HostMatrix<> V;
-  std::vector<double> mean = {};  ///< empty without centring, like `scale`
-  std::vector<double> scale = {};
-  std::vector<std::string> col_names = {};  ///< empty if there are none
-};
-
-/// `path` is the name that the result was saved under, such as out.csv.
-SavedResult read_saved(const std::string& path);
 
 /// Which of a result's columns the new samples' are.
 struct ColumnMatch {
@@ -24,17 +13,19 @@ struct ColumnMatch {
 
 /// Matches columns by name if both sides have names, and otherwise by place. Either list of names may be empty.
 /// The new samples must have every column of the result, unless they are `listed` and so are zero in the others.
+/// The ids of listed samples then count a result's nameless columns from 1, or from 0 if that is among them.
 ColumnMatch match_columns(std::vector<std::string> saved_names, Index saved_count, std::vector<std::string> names,
                           Index count, bool listed);
 
 struct Projected {
   HostMatrix<> scores;
   Labels labels;
-  std::string note;
+  std::vector<std::string> notes;  ///< what the user should know; some may be empty
   bool centred;
 };
 
-/// The scores of a file's rows on a saved result's axes. Of the job, only the threads, memory and transpose are read.
+/// The scores of a file's rows on the axes of a result, in any version of the formats. `saved_path` is the name that it
+/// was saved under, such as out.csv. Of the job, only the threads, memory and transpose are read.
 Projected project_file(const std::string& path, ReadOptions how, const Job& job, const std::string& saved_path);
 
 }  // namespace tsvd::detail

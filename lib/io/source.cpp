@@ -1,6 +1,10 @@
 #include <tsvd/lib/io/source.hpp>
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <algorithm>
+#include <filesystem>
 #include <vector>
 
 #include <tsvd/lib/system/interrupt.hpp>
@@ -14,6 +18,36 @@ constexpr Index longest_step = 1 << 24;
 
 /// Large enough that the system calls cost little beside the copying.
 constexpr Index copy_buffer_bytes = 1 << 20;
+
+/// HDF5's signature is at the start of a file, or in MATLAB's version 7.3 after a header of 512 bytes.
+bool starts_as_hdf5(Source& source) {
+  constexpr std::string_view signature = "\x89HDF";
+  constexpr Index matlab_header_bytes = 512;
+  const std::string_view head = source.peek(matlab_header_bytes + std::ssize(signature));
+  return head.starts_with(signature) || head.ends_with(signature);
+}
+
+/// A file without a name, as one whose name is the path of its descriptor.
+///
+/// That path is a link to a name such as "/tmp/#12 (deleted)". HDF5 opens the path, but then fails unless a file has
+/// that name too, though it never reads that file. So for HDF5 there is an empty one, as long as this object lasts.
+class FileByDescriptor : public File {
+ public:
+  FileByDescriptor(const std::shared_ptr<File>& nameless, bool for_hdf5)
+      : File(fcntl(nameless->descriptor(), F_DUPFD_CLOEXEC, 0), nameless->descriptor_path()), nameless_(nameless) {
+    if (!for_hdf5) return;
+    const std::string target = std::filesystem::read_symlink(name());
+    const File empty(::open(target.c_str(), O_CREAT | O_EXCL | O_RDONLY | O_CLOEXEC, S_IRUSR), target);
+    if (empty.descriptor() >= 0) placeholder_ = target;
+  }
+  ~FileByDescriptor() {
+    if (!placeholder_.empty()) unlink(placeholder_.c_str());
+  }
+
+ private:
+  std::shared_ptr<File> nameless_;
+  std::string placeholder_;
+};
 
 }  // namespace
 
@@ -75,9 +109,8 @@ std::shared_ptr<File> as_file(Source& source) {
 
 std::shared_ptr<File> as_named_file(Source& source) {
   if (source.file && source.file->name() != "standard input") return source.file;
-  auto copy = File::named_temporary();
-  copy_rest(source, *copy);
-  return copy;
+  const bool for_hdf5 = starts_as_hdf5(source);
+  return std::make_shared<FileByDescriptor>(as_file(source), for_hdf5);
 }
 
 }  // namespace tsvd::detail

@@ -56,7 +56,7 @@ void copy_rest(Source& source, File& to);
 /// The unread bytes as a regular file: the source's own, or a temporary copy.
 std::shared_ptr<File> as_file(Source& source);
 
-/// The same for a library that opens files by name only. A copy loses its name when the result is dropped.
+/// The same for a library that opens files by name only. The result's `name` is a path to it, until it is dropped.
 std::shared_ptr<File> as_named_file(Source& source);
 
 }  // namespace tsvd::detail

@@ -17,8 +17,15 @@ namespace {
 
 constexpr std::string_view formula_starts = "=+-@\t\r";
 
+constexpr std::string_view market_name_start = "% name: ";
+
+/// A name in a comment has a backslash and a letter for each of these characters, so that it stays on its line.
+constexpr std::string_view escaped_characters = "\\\n\r";
+constexpr std::string_view escape_letters = "\\nr";
+
 /// The array's shape, as the inside of a Python tuple.
 std::string npy_shape(const NamedArray& array) {
+  if (array.as == NamedArray::As::scalar) return "";
   if (array.as == NamedArray::As::vector) return fmt::format("{},", array.rows * array.cols);
   if (array.as == NamedArray::As::matrix) return fmt::format("{}, {}", array.rows, array.cols);
   return fmt::format("{}, {}", array.cols, array.rows);
@@ -98,6 +105,11 @@ std::string csv_cell(std::string_view text) { return to_number(text) ? in_quotes
 
 }  // namespace
 
+NamedArray::NamedArray(std::string key, bool value)
+    : name(std::move(key)), type("b1"), item_bytes(1), rows(1), cols(1), as(As::scalar) {
+  put = [value](Index, Index, char* item) { *item = value ? 1 : 0; };
+}
+
 template <class T>
 NamedArray::NamedArray(std::string key, Block<T> X, As how, std::span<const T> weights)
     : name(std::move(key)),
@@ -170,9 +182,20 @@ void write_csv(const Write& to, const WeightedBlock<T>& A, const Stub& stub, con
 }
 
 template <class T>
-void write_market(const Write& to, const WeightedBlock<T>& A, std::string_view comment) {
-  std::string text =
-      fmt::format("%%MatrixMarket matrix array real general\n% {}\n{} {}\n", comment, A.X.rows, A.X.cols);
+void write_market(const Write& to, const WeightedBlock<T>& A, const std::vector<std::string>& comments,
+                  std::span<const std::string> names) {
+  std::string text = "%%MatrixMarket matrix array real general\n";
+  for (const std::string& comment : comments) text += "% " + comment + "\n";
+  for (const std::string& name : names) {
+    text += market_name_start;
+    for (const char c : name) {
+      const std::size_t escape = escaped_characters.find(c);
+      text += escape == std::string_view::npos ? std::string{c} : std::string{'\\', escape_letters[escape]};
+    }
+    text += '\n';
+    flush_if_long(to, text);
+  }
+  text += fmt::format("{} {}\n", A.X.rows, A.X.cols);
   for (Index j = 0; j < A.X.cols; ++j)
     for (Index i = 0; i < A.X.rows; ++i) {
       fmt::format_to(std::back_inserter(text), "{}\n", A(i, j));
@@ -181,11 +204,23 @@ void write_market(const Write& to, const WeightedBlock<T>& A, std::string_view c
   to(text);
 }
 
+std::optional<std::string> market_name(std::string_view line) {
+  if (!line.starts_with(market_name_start)) return {};
+  std::string name;
+  for (std::size_t at = market_name_start.size(); at < line.size(); ++at) {
+    const bool is_escape = line[at] == '\\' && at + 1 < line.size() && is_one_of(line[at + 1], escape_letters);
+    name += is_escape ? escaped_characters[escape_letters.find(line[++at])] : line[at];
+  }
+  return name;
+}
+
 template NamedArray::NamedArray(std::string, Block<float>, As, std::span<const float>);
 template NamedArray::NamedArray(std::string, Block<double>, As, std::span<const double>);
 template void write_csv(const Write&, const WeightedBlock<float>&, const Stub&, const std::vector<std::string>&);
 template void write_csv(const Write&, const WeightedBlock<double>&, const Stub&, const std::vector<std::string>&);
-template void write_market(const Write&, const WeightedBlock<float>&, std::string_view);
-template void write_market(const Write&, const WeightedBlock<double>&, std::string_view);
+template void write_market(const Write&, const WeightedBlock<float>&, const std::vector<std::string>&,
+                           std::span<const std::string>);
+template void write_market(const Write&, const WeightedBlock<double>&, const std::vector<std::string>&,
+                           std::span<const std::string>);
 
 }  // namespace tsvd::detail

@@ -24,8 +24,9 @@ struct WeightedBlock {
 
 /// An .npy array that is written a column at a time: as that matrix, as its transpose, or as a vector.
 struct NamedArray {
-  enum class As { matrix, transpose, vector };
+  enum class As { matrix, transpose, vector, scalar };
 
+  NamedArray(std::string key, bool value);
   template <class T>
   NamedArray(std::string key, Block<T> X, As how, std::span<const T> weights = {});
   /// Columns of text, which must outlive this.
@@ -51,9 +52,13 @@ struct Stub {
 template <class T>
 void write_csv(const Write& to, const WeightedBlock<T>& A, const Stub& stub, const std::vector<std::string>& headings);
 
-/// A Matrix Market array, with a comment line.
+/// A Matrix Market array, with the comment lines `% COMMENT`, and then `% name: NAME` for each of the rows' names.
 template <class T>
-void write_market(const Write& to, const WeightedBlock<T>& A, std::string_view comment);
+void write_market(const Write& to, const WeightedBlock<T>& A, const std::vector<std::string>& comments,
+                  std::span<const std::string> names);
+
+/// The name that `write_market` put on this line, if it put one there.
+std::optional<std::string> market_name(std::string_view line);
 
 /// A name as a quoted CSV cell, which a spreadsheet keeps as text and never runs as a formula.
 std::string csv_text(std::string_view name);

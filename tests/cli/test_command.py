@@ -1,7 +1,6 @@
 import csv
 import os
 import pty
-import resource
 import signal
 import subprocess
 import xml.etree.ElementTree as ET
@@ -121,16 +120,9 @@ def test_matrix_market_output(cli, a, tmp_path):
     assert_allclose(a @ v, u * s[:, 0], atol=1e-12)
 
 
-def test_a_failed_write_leaves_the_old_file(cli, a, tmp_path):
-    (tmp_path / "old.npz").write_text("precious")
-    done = cli.run("a.npz", "-o", "old.npz", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)))
-    assert done.returncode == 1 and "cannot write" in done.stderr
-    assert (tmp_path / "old.npz").read_text() == "precious"
-    assert sorted(os.listdir(tmp_path)) == ["a.npz", "old.npz"]
-
-
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best(build, tmp_path):
     sp.save_npz(tmp_path / "d.npz", sp.diags([1.0, -1.0], [0, 1], (99_999, 100_000), format="csr"))
+    (tmp_path / "out.npz").write_text("precious")
     screen, terminal = pty.openpty()
     with subprocess.Popen([build / "tsvd", "d.npz", "-o", "out.npz"], cwd=tmp_path, stderr=terminal) as process:
         os.close(terminal)
@@ -140,8 +132,9 @@ def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best(build, tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 3
     os.close(screen)
-    with np.load(tmp_path / "out.npz") as out:
-        assert 1.9 < out["s"][0] <= 2
+    assert (tmp_path / "out.npz").read_text() == "precious"
+    with np.load(tmp_path / "out.unconverged.npz") as out:
+        assert 1.9 < out["s"][0] <= 2 and not out["converged"]
 
 
 def test_a_slow_solve_gets_a_hint(cli, tmp_path):

@@ -1,3 +1,5 @@
+"""Every test here needs TSVD_DATA, so that ctest shows the file as skipped without it."""
+
 import re
 
 import numpy as np
@@ -7,9 +9,13 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 
+def small_real_matrix(data, name):
+    return scipy.io.loadmat(data / "real" / f"{name}.mat")["Problem"]["A"][0, 0].astype(float)
+
+
 @pytest.mark.parametrize("name", ["illc1850", "Maragal_4", "abtaha2", "connectus", "bibd_16_8"])
 def test_values_agree_with_a_dense_solver(cli, data, name):
-    a = scipy.io.loadmat(data / "real" / f"{name}.mat")["Problem"]["A"][0, 0].astype(float)
+    a = small_real_matrix(data, name)
     gram = (a.T @ a if a.shape[0] > a.shape[1] else a @ a.T).toarray()
     expected = np.sqrt(np.linalg.eigvalsh(gram)[:-21:-1])
     for method in ["auto", "lanczos", "gram"]:
@@ -21,6 +27,29 @@ def test_values_agree_with_a_dense_solver(cli, data, name):
 def test_snap_agrees_with_its_reference_values(cli, data):
     expected = np.sort(scipy.io.loadmat(data / "real" / "SNAP.mat")["Acc_S"].ravel())[:-101:-1]
     assert_allclose(cli.json(data / "real" / "SNAP.mat", "-k", 100)["sigma"], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["illc1850", "Maragal_4", "abtaha2", "bibd_16_8", "mk10-b2"])
+def test_the_smallest_values_agree_with_lapack(cli, data, name):
+    a = small_real_matrix(data, name)
+    values = np.linalg.svd(a.toarray(), compute_uv=False)
+    for method in ["auto"] if name == "Maragal_4" else ["auto", "lanczos"]:  # that one takes Lanczos seconds
+        out = cli.arrays(data / "real" / f"{name}.mat", "-k", 5, "--which", "smallest", "--method", method)
+        assert_allclose(out["s"], values[-5:], rtol=1e-8, atol=1e-14 * values[0])
+        for image, scaled in ((a @ out["Vt"].T, out["U"] * out["s"]), (a.T @ out["U"], out["Vt"].T * out["s"])):
+            assert (np.linalg.norm(image - scaled, axis=0) <= 1e-8 * out["s"] + 1e-13 * values[0]).all()
+
+
+def test_the_eigenvalues_of_a_power_network_agree_with_their_reference(cli, data):
+    values = scipy.io.loadmat(data / "real" / "1138_bus_SVD.mat")["S"]["s"][0, 0].ravel()  # it is definite
+    for which, places in {
+        "LM": [0, 1, 2],
+        "smallest": [-3, -2, -1],
+        "SM": [-3, -2, -1],
+        "both-ends": [0, 1, -1],
+    }.items():
+        out = cli.json(data / "real" / "1138_bus.tar.gz", "--symmetric", "--which", which, "-k", 3)
+        assert_allclose(out["eigenvalues"], values[places], rtol=1e-8)
 
 
 def test_every_real_file_opens(cli, data):

@@ -1,6 +1,7 @@
 """What an analyst takes away: scores, projections and the plot."""
 
 import csv
+import shutil
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 
 X = np.random.default_rng(0).normal(5, [3, 2, 1, 0.5], (30, 4))
 COLUMNS = ["=p", "größe", "same", "total"]
+FORMATS = ["npz", "csv", "mtx"]
 STORED = Path(__file__).parent.parent / "compatibility" / "stored"
 
 
@@ -43,7 +45,7 @@ def test_scores_are_written_with_names_and_label(cli, tmp_path, scores):
     assert_allclose(scipy.io.mmread(str(tmp_path / "pca.scores.mtx")), scores, atol=1e-9)
 
 
-@pytest.mark.parametrize("result", ["pca.npz", "pca.csv"])
+@pytest.mark.parametrize("result", ["pca.npz", "pca.csv", "pca.mtx"])
 @pytest.mark.parametrize("streamed", [(), ("--memory", "200M")])
 def test_projection_matches_columns_by_name(cli, tmp_path, scores, result, streamed):
     cli.json("old.csv", "-k", 2, "--scale", "-o", result)
@@ -90,11 +92,107 @@ def test_listed_samples_are_zero_where_they_have_no_entry(cli, tmp_path, centrin
         assert_allclose(found[0], out["U"][1] * out["s"], atol=1e-9)
 
 
-def test_a_result_of_version_1_is_projected_on(cli, tmp_path):
+def write_libsvm(path, a, first_index, extra=""):
+    lines = (" ".join(f"{j + first_index}:{x}" for j, x in enumerate(row) if x) for row in a.tolist())
+    path.write_text("".join(f"1 {line} {extra}\n" for line in lines))
+
+
+def projected(cli, samples, result, *flags):
+    done = cli.run(samples, "--project", result, *flags)
+    assert done.returncode == 0, done.stderr
+    return numbers(done.stdout)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_libsvm_samples_on_a_result_without_names(cli, tmp_path, form):
+    np.save(tmp_path / "old.npy", X)
+    axes = cli.arrays("old.npy", "-k", 2)["Vt"].T
+    cli.json("old.npy", "-k", 2, "-o", f"r.{form}")
+    for first_index, present in [(0, [1, 1, 1, 1]), (0, [1, 1, 0, 0]), (1, [1, 1, 1, 1]), (1, [0, 0, 1, 1])]:
+        write_libsvm(tmp_path / "new", X * present, first_index)
+        assert_allclose(projected(cli, "new", f"r.{form}"), X * present @ axes, atol=1e-9)
+    inner = X * [0, 1, 1, 0]
+    for first_index, zero in [(0, "0:0"), (1, "4:0")]:
+        write_libsvm(tmp_path / "new", inner, first_index)
+        assert "from 0 or from 1" in cli.refusal("new", "--project", f"r.{form}")
+        write_libsvm(tmp_path / "new", inner, first_index, zero)
+        assert_allclose(projected(cli, "new", f"r.{form}"), inner @ axes, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("first_index", [0, 1])
+def test_libsvm_samples_count_as_the_results_file_did(cli, tmp_path, form, first_index):
+    write_libsvm(tmp_path / "old", X, first_index)
+    axes = cli.arrays("old", "-k", 2)["Vt"].T
+    cli.json("old", "-k", 2, "-o", f"r.{form}")
+    for present in [[1, 1, 1, 1], [0, 1, 1, 1], [0, 1, 1, 0]]:
+        write_libsvm(tmp_path / "new", X * present, first_index)
+        assert_allclose(projected(cli, "new", f"r.{form}"), X * present @ axes, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_an_index_0_that_the_results_file_lacked(cli, tmp_path, form):
+    write_libsvm(tmp_path / "old", X, 1)
+    axes = cli.arrays("old", "-k", 2)["Vt"].T
+    cli.json("old", "-k", 2, "-o", f"r.{form}")
+    write_libsvm(tmp_path / "new", X, 1, "0:7")
+    assert_allclose(projected(cli, "new", f"r.{form}"), X @ axes, atol=1e-9)
+    write_libsvm(tmp_path / "new", X, 0)
+    assert "counted from 1" in cli.refusal("new", "--project", f"r.{form}")
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_any_name_is_found_again(cli, tmp_path, form):
+    columns = ["two\nlines", "back\\n", "🙂", "% name: é"]
+    write(tmp_path / "old.csv", columns, X)
+    write(tmp_path / "new.csv", columns[::-1], X[:, ::-1])
+    expected = cli.arrays("old.csv", "-k", 2, "--center")["scores"]
+    cli.json("old.csv", "-k", 2, "--center", "-o", f"r.{form}")
+    assert_allclose(projected(cli, "new.csv", f"r.{form}"), expected, atol=1e-9)
+    assert form != "mtx" or scipy.io.mmread(str(tmp_path / "r.V.mtx")).shape == (4, 2)
+
+
+def complete_version_1(folder, form, old):
+    """Of its tables only V is stored. The values and the columns are written here, as that release wrote them."""
+    shutil.copy(STORED / f"version-1.V.{form}", folder)
+    for part, rows, columns in [
+        ("", ["PC1", "PC2"], {"sigma": old["s"], "residual": old["residuals"]}),
+        (".columns", ["1", "2", "3"], {"mean": old["mean"], "scale": old["scale"]}),
+    ]:
+        with open(folder / f"version-1{part}.{form}", "w") as file:
+            if form == "csv":
+                table = [["", *columns], *zip(rows, *(column.tolist() for column in columns.values()), strict=True)]
+                csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(table)
+            else:
+                file.write(f"%%MatrixMarket matrix array real general\n% columns: {' '.join(columns)}\n{len(rows)} 2\n")
+                np.savetxt(file, np.concatenate(list(columns.values())))
+    return folder / f"version-1.{form}"
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_a_result_of_version_1_is_projected_on(cli, tmp_path, form):
     old = np.load(STORED / "version-1.npz")
+    result = STORED / "version-1.npz" if form == "npz" else complete_version_1(tmp_path, form, old)
     scores = old["U"] * old["s"]
     np.save(tmp_path / "new.npy", scores @ old["Vt"] + old["mean"])
-    assert_allclose(numbers(cli.run("new.npy", "--project", STORED / "version-1.npz").stdout), scores, atol=1e-9)
+    assert_allclose(projected(cli, "new.npy", result), scores, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("kind", ["plain", "centred", "symmetric"])
+def test_a_result_of_version_2_is_projected_on(cli, form, kind):
+    old = np.load(STORED / "version-2" / f"{kind}.npz")
+    vectors = old["Vt"].T if kind == "symmetric" else old["U"]
+    found = projected(cli, STORED / "version-2" / f"{kind}-input.csv", STORED / "version-2" / f"{kind}.{form}")
+    assert_allclose(found, vectors * old["s"], atol=1e-9)
+
+
+@pytest.mark.parametrize("form", ["csv", "mtx"])
+def test_a_result_of_version_2_is_replaced_whole(cli, tmp_path, form):
+    for part in (STORED / "version-2").glob(f"centred.*{form}"):
+        shutil.copy(part, tmp_path)
+    cli.json(STORED / "version-2" / "plain-input.csv", "--values-only", "-o", f"centred.{form}")
+    assert {file.name for file in tmp_path.iterdir()} == {f"centred.{form}", f"centred.V.{form}"}
 
 
 def test_the_plot_shows_variance_and_classes(cli, tmp_path, scores):

@@ -1,37 +1,8 @@
 """--symmetric and --which."""
 
 import numpy as np
-import pytest
-import scipy.io
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-
-
-def small_real_matrix(data, name):
-    return scipy.io.loadmat(data / "real" / f"{name}.mat")["Problem"]["A"][0, 0].astype(float)
-
-
-@pytest.mark.parametrize("name", ["illc1850", "Maragal_4", "abtaha2", "bibd_16_8", "mk10-b2"])
-def test_the_smallest_values_agree_with_lapack(cli, data, name):
-    a = small_real_matrix(data, name)
-    values = np.linalg.svd(a.toarray(), compute_uv=False)
-    for method in ["auto"] if name == "Maragal_4" else ["auto", "lanczos"]:  # that one takes Lanczos seconds
-        out = cli.arrays(data / "real" / f"{name}.mat", "-k", 5, "--which", "smallest", "--method", method)
-        assert_allclose(out["s"], values[-5:], rtol=1e-8, atol=1e-14 * values[0])
-        for image, scaled in ((a @ out["Vt"].T, out["U"] * out["s"]), (a.T @ out["U"], out["Vt"].T * out["s"])):
-            assert (np.linalg.norm(image - scaled, axis=0) <= 1e-8 * out["s"] + 1e-13 * values[0]).all()
-
-
-def test_the_eigenvalues_of_a_power_network_agree_with_their_reference(cli, data):
-    values = scipy.io.loadmat(data / "real" / "1138_bus_SVD.mat")["S"]["s"][0, 0].ravel()  # it is definite
-    for which, places in {
-        "LM": [0, 1, 2],
-        "smallest": [-3, -2, -1],
-        "SM": [-3, -2, -1],
-        "both-ends": [0, 1, -1],
-    }.items():
-        out = cli.json(data / "real" / "1138_bus.tar.gz", "--symmetric", "--which", which, "-k", 3)
-        assert_allclose(out["eigenvalues"], values[places], rtol=1e-8)
 
 
 def test_eigenvalues_are_printed_and_saved_as_such(cli, tmp_path):
