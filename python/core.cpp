@@ -1,5 +1,4 @@
 // The extension module. Its callers in tsvd/ have put every array in a form that it takes without a copy.
-// A solve runs without Python's global interpreter lock, the GIL, so each callback into Python takes it first.
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
@@ -9,27 +8,13 @@
 
 #include "../cli/command.hpp"
 #include "arrays.hpp"
+#include "c_order.hpp"
 #include "comparison.hpp"
+#include "gil.hpp"
 #include "lent.hpp"
 
 namespace tsvd::python {
 namespace {
-
-using Gil = nb::gil_scoped_acquire;
-
-/// Lets Python handle its signals, such as Ctrl-C, and throws what a handler raises.
-void handle_signals() {
-  const Gil gil;
-  if (PyErr_CheckSignals() != 0) throw nb::python_error();
-}
-
-template <class Work>
-auto without_gil(const Work& work) {
-  std::optional<decltype(work())> result;
-  const nb::gil_scoped_release released;
-  detail::interruptibly(handle_signals, [&] { result.emplace(work()); });
-  return std::move(*result);
-}
 
 nb::dict to_dict(const Progress& progress) {
   nb::dict out;
@@ -42,10 +27,10 @@ nb::dict to_dict(const Progress& progress) {
   return out;
 }
 
-/// The argument of that name, or nothing if it is None.
+/// The argument of that name, or nothing if it is None or absent.
 template <class Value>
 std::optional<Value> argument(const nb::dict& args, const char* key) {
-  const nb::object given = args[key];
+  const nb::object given = args.attr("get")(key);
   if (given.is_none()) return {};
   Value value{};
   if (!nb::try_cast(given, value)) detail::fail("{} cannot be {}", key, nb::repr(given).c_str());
@@ -84,29 +69,22 @@ nb::dict to_dict(const Cycle& cycle) {
 /// A Python function as a restart strategy. It returns the fields of Restart.
 Strategy python_strategy(nb::handle function) {
   return [function](const Cycle& cycle) {
-    const Gil gil;
-    const nb::object move = function(to_dict(cycle));
-    return Restart{.Y = host_matrix(move[0]),
-                   .keeps = nb::cast<bool>(move[1]),
-                   .drop = nb::cast<double>(move[2]),
-                   .shifts = nb::cast<std::vector<double>>(move[3])};
+    return with_gil([&] {
+      const nb::object move = function(to_dict(cycle));
+      return Restart{.Y = host_matrix(move[0]),
+                     .keeps = nb::cast<bool>(move[1]),
+                     .drop = nb::cast<double>(move[2]),
+                     .shifts = nb::cast<std::vector<double>>(move[3])};
+    });
   };
 }
 
 Expansion python_expansion(nb::handle function) {
-  return [function](const Cycle& cycle) {
-    const Gil gil;
-    return host_matrix(function(to_dict(cycle)));
-  };
+  return [function](const Cycle& cycle) { return with_gil([&] { return host_matrix(function(to_dict(cycle))); }); };
 }
 
 /// The callbacks are copied without the GIL, so they cannot count references. They borrow their functions from `args`.
 void set_callbacks(const nb::dict& args, Options& options) {
-  options.cancel = [] {  // for the CUDA module, whose own copy of the library knows of no listener
-    detail::check_interrupt();
-    return false;
-  };
-
   const nb::handle restart = args["restart"];
   if (nb::isinstance<nb::str>(restart))
     options.restart = restarts::named(nb::cast<std::string>(restart));
@@ -122,16 +100,19 @@ void set_callbacks(const nb::dict& args, Options& options) {
   const nb::handle allowed = args["allowed"];
   if (!allowed.is_none())
     options.allowed = [allowed](double sigma, double sigma_1, double tol) {
-      const Gil gil;
-      return nb::cast<double>(allowed(sigma, sigma_1, tol));
+      return with_gil([&] { return nb::cast<double>(allowed(sigma, sigma_1, tol)); });
     };
 
   const nb::handle watch = args["watch"];
-  if (!watch.is_none())
-    options.watch = [watch](const Progress& progress) {
-      const Gil gil;
-      watch(to_dict(progress));
-    };
+  const auto products = std::make_shared<Index>(0);  // at the last convergence test
+  options.watch = [watch, products](const Progress& progress) {
+    *products = progress.products;
+    if (!watch.is_none()) with_gil([&] { watch(to_dict(progress)); });
+  };
+  options.cancel = [products, most = argument<Index>(args, "max_products")] {
+    detail::check_interrupt();  // for the CUDA module, whose own copy of the library knows of no listener
+    return most && *products >= *most;
+  };
 }
 
 /// `args` must outlive the job.
@@ -169,8 +150,7 @@ detail::Job make_job(const nb::dict& args) {
 template <Scalar T>
 auto python_product(nb::handle function) {
   return [function](const View<T, Cpu>& X, const View<T, Cpu>& Y) {
-    const Gil gil;
-    copy_from(function(to_numpy(X)), Y);
+    with_gil([&] { copy_from(function(to_numpy(X)), Y); });
   };
 }
 
@@ -206,6 +186,8 @@ ReadOptions read_options(const nb::dict& args) {
   ReadOptions reading;
   TableOptions& table = reading.table;
   set_if_given(args, "variable", reading.variable);
+  set_if_given(args, "encoding", reading.encoding);
+  set_if_given(args, "undirected", table.undirected);
   table.header = argument<bool>(args, "header");
   table.triples = argument<bool>(args, "triples");
   set_if_given(args, "ids", table.ids);
@@ -232,8 +214,7 @@ detail::Outcome<T> solve_file(nb::handle A, const detail::Job& job) {
   const auto path = nb::cast<std::string>(A[1]);
   const ReadOptions reading{.variable = nb::cast<std::string>(A[2]), .threads = job.options.threads};
   const auto tell_note = [](Index, Index, const Labels& labels, Options&) {
-    const Gil gil;
-    if (!labels.note.empty()) PySys_FormatStderr("tsvd: %s\n", labels.note.c_str());
+    if (!labels.note.empty()) with_gil([&] { PySys_FormatStderr("tsvd: %s\n", labels.note.c_str()); });
   };
   return without_gil([&] { return detail::run_file<T>(path, reading, job, tell_note); });
 }
@@ -293,9 +274,9 @@ template <Scalar T>
 nb::dict solve_on_host(nb::handle A, const detail::Job& job) {
   const detail::Outcome<T> outcome = solve_any<T>(A, job);
   nb::dict out = to_dict(outcome.result, job.centres());
-  out["U"] = to_numpy(outcome.result.U);
+  out["U"] = into_c_order(outcome.result.U);
   out["s"] = to_numpy(outcome.result.s);
-  out["Vt"] = to_numpy(outcome.result.V).attr("T");
+  out["Vt"] = transpose_into_c_order(outcome.result.V);
   out["device"] = outcome.device;
   out["trace"] = outcome.trace;
   add_labels(outcome.labels, out);
@@ -360,6 +341,7 @@ void translate_too_large(const std::exception_ptr& error, void* /*payload*/) {
 
 NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
   nb::register_exception_translator(translate_too_large);
+  stop_solves_at_exit();
   m.attr("version") = TSVD_VERSION;
   m.def("solve", solve);
   m.def("solve_lent", solve_lent);

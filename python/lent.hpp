@@ -4,6 +4,7 @@
 #include <tsvd/api/fronts/lent.hpp>
 
 #include "arrays.hpp"
+#include "gil.hpp"
 
 namespace tsvd::python {
 
@@ -42,8 +43,7 @@ detail::Lent<T> borrow_lent(const nb::dict& given) {
   lent.stream =
       reinterpret_cast<void*>(nb::cast<std::uintptr_t>(given["stream"]));  // NOLINT(performance-no-int-to-ptr)
   lent.allocate = [allocate](Index rows, Index cols) {
-    const nb::gil_scoped_acquire gil;
-    return open_capsule<T, 2>(allocate(rows, cols)).data();
+    return with_gil([&] { return open_capsule<T, 2>(allocate(rows, cols)).data(); });
   };
   if (nb::len(arrays) == 1) {
     const auto X = open_capsule<const T, 2>(arrays[0]);

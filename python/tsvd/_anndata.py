@@ -1,24 +1,33 @@
 """PCA of an AnnData, stored where scanpy stores it."""
 
-import tempfile
-from pathlib import Path
-from typing import Any
+import sys
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from ._frames import is_a
+from ._arpack import seed_from
+from ._backed import copy_of
+from ._frames import is_a, unwrapped
 from ._places import on_host
-from ._results import Array, Result
+from ._results import Array
 from ._svd import svd
-from ._svds import seed_from
 from ._variances import column_variances, signs_of_components, total_variance
 
-LINES_AT_A_TIME = 2000
+DEFAULT_COMPONENTS = 50  # scanpy's
 VARIABLE_GENES = "highly_variable"
 
 
-def gene_mask(adata: Any, mask_var: Any) -> Array | None:
+class Components(NamedTuple):
+    """In the order of scanpy's ``return_info``."""
+
+    scores: Array
+    axes: Array
+    variance_ratio: Array
+    variance: Array
+
+
+def chosen_genes(adata: Any, mask_var: Any) -> Array | None:
     if isinstance(mask_var, str):
         if mask_var not in adata.var:
             raise ValueError(f"`mask_var`: adata.var has no column {mask_var!r}")
@@ -28,48 +37,33 @@ def gene_mask(adata: Any, mask_var: Any) -> Array | None:
     mask = np.asarray(mask_var)
     if mask.dtype != bool or mask.shape != (adata.n_vars,):
         raise ValueError(f"`mask_var` must be {adata.n_vars} booleans, one for each gene")
-    return mask
+    return np.flatnonzero(mask)
 
 
-def copy_sparse(X: Any, genes: Array, group: Any) -> None:
-    by_cells = X.format == "csr"
-    group.attrs.update({"encoding-type": f"{X.format}_matrix", "shape": (X.shape[0], len(genes))})
-    data = group.create_dataset("data", (0,), X.dtype, maxshape=(None,), chunks=(1 << 16,))
-    indices = group.create_dataset("indices", (0,), np.int32, maxshape=(None,), chunks=(1 << 16,))
-    counts = [[0]]
-    for first in range(0, X.shape[0] if by_cells else len(genes), LINES_AT_A_TIME):
-        lines = slice(first, first + LINES_AT_A_TIME)
-        piece = X[lines][:, genes] if by_cells else X[:, genes[lines]]
-        for stored, more in [(data, piece.data), (indices, piece.indices)]:
-            stored.resize((len(stored) + len(more),))
-            stored[len(stored) - len(more) :] = more
-        counts.append(np.diff(piece.indptr))
-    group["indptr"] = np.cumsum(np.concatenate(counts), dtype=np.int64)
+def default_count(shape: tuple[int, int]) -> int:
+    settings = getattr(sys.modules.get("scanpy"), "settings", None)
+    return min(getattr(settings, "N_PCS", DEFAULT_COMPONENTS), min(shape) - 1)
 
 
-def copy_genes(X: Any, genes: Array, path: Path) -> None:
-    """Writes those columns of a matrix that is backed by its file as a new .h5ad, a few lines at a time."""
-    import h5py
+def decompose(X: Any, genes: Array | None, k: int | None, options: dict[str, Any]) -> Components:
+    """Of those columns of X, or of all. A matrix that is backed by its file is streamed if it is too large."""
+    columns = np.arange(X.shape[1]) if genes is None else genes
+    k = default_count((X.shape[0], len(columns))) if k is None else k
+    with ExitStack() as stack:
+        if hasattr(X, "to_memory") or is_a(X, "h5py", "Dataset"):
+            options = {"precision": "single" if X.dtype == np.float32 else None, **options}
+            matrix = stack.enter_context(copy_of(X, columns))
+        else:
+            matrix = unwrapped(X if genes is None else X[:, genes])
+        result = svd(matrix, k, **options)
+        total = 0 if options["center"] else total_variance(matrix, options.get("memory"))
 
-    with h5py.File(path, "w") as file:
-        for name, size in [("obs", X.shape[0]), ("var", len(genes))]:
-            file.create_group(name).attrs["_index"] = "number"
-            file[name]["number"] = np.arange(size)
-        if hasattr(X, "format"):
-            copy_sparse(X, genes, file.create_group("X"))
-            return
-        copy = file.create_dataset("X", (X.shape[0], len(genes)), X.dtype)
-        for first in range(0, X.shape[0], LINES_AT_A_TIME):
-            copy[first : first + LINES_AT_A_TIME] = X[first : first + LINES_AT_A_TIME][:, genes]
-
-
-def solve_backed(X: Any, genes: Array, k: int, options: dict[str, Any]) -> tuple[Result, float]:
-    """The result, and the sum of the genes' variances if it is not centred. The copy is streamed if it is too large."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "genes.h5ad")
-        copy_genes(X, genes, path)
-        result = svd(path, k, **{"precision": "single" if X.dtype == np.float32 else None, **options})
-        return result, 0 if options["center"] else total_variance(path, options.get("memory"))
+    s, Vt = on_host(result.s), on_host(result.Vt)
+    signs = signs_of_components(Vt)
+    scores = on_host(result.U) * (signs * s)
+    variance = s**2 / (len(scores) - 1) if options["center"] else column_variances(scores)
+    ratio = result.explained_variance_ratio if options["center"] else variance / (total or 1)
+    return Components(scores, Vt * signs[:, None], np.asarray(ratio), variance)
 
 
 def pca(
@@ -87,18 +81,21 @@ def pca(
     svd_solver: str | None = None,
     chunked: bool = False,
     chunk_size: int | None = None,
+    obsm: str | None = None,
+    rng: Any = None,
+    return_info: bool = False,
     **options: Any,
 ) -> Any:
     """Like ``scanpy.pp.pca``: fills ``obsm["X_pca"]``, ``varm["PCs"]`` and ``uns["pca"]``.
 
     Parameters
     ----------
-    adata : AnnData
-        In memory or backed. A sparse X stays sparse.
+    adata : AnnData or matrix
+        In memory or backed. A sparse X stays sparse. For a matrix, the scores are returned.
     n_comps
-        50 by default, or one less than the smaller side.
-    layer
-        Use this layer in place of X.
+        By default scanpy's ``settings.N_PCS``, which is 50, or one less than the smaller side.
+    layer, obsm
+        Use this layer, or this entry of ``obsm``, in place of X. The loadings of the latter go to ``uns``.
     zero_center
         False gives a truncated SVD.
     mask_var
@@ -112,50 +109,55 @@ def pca(
         Return a copy with the results, and leave ``adata`` as it is.
     use_highly_variable
         The older way to say ``mask_var="highly_variable"``, or None.
-    svd_solver, chunked, chunk_size
+    rng, random_state
+        Either fixes the random start.
+    return_info
+        For a matrix, return the scores, the components, their shares of the variance, and their variances.
+    chunked
+        Centre, whatever ``zero_center`` says, as scanpy then does.
+    svd_solver, chunk_size
         They only choose a solver, and are ignored.
     options
         Passed on to `tsvd.svd`, such as ``tol``, ``threads`` or, for backed data, ``memory``.
     """
-    if not is_a(adata, "anndata", "AnnData"):
-        raise TypeError("tsvd.pca takes an AnnData; for a matrix, use tsvd.svd(A, k, center=True) or tsvd.PCA")
+    options = {"center": zero_center or chunked, "seed": seed_from(random_state if rng is None else rng), **options}
+    is_matrix = not is_a(adata, "anndata", "AnnData")
+    if is_matrix:
+        from anndata import AnnData
+
+        adata = AnnData(adata)
     if adata.isbacked and (copy or adata.is_view):
         raise ValueError("backed data cannot be copied, nor a view of it changed: call `to_memory()` first")
     if mask_var is ...:
-        masked = VARIABLE_GENES in adata.var if use_highly_variable is None else use_highly_variable
-        mask_var = VARIABLE_GENES if masked else None
-    mask = gene_mask(adata, mask_var)
-    genes = np.arange(adata.n_vars) if mask is None else np.flatnonzero(mask)
-    k = min(50, adata.n_obs - 1, len(genes) - 1) if n_comps is None else n_comps
-    X = adata.X if layer is None else adata.layers[layer]
+        has_genes = obsm is None and VARIABLE_GENES in adata.var
+        mask_var = VARIABLE_GENES if (has_genes if use_highly_variable is None else use_highly_variable) else None
+    if obsm is not None and (layer is not None or mask_var is not None):
+        raise ValueError("the columns of `obsm` are no genes, so it goes with neither `layer` nor `mask_var`")
+    X = adata.obsm[obsm] if obsm is not None else adata.layers[layer] if layer is not None else adata.X
     if X is None:
         raise ValueError("this AnnData has no X; name a `layer`")
+
+    genes = chosen_genes(adata, mask_var)
+    found = decompose(X, genes, n_comps, options)
+    scores = np.ascontiguousarray(found.scores, dtype)
+    if is_matrix:
+        return (scores, *found[1:]) if return_info else scores
+
     if copy:
         adata = adata.copy()
-
-    options = {"center": zero_center, "seed": seed_from(random_state), **options}
-    if adata.isbacked and layer is None and not sp.issparse(X) and not isinstance(X, np.ndarray):
-        result, total = solve_backed(X, genes, k, options)
-    else:
-        X = X if mask is None else X[:, genes]
-        result, total = svd(X, k, **options), 0 if zero_center else total_variance(X)
-
-    s, Vt = on_host(result.s), on_host(result.Vt)
-    signs = signs_of_components(Vt)
-    scores = on_host(result.U) * (signs * s)
-    loadings = np.zeros((adata.n_vars, len(s)))
-    loadings[genes] = Vt.T * signs
-    variance = s**2 / (adata.n_obs - 1) if zero_center else column_variances(scores)
     params = {
         "zero_center": zero_center,
         "use_highly_variable": isinstance(mask_var, str) and mask_var == VARIABLE_GENES,
         "mask_var": mask_var,
+        **{name: key for name, key in [("layer", layer), ("obsm", obsm)] if key is not None},
     }
-    adata.obsm[key_added or "X_pca"] = np.ascontiguousarray(scores, dtype)
-    adata.varm[key_added or "PCs"] = loadings
-    adata.uns[key_added or "pca"] = {
-        "params": params if layer is None else {**params, "layer": layer},
-        "variance": variance,
-        "variance_ratio": result.explained_variance_ratio if zero_center else variance / (total or 1),
-    }
+    summary = {"params": params, "variance": found.variance, "variance_ratio": found.variance_ratio}
+    if obsm is None:
+        loadings = np.zeros((adata.n_vars, len(found.axes)))
+        loadings[slice(None) if genes is None else genes] = found.axes.T
+        adata.varm[key_added or "PCs"] = loadings
+    else:
+        summary["components"] = found.axes.T
+    adata.obsm[key_added or "X_pca"] = scores
+    adata.uns[key_added or "pca"] = summary
     return adata if copy else None

@@ -21,7 +21,7 @@ from ._hook import Cycle, Restart, columns
 from ._inputs import is_operator, working_type
 from ._places import Gpu, place_of
 from ._results import Array, NotConverged
-from ._svd import svd
+from ._svd import solve, svd
 
 Run = dict[str, Any]
 Options = Mapping[str, Any]
@@ -107,10 +107,10 @@ class Contest:
         self.target = {name: common[name] for name in TARGET if name in common}
         self.norm = 0.0  # the largest singular values show it themselves
         if self.target:
-            self.norm = svd(a, 1, tol=0.1, symmetric=common.get("symmetric", False), must_converge=False).norm or 0.0
+            self.norm = solve(a, 1, tol=0.1, symmetric=common.get("symmetric", False)).norm or 0.0
         if reference is None:
             tighter = min(self.tol, usual) / 10
-            found = svd(a, k, tol=tighter, block=8, seed=seeds, must_converge=False, **self.target)
+            found = solve(a, k, tol=tighter, block=8, seed=seeds, **self.target)
             self.reference = found.s.tolist() if found.converged else []
         elif np.size(reference) < k:
             raise ValueError(f"the reference for {name} has fewer than {k} values")

@@ -1,19 +1,17 @@
 """SciPy's eigsh, on tsvd's solver."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from ._arpack import seed_from, seed_of_vector, solve_within_limit, warn_if_orthogonal, whole, work_limit
 from ._frames import unwrapped
 from ._inputs import is_operator
 from ._places import Host, on_host, place_of
-from ._results import Array, NotConverged, Result
+from ._results import Array, NotConverged, Result, warn
 from ._shift_invert import near_shift
-from ._svd import svd
-from ._svds import seed_from, seed_of_vector, whole, work_limit
 
 LOOSEST_TOLERANCE = 0.5  # SciPy takes any, and tsvd none from 1
 
@@ -27,7 +25,7 @@ def scipy_order(values: Array, which: str, with_vectors: bool, shifted: bool) ->
 
 def failure(result: Result, tol: float) -> NotConverged:
     """As in SciPy, its eigenvalues and eigenvectors are only those that have converged."""
-    error = NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence; `maxiter` limits the restarts)")
+    error = NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")
     values = on_host(result.s)
     good = result.residuals <= max(tol, np.finfo(values.dtype).eps ** 0.75)
     error.eigenvalues, error.eigenvectors = values[good], on_host(result.Vt).T[:, good]
@@ -52,9 +50,10 @@ def eigsh(
 ) -> Any:
     """A drop-in for `scipy.sparse.linalg.eigsh`, for a real symmetric A: ``w, v``, with w ascending.
 
-    Every copy of a repeated value is found, and a matrix that is not symmetric is refused. The residual of a pair is at
-    most ``tol * abs(w)``, or the rounding of A; 0 means full precision. ``maxiter`` and ``ncv`` together limit the
-    work, to a few times what they allow ARPACK. ``v0``, or else ``rng``, fixes the random start.
+    Every copy of a repeated value is found, and a matrix that is far from symmetric is refused. A pair's residual is
+    at most ``tol * abs(w)``, or the rounding of A; 0 means full precision. ``maxiter`` and ``ncv`` together limit the
+    work, to a few times what they allow ARPACK. ``v0``, or else ``rng``, fixes the random start. The whole spectrum is
+    searched whatever ``v0`` is, with a warning if it is orthogonal to an eigenvector found.
     With ``sigma``, the iteration runs on ``OPinv``, or on SciPy's factorization of ``A - sigma I``.
     Generalized problems, with ``M`` or ``Minv``, and complex input are refused.
     """
@@ -65,13 +64,13 @@ def eigsh(
     A = unwrapped(A)
     place = place_of(A)
     if isinstance(place, Host) and not sp.issparse(A) and not is_operator(A):
-        A = np.asanyarray(A)
+        A = np.asarray(A)
     if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(f"expected square matrix (shape={A.shape})")
     n = A.shape[0]
     k = whole(k, 1, np.inf, "k must be an integer greater than 0.")
     if k > n:
-        warnings.warn(f"k > N for an N * N matrix, so all {n} eigenvalues are returned.", RuntimeWarning, stacklevel=2)
+        warn(f"k > N for an N * N matrix, so all {n} eigenvalues are returned.")
         k = n
     if which not in ("LM", "SM", "LA", "SA", "BE"):
         raise ValueError("which must be one of LM SM LA SA BE")
@@ -83,7 +82,7 @@ def eigsh(
         raise ValueError("OPinv should not be specified with sigma = None.")
     if v0 is not None and np.size(on_host(v0)) != n:
         raise ValueError(f"`v0` must have {n} entries.")
-    options = {
+    options: dict[str, Any] = {
         "which": which,
         "tol": float(np.clip(tol, 0, LOOSEST_TOLERANCE)),
         "seed": seed_from(rng) if v0 is None else seed_of_vector(on_host(v0)),
@@ -92,11 +91,15 @@ def eigsh(
 
     result: Result
     if sigma is None:
-        result = svd(A, k, symmetric=True, values_only=True, must_converge=False, **options)
+        result = solve_within_limit(A, k, symmetric=True, values_only=True, **options)
     else:
         result = near_shift(A, k, sigma, OPinv, mode, options)
     if not result.converged:
         raise failure(result, options["tol"])
+    if result.hint:
+        warn(result.hint)
+    if v0 is not None:
+        warn_if_orthogonal(v0, result.Vt.T, options["tol"])
     values = on_host(result.s)[::-1]
     w = place.take(values[scipy_order(values, which, return_eigenvectors, sigma is not None)])
     return (w, place.flip(result.Vt.T, 1)) if return_eigenvectors else w

@@ -1,6 +1,6 @@
 """PCA and TruncatedSVD for scikit-learn 1.6 and later."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast
@@ -12,13 +12,13 @@ from sklearn.decomposition._pca import _infer_dimension
 from sklearn.utils.extmath import fast_logdet
 from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted, validate_data
 
-from ._frames import without_anndata
+from ._arpack import seed_from
+from ._frames import column_labels, in_memory, is_a
 from ._inputs import merge_booleans, require_matrix, working_type
 from ._places import Gpu, on_host, place_of
 from ._products import batches, beside, centred_product, squared_distances
 from ._results import Array, Result
 from ._svd import svd
-from ._svds import seed_from
 from ._variances import column_variances, signs_of_components, total_variance
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": [np.float64, np.float32]}
@@ -31,8 +31,7 @@ def on_its_gpu(method: Method) -> Method:
 
     @wraps(method)
     def run(self: Any, X: Any, *args: Any, **named: Any) -> Any:
-        X = without_anndata(X)
-        with place_of(X).current():
+        with place_of(X.X if is_a(X, "anndata", "AnnData") else X).current():
             return method(self, X, *args, **named)
 
     return cast(Method, run)
@@ -49,6 +48,7 @@ def checked_on_gpu(gpu: Gpu, X: Any, ensure_min_samples: int = 1, ensure_min_fea
 
 
 def checked_scores(X: Any) -> Any:
+    X = in_memory(X)
     place = place_of(X)
     return checked_on_gpu(place, X) if isinstance(place, Gpu) else check_array(X)
 
@@ -78,6 +78,7 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     tol: float | None
     random_state: Any
     n_oversamples, power_iteration_normalizer = 10, "auto"  # for pickles that lack them
+    _column_labels: Sequence[str] = ()
 
     def fit(self, X: Any, y: object = None) -> Any:
         """Find the components of X, whose rows are samples. It may be sparse, and it may be on a GPU."""
@@ -85,11 +86,18 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         return self
 
     def _validated(self, X: Any, reset: bool = True, **least: int) -> Any:
+        labels, X = column_labels(X), in_memory(X)
         place = place_of(X)
         if isinstance(place, Gpu):
-            return validate_data(self, checked_on_gpu(place, X, **least), reset=reset, skip_check_array=True)
-        # A fit leaves the entries to the solve, which scans them anyway.
-        return validate_data(self, merge_booleans(X), reset=reset, ensure_all_finite=not reset, **ACCEPTED, **least)
+            X = validate_data(self, checked_on_gpu(place, X, **least), reset=reset, skip_check_array=True)
+        else:  # a fit leaves the entries to the solve, which scans them anyway
+            X = validate_data(self, merge_booleans(X), reset=reset, ensure_all_finite=not reset, **ACCEPTED, **least)
+        # scikit-learn compares only a table's names, and only if they are strings.
+        if reset:
+            self._column_labels = labels
+        elif labels != self._column_labels and labels and sorted(labels) == sorted(self._column_labels):
+            raise ValueError("X has the columns of the fit in another order")
+        return X
 
     def _solve(self, X: Any, **request: Any) -> tuple[Result, Array]:
         """Sets the components on the host, signed as scikit-learn signs them. Returns the result and the scores."""
@@ -110,8 +118,8 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
     def _check_solver_arguments(self, original: Any) -> None:
         """They are ignored, but one that scikit-learn would refuse is a mistake here too."""
-        ours = ("n_components", "tol", "random_state")
-        original(**{name: value for name, value in self.get_params().items() if name not in ours})._validate_params()
+        ignored = original().get_params().keys() - {"n_components", "tol", "random_state"}
+        original(**{name: getattr(self, name) for name in ignored})._validate_params()
 
     def _move_beside(self, X: Any) -> None:
         """Ends a fit: its arrays go to where X is."""
@@ -162,11 +170,12 @@ class TruncatedSVD(Decomposition):
         """Fit, and return the samples' scores."""
         self._check_solver_arguments(decomposition.TruncatedSVD)
         X = self._validated(X, ensure_min_features=2)
-        if isinstance(self.n_components, Integral) and self.n_components > min(X.shape):
-            raise ValueError(
-                f"n_components={self.n_components} is above n_samples={X.shape[0]} or n_features={X.shape[1]}"
-            )
-        _, scores = self._solve(X, k=self.n_components)
+        k: Any = self.n_components
+        if isinstance(k, Integral):
+            if k > X.shape[1]:
+                raise ValueError(f"n_components={k} is above n_features={X.shape[1]}")
+            k = min(k, X.shape[0])
+        _, scores = self._solve(X, k=k)
         variances = column_variances(scores)
         dtype = self.components_.dtype
         self.explained_variance_ = variances.astype(dtype)

@@ -3,7 +3,7 @@
 import mmap
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ._results import Array
+from ._threads import abandonably
 
 SLOW_CONVERSION = 1_000_000  # the nonzeros that SciPy converts in a few hundredths of a second
-
-
-def abandonably(work: Callable[[], Any]) -> Any:
-    """SciPy does not hear Ctrl-C, but a wait for its thread does."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        return pool.submit(work).result()
-    finally:
-        pool.shutdown(wait=False)
 
 
 def is_operator(a: object) -> bool:
@@ -69,7 +61,8 @@ def compressed(a: Any, dtype: type) -> tuple[Any, ...]:
 def takes_blocks(a: Any, adjoint: bool) -> bool:
     """Whether an operator has a block product of its own. SciPy's default hands n x 1 arrays to ``matvec``."""
     method = "rmatmat" if adjoint else "matmat"
-    if parts := [part for part in getattr(a, "args", ()) if isinstance(part, LinearOperator)]:
+    operands = getattr(a, "args", ()) if type(a).__module__ == LinearOperator.__module__ else ()  # as of SciPy's sums
+    if parts := [part for part in operands if isinstance(part, LinearOperator)]:
         return all(takes_blocks(part, side) for part in parts for side in (False, True))
     if hasattr(a, given := f"_CustomLinearOperator__{method}_impl"):
         return getattr(a, given) is not None
@@ -106,14 +99,27 @@ def product(a: Any, dtype: type, adjoint: bool) -> Callable[[Array], Array]:
     return checked
 
 
+def file_mapped_at(address: int) -> str:
+    """Its present name, by Linux's list of mappings. A memmap's own `filename` may name another file by now."""
+    maps = Path("/proc/self/maps")
+    for line in maps.read_bytes().splitlines() if maps.exists() else []:
+        addresses, *_, name = os.fsdecode(line).split(maxsplit=5)
+        first, end = (int(bound, 16) for bound in addresses.split("-"))
+        if first <= address < end and not name.endswith(" (deleted)"):
+            return name
+    raise ValueError(
+        "the memmap's file cannot be found, as when it was replaced or deleted: drop `memory`, or give a path"
+    )
+
+
 def mapped(a: Any) -> tuple[str, int] | None:
     """The file and the offset of a contiguous view of a memmap that shows what the file holds."""
     root = a
     while isinstance(root, np.ndarray) and not isinstance(root.base, mmap.mmap):
         root = root.base
-    if not isinstance(root, np.memmap) or root.mode == "c" or not root.filename or not a.flags.forc:
+    if not isinstance(root, np.memmap) or root.mode == "c" or not a.flags.forc:
         return None
-    return os.fspath(root.filename), root.offset + a.ctypes.data - root.ctypes.data
+    return file_mapped_at(root.ctypes.data), root.offset + a.ctypes.data - root.ctypes.data
 
 
 def describe(
@@ -125,14 +131,12 @@ def describe(
     if is_operator(a):
         a = aslinearoperator(a)
     elif not sp.issparse(a):
-        if np.ma.is_masked(a):
-            raise ValueError("`A` has masked entries")
         a = np.asarray(a)
     require_matrix(a)
     dtype = working_type(a.dtype, precision)
-    place = mapped(a) if isinstance(a, np.ndarray) else None
+    place = mapped(a) if streamed and isinstance(a, np.ndarray) else None
     form: object
-    if streamed and place and a.dtype == dtype:
+    if place and a.dtype == dtype:
         form = "memmap", *place, a
     elif streamed:
         raise ValueError("`memory` needs a path, or a contiguous numpy.memmap in the working precision")

@@ -28,7 +28,7 @@ class Host:
         return on_host(x)
 
     def flip(self, x: Any, axis: int) -> Any:
-        return np.flip(x, axis)
+        return np.flip(x, axis).copy()
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ class Gpu(ABC):
     def empty(self, shape: tuple[int, int], dtype: Any) -> Any: ...
 
     @abstractmethod
-    def flip(self, x: Any, axis: int) -> Any: ...
+    def flip(self, x: Any, axis: int) -> Any:
+        """A contiguous copy."""
 
     @abstractmethod
     def upload(self, x: Any) -> Any: ...
@@ -123,7 +124,7 @@ class CuPy(Gpu):
         return self.library.empty(shape, dtype)
 
     def flip(self, x: Any, axis: int) -> Any:
-        return self.library.flip(x, axis)
+        return self.contiguous(self.library.flip(x, axis))
 
     def upload(self, x: Any) -> Any:
         return self.library.asarray(x)
@@ -174,7 +175,7 @@ class Torch(Gpu):
         return self.library.empty(shape, dtype=getattr(self.library, np.dtype(dtype).name), device=self.number)
 
     def flip(self, x: Any, axis: int) -> Any:
-        return self.library.flip(x, (axis,))
+        return self.contiguous(self.library.flip(x, (axis,)))
 
     def upload(self, x: Any) -> Any:
         return self.library.as_tensor(x, device=self.number)

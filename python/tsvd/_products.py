@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from . import _core
 from ._files import read, tell
-from ._frames import names_of, unwrapped
+from ._frames import column_labels, names_of, unwrapped
 from ._places import Gpu, on_host, place_of
 
 BATCH_ENTRIES = 1 << 20
@@ -52,7 +52,7 @@ def squared_distances(X: Any, mean: Any, precision: Any) -> Any:
     return total
 
 
-def open_samples(X: Any) -> tuple[Any, list[str], bool]:
+def open_samples(X: Any, known_names: list[str]) -> tuple[Any, list[str], bool]:
     """The matrix, its columns' names, and whether it is zero in any column that it lacks."""
     if isinstance(X, (str, os.PathLike)):
         found = read(X)
@@ -62,13 +62,18 @@ def open_samples(X: Any) -> tuple[Any, list[str], bool]:
         matrix = np.asarray(matrix)
     if len(matrix.shape) != 2:
         raise ValueError(f"the samples must have 2 dimensions, not {len(matrix.shape)}")
-    return matrix, names_of(X).get("col_names", []), False
+    # pandas' default numbering names the columns only for a result that knows them by those numbers.
+    labels = column_labels(X)
+    is_named = "col_names" in names_of(X) or (known_names and set(known_names) <= set(labels))
+    return matrix, labels if is_named else [], False
 
 
 def project(X: Any, Vt: Any, mean: Any, scale: Any, col_names: list[str] | None) -> Any:
     """(X - mean) / scale @ Vt.T, with X's columns matched to those names."""
-    X, names, listed = open_samples(X)
+    X, names, listed = open_samples(X, col_names or [])
     axes = on_host(Vt).T
+    if names and not col_names and set(names) == set(numbers := list(map(str, range(len(axes))))):
+        col_names = numbers  # columns without names have pandas' default numbering
     mean = np.zeros(len(axes)) if mean is None else on_host(mean)
     weights = axes / (1 if scale is None else on_host(scale)[:, None])
     saved, note = _core.match_columns(col_names or [], len(axes), names, X.shape[1], listed)

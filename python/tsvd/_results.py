@@ -1,7 +1,12 @@
 """What a solve hands out: its result and its progress."""
 
+import inspect
+import os
+import traceback
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,6 +16,13 @@ from scipy.sparse.linalg import ArpackNoConvergence
 from ._products import project
 
 Array = NDArray[Any]
+
+
+def warn(message: str) -> None:
+    """Names the caller's line, however deep in this package the warning arises."""
+    folders = [os.path.dirname(frame.f_code.co_filename) for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    ours = sum(1 for _ in takewhile(folders[0].__eq__, folders))
+    warnings.warn(message, RuntimeWarning, stacklevel=ours + 1)
 
 
 @dataclass(frozen=True)
@@ -32,7 +44,7 @@ class Result:
     ``residuals`` are measured: max(|Av - su|, |A'u - sv|) / s. ``hint`` says what held the solve back, and is never
     empty if it has not ``converged``. ``mean``, ``scale`` and ``explained_variance_ratio`` are set with centring, and U
     has no columns with ``values_only``. For a matrix on a GPU, U, s, Vt, ``mean`` and ``scale`` are there too.
-    ``row_names``, ``col_names`` and ``label`` are those of a file, a DataFrame or an AnnData, and otherwise None.
+    ``row_names``, ``col_names`` and ``label`` are those of a file, a table or an AnnData, and otherwise None.
     ``norm`` is the largest singular value, or an estimate of it from below. If ``symmetric``, s holds eigenvalues.
     """
 
@@ -71,7 +83,7 @@ class Result:
     def transform(self, X: Any) -> Array:
         """The scores of other rows, which are first centred and scaled as A's were.
 
-        X is a matrix, a DataFrame, an AnnData or a path. Columns are matched by name if both sides have names.
+        X is a matrix, a table, an AnnData or a path. Columns are matched by name if both sides have names.
         """
         scores: Array = project(X, self.Vt, self.mean, self.scale, self.col_names)
         return scores

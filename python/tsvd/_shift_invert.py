@@ -1,6 +1,7 @@
 """The eigenvalues of A near a shift, as the outer ones of inv(A - sigma I)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -11,10 +12,12 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
-from ._inputs import abandonably, is_operator, product, working_type
+from ._arpack import solve_within_limit
+from ._inputs import is_operator, merge_booleans, product, working_type
 from ._places import Gpu, place_of
 from ._results import Array, Result
-from ._svd import svd
+from ._svd import solve
+from ._threads import abandonably, one_thread
 
 # Without M, each of SciPy's modes iterates on I + weight sigma inv(A - sigma I), or on the inverse itself.
 MODES = {"normal": None, "buckling": 1, "cayley": 2}
@@ -32,38 +35,55 @@ GROSS_RESIDUAL_OF_OPINV = 1e-3
 Product = Callable[[Array], Array]
 
 
-def factored(A: Any, sigma: float) -> Product | None:
-    """The product with inv(A - sigma I), unless that is too near singular to be symmetric."""
+@contextmanager
+def factored(A: Any, sigma: float) -> Iterator[Product | None]:
+    """Gives the product with inv(A - sigma I), or None if SuperLU finds that singular."""
     n = A.shape[0]
-    solve: Product
-    if sp.issparse(A):
-        shifted = sp.csc_matrix(A, dtype=float) - sigma * sp.identity(n, format="csc")
-        try:
-            solve = abandonably(lambda: splu(shifted)).solve
-        except RuntimeError:
-            return None
-    else:
+    if not sp.issparse(A):
         lu, pivots, _ = abandonably(lambda: scipy.linalg.lapack.dgetrf(A - sigma * np.eye(n)))
-        solve = partial(scipy.linalg.lu_solve, (lu, pivots))
+        yield partial(scipy.linalg.lu_solve, (lu, pivots), check_finite=False)
+        return
+    # SciPy frees a factor only on the thread that made it, and may free it when that thread ends.
+    # So one thread makes, uses and drops it, and this list is the only reference to it.
+    factor: list[Any] = []
+    shifted = sp.csc_matrix(A - sigma * sp.identity(n))
+
+    def factorize() -> None:
+        with suppress(RuntimeError):
+            factor.append(splu(shifted))
+
+    with one_thread(last=factor.clear) as run:
+        run(factorize)
+        yield (lambda X: run(lambda: factor[0].solve(X))) if factor else None
+
+
+def is_symmetric(inverse: Product, n: int) -> bool:
     X = np.random.default_rng(0).standard_normal((n, 3))
-    Y = solve(X)
+    Y = inverse(X)
     if not np.isfinite(Y).all():
-        return None
+        return False
     H = X.T @ Y
-    return solve if abs(H - H.T).max() <= MOST_ASYMMETRY * abs(H).max() else None
+    return bool(abs(H - H.T).max() <= MOST_ASYMMETRY * abs(H).max())
 
 
-def inverse_of(A: Any, sigma: float, norm: float) -> tuple[Product, float]:
-    """The same, with its shift. From an eigenvalue, as 0 is of a Laplacian, that moves down as little as will do."""
-    if is_operator(A):
-        raise ValueError("an operator cannot be factored: with `sigma`, give `OPinv` too")
-    diagonal = abs(np.asarray(A.diagonal(), dtype=float))
+@contextmanager
+def inverse_of(A: Any, sigma: float, norm: float) -> Iterator[tuple[Product, float]]:
+    """Gives that product and its shift. From an eigenvalue, as 0 is of a Laplacian, that moves as little as will do."""
+    diagonal = abs(A.diagonal())
     rounding = np.finfo(float).eps * (abs(sigma) or diagonal[diagonal > 0].min(initial=norm or 1))
     for roundings in (0, 1e2, 1e4, 1e6, 1e8):
         shift = sigma - roundings * rounding
-        if inverse := factored(A, shift):
-            return inverse, shift
+        with factored(A, shift) as inverse:
+            if inverse and is_symmetric(inverse, A.shape[0]):
+                yield inverse, shift
+                return
     raise ValueError(f"A - sigma I is singular for every shift near {sigma}: choose another `sigma`")
+
+
+def symmetric_part(A: Any) -> Any:
+    """(A + A') / 2 in double precision, which is what a solve without a shift takes A for."""
+    half = merge_booleans(A).astype(float) / 2
+    return half + half.T
 
 
 class Deflated:
@@ -86,7 +106,8 @@ class Deflated:
 
     def solve(self, k: int, options: dict[str, Any]) -> Result:
         operator = LinearOperator((self.order,) * 2, matvec=self.__matmul__, matmat=self.__matmul__, dtype=float)
-        return svd(operator, min(k, self.order), symmetric=True, values_only=True, must_converge=False, **options)
+        result = solve_within_limit(operator, min(k, self.order), symmetric=True, values_only=True, **options)
+        return result
 
 
 def is_sharp(result: Result) -> Array:
@@ -143,13 +164,18 @@ def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[
         raise ValueError("`sigma` is for matrices on the host")
     n, sigma, dtype = A.shape[0], float(sigma), working_type(A.dtype, None)
     # One cycle on A itself refuses what is not symmetric or not finite, and estimates the norm.
-    norm = svd(A, 1, symmetric=True, tol=0.1, max_restarts=0, must_converge=False).norm or 0.0
-    inverse, shift = inverse_of(A, sigma, norm) if OPinv is None else (given_inverse(OPinv, A.shape, dtype), sigma)
-    if weight := MODES[mode]:
-        theta, V, result = wanted_pairs(lambda X: X + weight * sigma * inverse(X), n, k, options)
-        theta = (theta - 1) / (weight * sigma)
-    else:
-        theta, V, result = wanted_pairs(inverse, n, k, options)
+    norm = solve(A, 1, symmetric=True, tol=0.1, max_restarts=0).norm or 0.0
+    if not is_operator(A):
+        A = symmetric_part(A)
+    elif OPinv is None:
+        raise ValueError("an operator cannot be factored: with `sigma`, give `OPinv` too")
+    source = inverse_of(A, sigma, norm) if OPinv is None else nullcontext((given_inverse(OPinv, A.shape, dtype), sigma))
+    with source as (inverse, shift):
+        if weight := MODES[mode]:
+            theta, V, result = wanted_pairs(lambda X: X + weight * sigma * inverse(X), n, k, options)
+            theta = (theta - 1) / (weight * sigma)
+        else:
+            theta, V, result = wanted_pairs(inverse, n, k, options)
 
     # Rayleigh quotients with A would lose small values beside its large entries.
     order = np.argsort(-1 / theta, kind="stable")

@@ -12,7 +12,7 @@ from ._hook import Cycle, Restart, as_expansion, as_strategy, columns
 from ._inputs import describe
 from ._lent import solve_lent
 from ._places import Gpu, place_of
-from ._results import NotConverged, Progress, Result
+from ._results import NotConverged, Progress, Result, warn
 
 DEFAULT_K = 10
 
@@ -54,7 +54,7 @@ def svd(
 
     Parameters
     ----------
-    A : array, sparse array or matrix, DataFrame, AnnData, LinearOperator, or path
+    A : array, sparse array or matrix, table, AnnData, LinearOperator, or path
         Real, and never changed. float32 stays float32, unless ``precision`` says otherwise; a path is solved in double.
         A CuPy or torch array on a GPU is solved there, on the current stream, and U, s and Vt are of its kind.
     k, energy, threshold
@@ -84,7 +84,7 @@ def svd(
     trace
         Fill the result's ``trace`` with time, flops and transfers by step.
     device
-        "auto" takes a GPU for work that repays starting one. If that fails, it says so and uses the CPU.
+        "auto" runs where A is: on the CPU, or on the GPU of a CuPy or torch array. "cuda" moves a host matrix to a GPU.
     memory
         Bytes, or a size like "2G", that the solve may add to the process. A path or numpy.memmap is then streamed.
     variable
@@ -96,12 +96,40 @@ def svd(
         For bad input, or a problem that cannot fit.
     NotConverged
         With the best result attached, unless ``must_converge`` is false.
+
+    Warns
+    -----
+    RuntimeWarning
+        With the ``hint`` of a result that has converged, as when an inexact operator limits its residuals.
     """
-    args = dict(locals())
-    if sum(x is not None for x in (k, energy, threshold)) > 1:
+    result = solve(**locals())
+    if must_converge and not cycles and not result.converged:
+        raise NotConverged(result)
+    if result.converged and result.hint:
+        warn(result.hint)
+    return result
+
+
+def as_guess(result: Result) -> Any:
+    """Its vectors of min(m, n) entries."""
+    if len(result.U) >= result.Vt.shape[1]:
+        return result.Vt.T
+    if result.U.shape[1] != len(result.s):
+        raise ValueError("the guess for a wide matrix is U, which a result of `values_only` lacks")
+    return result.U
+
+
+def solve(A: Any, k: int | None = None, **options: Any) -> Result:
+    """`svd`, but the caller judges the result. The added option ``max_products`` cancels it after that many."""
+    args = {**(svd.__kwdefaults__ or {}), **options, "k": k}
+    start, guess, memory, restart, expand, watch = map(
+        args.get, ("start", "guess", "memory", "restart", "expand", "watch")
+    )
+    ranks_given = sum(args[name] is not None for name in ("k", "energy", "threshold"))
+    if ranks_given > 1:
         raise ValueError("give only one of k, energy and threshold")
     if isinstance(guess, Result):
-        guess = guess.U if len(guess.U) < guess.Vt.shape[1] else guess.Vt.T
+        guess = as_guess(guess)
     args.update(
         start=None if start is None else columns(start),
         guess=None if guess is None else columns(guess),
@@ -112,21 +140,20 @@ def svd(
         **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace", "symmetric")},
     )
     names, A = names_of(A), unwrapped(A)
-    if all(x is None for x in (k, energy, threshold)) and not isinstance(A, (str, os.PathLike)):
+    if not ranks_given and not isinstance(A, (str, os.PathLike)):
         args["k"] = min((DEFAULT_K, *np.shape(A)))
     place = place_of(A)
     if isinstance(place, Gpu):
         found = solve_lent(place, A, args)
     else:
         try:
-            found = _core.solve(*describe(A, precision, variable, memory is not None, bool(symmetric)), args)
+            found = _core.solve(
+                *describe(A, args["precision"], args["variable"], memory is not None, args["symmetric"]), args
+            )
         except ValueError as error:
-            if symmetric and "two products are not adjoint" in str(error):
+            if args["symmetric"] and "two products are not adjoint" in str(error):
                 raise ValueError("the operator is not symmetric: y'(A x) is not (A y)'x") from None
             raise
     tell(found.pop("note", ""))
     found.update(names, label=as_label(found.get("label")), history=[Progress(**test) for test in found["history"]])
-    result = Result(**found)
-    if must_converge and not cycles and not result.converged:
-        raise NotConverged(result)
-    return result
+    return Result(**found)

@@ -1,48 +1,16 @@
 """SciPy's svds, on tsvd's solver."""
 
-import zlib
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from ._arpack import seed_from, seed_of_vector, solve_within_limit, warn_if_orthogonal, whole, work_limit
 from ._frames import unwrapped
 from ._inputs import is_operator, working_type
 from ._places import Host, on_host, place_of
-from ._results import NotConverged
-from ._svd import svd
-
-
-def whole(value: Any, low: float, high: float, message: str) -> int:
-    """Like SciPy, this lets int() raise for what is no number at all."""
-    if int(value) != value or not low <= value <= high:
-        raise ValueError(message)
-    return int(value)
-
-
-def seed_from(source: Any) -> int:
-    if source is None:
-        return 0
-    if source is np.random or isinstance(source, np.random.RandomState):
-        return int(source.randint(2**31))
-    return int(np.random.default_rng(source).integers(2**63))
-
-
-def seed_of_vector(v0: ArrayLike) -> int:
-    """As a start vector it could hide values that it is orthogonal to. As a seed it fixes the result just as well."""
-    return zlib.crc32(np.asarray(v0, dtype=float).tobytes())
-
-
-def work_limit(k: int, ncv: int | None, maxiter: int | None) -> dict[str, Any]:
-    """Options that allow a block method enough work to converge wherever ARPACK does within these."""
-    if maxiter is None:
-        return {}
-    if maxiter == 1 and ncv is not None and ncv <= k + 2:
-        # ARPACK can do next to nothing within these, and SciPy's test_svd_maxiter counts on that failure.
-        return {"basis": ncv, "block": 2, "max_restarts": 0}
-    # A cycle adds ten vectors or more, so this is five times as many as ARPACK may multiply.
-    return {"max_restarts": min(maxiter * (ncv or max(2 * k + 1, 20)) // 2, 2**62)}
+from ._results import NotConverged, warn
 
 
 def svds(
@@ -65,6 +33,7 @@ def svds(
     As in SciPy, the relative residual is ``tol**2``, here at most 1e-6, and 0 means full precision. ``maxiter`` and
     ``ncv`` together limit the work, to a few times what they allow ARPACK.
     ``v0``, or else ``rng`` or ``random_state``, fixes the random start; without any, it is the same each time.
+    The whole spectrum is searched whatever ``v0`` is, with a warning if it is orthogonal to a vector found.
     ``solver`` changes only which k are allowed. Complex input is refused.
     """
     if isinstance(A, str):
@@ -103,6 +72,7 @@ def svds(
     if rng is not None and random_state is not None:
         raise TypeError("svds() got multiple values for the argument now known as `rng`: give it or `random_state`.")
     seed = seed_from(rng if random_state is None else random_state)
+    starts_on_left = False
     if v0 is not None:
         first = np.atleast_1d(on_host(v0))
         if first.dtype.kind != "f":
@@ -110,20 +80,25 @@ def svds(
         if first.shape not in ((size,), (A.shape[0] if solver == "propack" else size,)):
             raise ValueError(f"`v0` must have shape {(size,)}.")
         seed = seed_of_vector(first)
+        starts_on_left = len(first) != A.shape[1] or (solver == "propack" and len(first) == A.shape[0])
 
-    result = svd(
+    tol = min(float(tol) ** 2, 1e-6)
+    result = solve_within_limit(
         A,
         k,
-        tol=min(float(tol) ** 2, 1e-6),
+        tol=tol,
         which=which,
         seed=seed,
-        values_only=return_singular_vectors in (False, "vh"),
-        must_converge=False,
+        values_only=return_singular_vectors in (False, "vh") and not starts_on_left,
         **work_limit(k, ncv, maxiter),
     )
     if not result.converged:
         raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")
+    if result.hint:
+        warn(result.hint)
     u, vh = result.U, result.Vt
+    if v0 is not None:
+        warn_if_orthogonal(v0, u if starts_on_left else vh.T, tol)
     s = place.take(on_host(result.s)[::-1].copy())
     if not return_singular_vectors:
         return s

@@ -6,7 +6,7 @@ import numpy as np
 
 from ._places import Gpu, on_host, place_of
 from ._results import Array
-from ._svd import svd
+from ._svd import solve
 
 
 def signs_of_components(Vt: Array) -> Array:
@@ -27,6 +27,6 @@ def column_variances(X: Any) -> Array:
 def total_variance(X: Any, memory: int | str | None = None) -> float:
     """The sum of the columns' variances, in double precision. X may be a path."""
     # Any centred solve finds it, so this asks for the least of one.
-    least = svd(X, 1, center=True, method="randomized", cycles=1, basis=1, gpu_transpose="implicit", memory=memory)
+    least = solve(X, 1, center=True, method="randomized", cycles=1, basis=1, gpu_transpose="implicit", memory=memory)
     share = float(np.sum(np.asarray(least.explained_variance_ratio)))
     return float(least.s[0]) ** 2 / share / len(least.U) if share > 0 else 0.0

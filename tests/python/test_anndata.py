@@ -79,10 +79,11 @@ def test_published_files(data):
         {"mask_var": None, "layer": "counts"},
         {"zero_center": False, "use_highly_variable": False},
         {"key_added": "mine", "dtype": "f8"},
+        {"chunked": True, "chunk_size": 120, "zero_center": False},
     ],
 )
 def test_pca_is_scanpys(tmp_path, monkeypatch, form, backed, options):
-    monkeypatch.setattr(tsvd._anndata, "LINES_AT_A_TIME", 25)
+    monkeypatch.setattr(tsvd._backed, "LINES_AT_A_TIME", 25)
     ours, theirs = cells(form), cells(form)
     if backed:
         ours.write_h5ad(tmp_path / "a.h5ad")
@@ -97,6 +98,35 @@ def test_pca_is_scanpys(tmp_path, monkeypatch, form, backed, options):
     assert ours.uns[key]["params"].items() >= expected["params"].items()
     for name in ("variance", "variance_ratio"):
         assert_allclose(ours.uns[key][name], expected[name], rtol=1e-3)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_pca_of_a_matrix_is_scanpys(form, monkeypatch):
+    monkeypatch.setattr(sc.settings, "N_PCS", 3)
+    x = cells(form).X
+    for ours, theirs in zip(tsvd.pca(x, return_info=True), sc.pp.pca(x, return_info=True), strict=True):
+        assert_allclose(ours, theirs, atol=1e-3 * abs(theirs).max())
+    assert tsvd.pca(x, rng=np.random.default_rng(1)).shape == (120, 3)
+
+
+def test_pca_of_an_entry_of_obsm():
+    adata = cells()
+    adata.obsm["other"] = x = dense(adata.X)[:, :10]
+    tsvd.pca(adata, 3, obsm="other")
+    scores, components, *_ = sc.pp.pca(x, 3, return_info=True)
+    assert_allclose(adata.obsm["X_pca"], scores, atol=1e-3)
+    assert_allclose(adata.uns["pca"]["components"], components.T, atol=1e-3)
+    assert adata.uns["pca"]["params"]["obsm"] == "other" and not adata.varm
+    with pytest.raises(ValueError, match="mask_var"):
+        tsvd.pca(adata, 3, obsm="other", mask_var="highly_variable")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_backed_data_are_streamed_within_a_budget(tmp_path, form):
+    cells(form).write_h5ad(tmp_path / "a.h5ad")
+    adata = anndata.read_h5ad(tmp_path / "a.h5ad", backed="r")
+    tsvd.pca(adata, 3, memory="50M")
+    assert_allclose(adata.obsm["X_pca"], tsvd.pca(cells(form), 3, copy=True).obsm["X_pca"], atol=1e-2)
 
 
 def test_scanpy_goes_on_from_it(tmp_path):

@@ -13,6 +13,8 @@ WHICH = ["LM", "SM", "LA", "SA", "BE"]
 G = RNG.standard_normal((60, 60))
 INDEFINITE = G + G.T
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 
 def path(n):
     return sp.csgraph.laplacian(sp.diags([1.0, 1.0], [-1, 1], shape=(n, n))).tocsr()
@@ -157,6 +159,54 @@ def test_the_hook_and_compare_follow_the_target(target):
     assert (np.diff(heights) <= 0).all()
     assert_allclose(cycle.projected @ cycle.ritz, cycle.ritz * cycle.theta(), atol=1e-10)
     assert abs(cycle.previous()[:, 0] @ cycle.ritz[:, 0]) > 0.9
+
+
+def counting(a, counts):
+    def times(x):
+        counts.append(1)
+        return a @ x
+
+    return scipy_linalg.LinearOperator(a.shape, times, times, dtype=float)
+
+
+@pytest.mark.parametrize("name", ["eigsh", "svds"])
+@pytest.mark.parametrize(("k", "ncv", "maxiter"), [(1, None, 3), (6, None, 1), (4, 9, 20), (10, 60, 2), (2, None, 60)])
+def test_maxiter_allows_about_five_times_arpacks_products(name, k, ncv, maxiter):
+    asked, a, arpacks, ours = {"k": k, "ncv": ncv, "maxiter": maxiter}, path(6000), [], []
+    with pytest.raises(scipy_linalg.ArpackNoConvergence):
+        getattr(scipy_linalg, name)(counting(a, arpacks), v0=np.cos(np.arange(6000)), **asked)
+    for given in (a, counting(a, ours)):
+        with pytest.raises(tsvd.NotConverged, match="raise `maxiter`") as caught:
+            getattr(tsvd, name)(given, **asked)
+        assert 3 * len(arpacks) < max(len(ours), caught.value.result.products) < 6 * len(arpacks)
+
+
+def rounded(a):
+    """An operator whose products are good to about 1e-5."""
+    rng = np.random.default_rng(0)
+    return scipy_linalg.LinearOperator(a.shape, lambda x: a @ x * rng.normal(1, 1e-5, x.shape), dtype=float)
+
+
+def test_an_inexact_operator_is_warned_of():
+    values = np.linalg.eigvalsh(INDEFINITE)
+    with pytest.warns(RuntimeWarning, match="exact only to"):
+        assert_allclose(tsvd.eigsh(rounded(INDEFINITE), 2, which="LA")[0], values[-2:], rtol=1e-3)
+    inverse = np.linalg.inv(INDEFINITE - 30 * np.eye(60))
+    for inexact in (rounded(inverse), inverse.astype("f4").astype("f8")):
+        with pytest.warns(RuntimeWarning, match="OPinv"):
+            assert_allclose(tsvd.eigsh(INDEFINITE, 2, sigma=30, OPinv=inexact)[0], values[-2:], rtol=1e-3)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("asked", [{"which": "SA"}, {"sigma": -0.1}])
+def test_a_v0_inside_one_symmetry_sector_is_warned_of(asked, dtype):
+    a, v0 = path(20).astype(dtype), np.random.default_rng(0).standard_normal(20)
+    lowest = np.linalg.eigvalsh(path(20).toarray())[:2]  # their vectors are even and odd under the reflection
+    tsvd.eigsh(a, 1, v0=v0, **asked)
+    tsvd.eigsh(a, 1, v0=v0 + v0[::-1], **asked)
+    with pytest.warns(RuntimeWarning, match=r"svd\(start="):
+        assert_allclose(tsvd.eigsh(a, 1, v0=v0 - v0[::-1], **asked)[0], lowest[0], atol=1e-5)
+    assert_allclose(tsvd.svd(a, 1, symmetric=True, which="SA", start=v0 - v0[::-1]).s, lowest[1], atol=1e-5)
 
 
 def test_arrays_on_a_gpu(cuda):

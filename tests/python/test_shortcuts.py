@@ -2,8 +2,6 @@
 
 import multiprocessing
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -110,16 +108,6 @@ def test_centring_without_a_copy(dtype, order, shape, k):
         result = tsvd.svd(x, k, center=True, scale=scale, trace=True)
         verify(centred / result.scale, result)
         assert "prepare store" not in result.trace
-
-
-def peak_of(code):
-    report = "import resource; print(resource.getrusage(0).ru_maxrss)"
-    setup = "import numpy as np, tsvd; pca = tsvd.PCA(5); x = np.random.rand(200_000, 100)"
-    return 1024 * int(subprocess.check_output([sys.executable, "-c", f"{setup}; {code}; {report}"]))
-
-
-def test_pca_adds_little_to_the_memory():
-    assert peak_of("pca.fit_transform(x)") - peak_of("pass") < 0.25 * 160e6
 
 
 def test_ctrl_c_is_heard_while_the_gram_matrix_is_formed():

@@ -83,3 +83,21 @@ def test_duplicate_entries_count_as_their_sum():
     expected = tsvd.TruncatedSVD(4).fit(X).explained_variance_ratio_
     assert_allclose(tsvd.TruncatedSVD(4).fit(halves).explained_variance_ratio_, expected, rtol=1e-6)
     assert halves.nnz == 2 * X.nnz
+
+
+def test_truncated_svd_gives_at_most_a_component_for_each_sample():
+    wide = X.toarray()[:8]
+    ours, theirs = tsvd.TruncatedSVD(20), decomposition.TruncatedSVD(20, random_state=0)
+    assert_allclose(ours.fit_transform(wide), theirs.fit_transform(wide), atol=1e-8)
+    with pytest.raises(ValueError, match="n_features"):
+        tsvd.TruncatedSVD(31).fit(wide)
+
+
+@pytest.mark.parametrize("name", ["PCA", "TruncatedSVD"])
+def test_a_subclass_with_a_parameter_of_its_own(name):
+    class Mine(getattr(tsvd, name)):
+        def __init__(self, n_components=2, flavour="plain"):
+            super().__init__(n_components)
+            self.flavour = flavour
+
+    assert_allclose(Mine().fit_transform(X), getattr(tsvd, name)(2).fit_transform(X))

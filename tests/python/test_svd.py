@@ -138,16 +138,16 @@ def test_booleans_in_one_place_are_one():
 def test_cuda(standin, monkeypatch):
     monkeypatch.setenv("TSVD_CUDA_MODULE", standin["TSVD_CUDA_MODULE"])
     check(sp.csr_array(A), device="cuda")
-    assert tsvd.svd(A).device == "cpu"
 
     cuda, current = ctypes.CDLL(standin["TSVD_CUDA_MODULE"]), ctypes.c_int()
     assert cuda.cudaSetDevice(1) == 0
     large = sp.csr_array(np.ones((7000, 240)))
-    assert tsvd.svd(large, 40, threads=1).device == "cuda"
+    assert tsvd.svd(large, 40, threads=1).device == "cpu"
+    assert tsvd.svd(A, device="cuda").device == "cuda"
     cuda.cudaGetDevice(ctypes.byref(current))
     assert current.value == 1
-    with pytest.raises(ZeroDivisionError):  # the caller's own failure is not the GPU's
-        tsvd.svd(large, 40, threads=1, watch=lambda progress: 1 // 0)
+    with pytest.raises(ZeroDivisionError):
+        tsvd.svd(A, device="cuda", watch=lambda progress: 1 // 0)
 
 
 def test_a_strategy_cannot_modify_its_cycle():
@@ -156,3 +156,33 @@ def test_a_strategy_cannot_modify_its_cycle():
 
     with pytest.raises(ValueError, match="read-only"):
         tsvd.svd(A, 3, restart=scribble, basis=16)
+
+
+def test_a_memmap_is_solved_from_the_file_that_it_maps(tmp_path):
+    np.save(tmp_path / "a.npy", A)
+    mapped = np.load(tmp_path / "a.npy", mmap_mode="r")
+    (tmp_path / "a.npy").rename(tmp_path / "the old one.npy")
+    np.save(tmp_path / "a.npy", 2 * A)
+    check(mapped, memory="50M")
+    (tmp_path / "a.npy").replace(tmp_path / "the old one.npy")
+    with pytest.raises(ValueError, match="replaced"):
+        tsvd.svd(mapped, 3, memory="50M")
+
+
+def test_a_guess_without_its_vectors_is_refused():
+    check(A, guess=tsvd.svd(A, 3, values_only=True))
+    with pytest.raises(ValueError, match="values_only"):
+        tsvd.svd(A.T, 3, guess=tsvd.svd(A.T, 3, values_only=True))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("k", [1, 3, 7])
+@pytest.mark.parametrize("shape", [(13, 9), (400, 11), (1024, 512), (11, 1001), (1403, 30)])
+def test_vectors_are_in_c_order(shape, k, dtype):
+    a = np.random.default_rng(0).standard_normal(shape).astype(dtype)
+    for u, s, vt in (tsvd.svd(a, k), tsvd.svds(a, k)):
+        assert all(x.flags.c_contiguous for x in (u, s, vt))
+        assert_allclose(a @ vt.T, u * s, atol=1e-4 * s.max())
+    u, _, vt = tsvd.svd(a.T @ a, k, symmetric=True)
+    assert_array_equal(u, vt.T)
+    assert all(x.flags.c_contiguous for x in (u, vt, *tsvd.eigsh(a.T @ a, k)))

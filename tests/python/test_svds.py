@@ -10,6 +10,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 A = sp.random(1500, 600, 0.02, format="csr", random_state=0)
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 
 def top(a, k):
     return np.linalg.svd(a, compute_uv=False)[:k][::-1]
@@ -44,9 +46,13 @@ def test_an_operator_with_single_precision_inside():
     operator = LinearOperator(
         A.shape, lambda x: single @ x.astype("f4"), lambda y: single.T @ y.astype("f4"), dtype=float
     )
-    assert_allclose(tsvd.svds(operator, 5)[1], top(A.toarray(), 5), rtol=1e-6)
+    for solve in (tsvd.svds, tsvd.svd):
+        with pytest.warns(RuntimeWarning, match="exact only to") as caught:
+            assert_allclose(np.sort(solve(operator, 5, tol=0)[1]), top(A.toarray(), 5), rtol=1e-6)
+        assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.filterwarnings("ignore:the operator's products are exact only")
 @pytest.mark.parametrize("condition", [1e6, 1e11])
 def test_an_inverse_by_lu(condition):
     rng = np.random.default_rng(0)
@@ -81,3 +87,26 @@ def test_a_missing_rmatvec_is_named():
 )
 def test_arguments_that_suit_scipy(options):
     assert_allclose(tsvd.svds(A, 10, **options)[1], top(A.toarray(), 10), rtol=1e-12)
+
+
+@pytest.mark.parametrize("args", [3, (aslinearoperator(A),)])
+def test_an_operator_with_an_attribute_named_args(args):
+    class Mine(LinearOperator):
+        def _matvec(self, x):
+            return A @ (x * np.ones(600))  # which is right for 1-D vectors only
+
+        def _rmatvec(self, y):
+            return A.T @ (y * np.ones(1500))
+
+    operator = Mine(float, A.shape)
+    operator.args = args
+    assert_allclose(tsvd.svds(operator, 3)[1], top(A.toarray(), 3), rtol=1e-12)
+
+
+@pytest.mark.parametrize("vectors", [True, False])
+@pytest.mark.parametrize("shape", [(50, 80), (80, 50)])
+def test_a_v0_that_is_orthogonal_to_the_answer_is_warned_of(shape, vectors):
+    a = sp.diags(np.arange(50.0), shape=shape)
+    tsvd.svds(a, 1, v0=np.ones(50), return_singular_vectors=vectors)
+    with pytest.warns(RuntimeWarning, match=r"svd\(start="):
+        tsvd.svds(a, 1, v0=1.0 - np.arange(50) % 2, return_singular_vectors=vectors)
