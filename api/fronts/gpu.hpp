@@ -7,7 +7,8 @@ namespace tsvd::detail {
 
 /// What the CUDA module exports, as `tsvd_cuda_module`. Each call leaves the thread's current GPU as it was.
 struct CudaModule {
-  /// Tries the job's GPU with a few kernels. Throws, with the reason, if it does not work.
+  /// Tries the job's GPU with a few kernels. Throws, with the reason, if it does not work, so that ranks
+  /// learn of it before they wait for each other.
   void (*try_gpu)(const Job&);
   Outcome<float> (*run_single)(const RowTiles<float>&, const Job&);
   Outcome<double> (*run_double)(const RowTiles<double>&, const Job&);

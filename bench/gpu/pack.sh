@@ -17,7 +17,9 @@ case $python in python3.*) export PYENV_VERSION="${python#python}" ;; esac  # or
 rm -rf "$folder"
 mkdir -p "$folder"
 cp "$scratch"/dist/*.whl "$here"/*.py "$folder"
-(cd "$here/../../tests" && grep -l TEST_CASE lib/*.cpp dsl/*.cpp algorithms/*.cpp cuda/on_device.cpp) >"$folder/suite.txt"
+# The files of tests that reach the GPU, with the kernels before whole solves.
+(cd "$here/../../tests" && grep -l 'Cuda\|DEVICES\|solvers()' cuda/on_device.cpp lib/*.cpp dsl/*.cpp algorithms/*.cpp |
+  xargs grep -l TEST_CASE) >"$folder/suite.txt"
 size=$(du -sm "$folder" | cut -f1)
 echo "$folder has $size MiB"
 [ "$size" -le $most_mebibytes ] || { echo "That is more than $most_mebibytes." >&2; exit 1; }

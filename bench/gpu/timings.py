@@ -1,4 +1,4 @@
-"""timings.py MATRIX GROUP: the report's rows for one group of solvers on one matrix."""
+"""timings.py MATRIX: builds it once, and prints the report's rows for each group of solvers that its input names."""
 
 import json
 import os
@@ -7,25 +7,20 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import tsvd
+from jobs import serve
 from matrices import PROBLEMS, STAND_IN, Problem, library
 
 SLOW_SECONDS = 3  # after a run this long, a solver is given no more work
 MOST_ROUNDS = 4096
-LARGEST_GRAM = 12_000  # beyond which eigh takes a minute
 DENSE_ENTRIES = 1 << 27  # of a sparse matrix's rows that are made dense at a time
 
 Triplets = tuple[Any, Any, Any]  # U, s and Vt, in CuPy
 cupy = library("cupy")
-
-
-class NotForThisMatrix(Exception):
-    pass
 
 
 def timed(solve: Callable[[], Triplets]) -> tuple[Triplets, float]:
@@ -53,7 +48,7 @@ class Contest:
 
     @property
     def baseline_file(self) -> Path:
-        """Where `auto` leaves its figures for the jobs after it."""
+        """Where `auto` leaves its figures for the jobs after it, which outlast a process that fails."""
         return Path(f"{self.name}.json")
 
     def baseline(self) -> dict[str, float]:
@@ -131,14 +126,16 @@ class Contest:
     def unformed(self) -> None:
         self.enter_tsvd("gram, never formed", method="gram")
 
-    def paper(self) -> None:
+    def lanc_svd(self) -> None:
         self.enter_rounds("LancSVD b=16 r=256 p", lambda p: self.solve(method="lanczos", block=16, basis=256, cycles=p))
+
+    def rand_svd(self) -> None:
         self.enter_rounds(
             "RandSVD b=16 r=16 p", lambda p: self.solve(method="randomized", block=16, basis=16, cycles=p)
         )
 
     def blocks(self) -> None:
-        for b in (2, 4, 8, 32, 64):
+        for b in (8, 32, 4, 64, 2):  # outwards from the default of 16, in case time is short
             self.enter_tsvd(f"auto b={b}", block=b)
 
     def narrowing(self) -> None:
@@ -149,6 +146,7 @@ class Contest:
         for number in "13":  # 2 is the default
             os.environ["TSVD_SPMM_ALGORITHM"] = number
             self.enter_tsvd(f"SpMM CSR_ALG{number}")
+        del os.environ["TSVD_SPMM_ALGORITHM"]
 
     def transposes(self) -> None:
         for how in ("stored", "implicit"):
@@ -187,8 +185,6 @@ class Contest:
     def eigh(self) -> None:
         A, k = self.problem.A, self.problem.k
         m, n = A.shape
-        if n > LARGEST_GRAM:
-            raise NotForThisMatrix("the short side is too long")
         mean = self.mean.astype(A.dtype)
 
         def solve() -> Triplets:
@@ -201,10 +197,6 @@ class Contest:
         self.enter("A'A with eigh", solve)
 
     def raft(self) -> None:
-        if not find_spec("pylibraft"):
-            raise NotForThisMatrix("not installed")
-        if self.problem.centred or not self.problem.sparse:
-            raise NotForThisMatrix("it takes a sparse matrix, and does not centre")
         svds = library("pylibraft.sparse.linalg").svds
 
         def solve(tol: float) -> Triplets:
@@ -214,14 +206,23 @@ class Contest:
         self.enter_tolerances("RAFT svds", solve, self.problem.tolerance)
 
 
-def main(name: str, group: str) -> None:
+def free_caches() -> None:
+    """What CuPy and torch keep for reuse is of no use to another solver."""
+    cupy.get_default_memory_pool().free_all_blocks()
+    if torch := sys.modules.get("torch"):
+        torch.cuda.empty_cache()
+
+
+def main(name: str) -> None:
     contest = Contest(name, PROBLEMS[name]())
-    cupy.get_default_memory_pool().free_all_blocks()  # what making the matrix left, which only CuPy could use
-    try:
+    free_caches()
+
+    def run(group: str) -> None:
         getattr(contest, group)()
-    except NotForThisMatrix as why:
-        print(f"| {name} | {group} | | | | | left out: {why} |")
+        free_caches()
+
+    serve(run)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1])

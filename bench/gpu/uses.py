@@ -1,4 +1,4 @@
-"""uses.py NAME: one way to use tsvd on a GPU, against LAPACK or tsvd on the CPU. It fails if the result is wrong."""
+"""Ways to use tsvd on a GPU, against LAPACK or tsvd on the CPU. It runs those that its input names, one to a line."""
 
 import json
 import re
@@ -6,15 +6,16 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from importlib.util import find_spec
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import tsvd
+from jobs import serve
 from matrices import STAND_IN, grouped_rows, library, sized
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_raises_regex
 
 K = 5
 Array = Any
@@ -24,6 +25,7 @@ def sample(m: int, n: int, per_row: int) -> Any:
     return sp.csr_matrix(grouped_rows(np, m, n, per_row, np.float64), shape=(m, n))
 
 
+@cache
 def small_sample() -> Any:
     return sample(*sized((20_000, 600, 30), (200, 60, 6)))
 
@@ -39,8 +41,8 @@ def check(what: str, a: Any, triplets: Any, tolerance: float = 1e-8) -> None:
     assert residual <= 2 * tolerance
 
 
-def run_command(*words: object, device: str = "cuda") -> tuple[Array, Array, Array]:
-    line = [sys.executable, "-m", "tsvd", *map(str, words), "--device", device, "--json", "-o", "out.npz"]
+def run_command(*words: object) -> tuple[Array, Array, Array]:
+    line = [sys.executable, "-m", "tsvd", *map(str, words), "--device", "cuda", "--json", "-o", "out.npz"]
     said = json.loads(subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout)
     assert said["device"] == "cuda", "it ran on the CPU"
     with np.load("out.npz") as out:
@@ -52,7 +54,7 @@ def machine() -> None:
     for name in ("scipy", "cupy", "torch", "sklearn", "pylibraft"):
         try:
             print(f"- {name}: {library(name).__version__}")
-        except (ImportError, OSError) as error:
+        except Exception as error:  # a broken peer fails only its own jobs
             print(f"- {name}: {error}")
     try:
         tsvd.svd(np.eye(3), 1, device="cuda")
@@ -72,14 +74,6 @@ def command() -> None:
         check(f"tsvd {file}", a, run_command(file, "-k", K))
         check(f"tsvd {file} --center", a.toarray() - a.toarray().mean(0), run_command(file, "-k", K, "--center"))
         check(f"tsvd {file} in single", a, run_command(file, "-k", K, "--precision", "single"), 1e-4)
-
-
-def automatic_choice() -> None:
-    rng = np.random.default_rng(0)
-    a = rng.random((7000, 3)) @ rng.random((3, 240))  # enough for one thread to want a GPU, and yet few steps
-    sp.save_npz("a.npz", sp.csr_matrix(a), compressed=False)
-    u, s, vt = run_command("a.npz", "-k", 40, "--threads", 1, device="auto")
-    check("auto takes the GPU, and believes it", a, (u[:, :3], s[:3], vt[:3]))
 
 
 def implicit_transpose() -> None:
@@ -148,6 +142,44 @@ def torch_arrays() -> None:
     arrays("torch", torch_forms, from_torch)
 
 
+@cache
+def symmetric_sample() -> tuple[Any, Array]:
+    """A Kronecker sum, and its eigenvalues in ascending order: each is the sum of one from each term.
+    On a GPU its order is above 5000, so that no dense solve can stand in for the iteration."""
+    rng = np.random.default_rng(0)
+    terms = [x + x.T for x in (rng.standard_normal((n, n)) for n in sized((83, 71), (9, 7)))]
+    return sp.kronsum(*terms, format="csr"), np.sort(np.add.outer(*map(np.linalg.eigvalsh, terms)), axis=None)
+
+
+def eigenpairs(name: str, forms: Callable[[Any], dict[str, Any]], get: Callable[[Any], Array]) -> None:
+    a, values = symmetric_sample()
+    norm = abs(values).max()
+    ends = {
+        "LA": values[-K:],
+        "SA": values[:K],
+        "LM": np.sort(values[np.argsort(abs(values))[-K:]]),
+        "BE": np.r_[values[: K // 2], values[K // 2 - K :]],
+    }
+    for dtype, tolerance in [(np.float64, 1e-11), (np.float32, 2e-4)]:
+        for form, there in forms(a.astype(dtype)).items():
+            for which, expected in ends.items():
+                w, v = (get(x).astype(float) for x in tsvd.eigsh(there, K, which=which))
+                assert_allclose(w, expected, rtol=tolerance)
+                assert_allclose(v.T @ v, np.eye(K), atol=tolerance)
+                assert np.linalg.norm(a @ v - v * w, axis=0).max() <= tolerance * norm
+            print(f"- eigsh of {name} {form} {dtype.__name__}: the known values for {', '.join(ends)}")
+    for there in forms(sp.triu(a, format="csr")).values():
+        assert_raises_regex(ValueError, "not symmetric", tsvd.eigsh, there, K)
+
+
+def cupy_eigsh() -> None:
+    eigenpairs("CuPy", cupy_forms, from_cupy)
+
+
+def torch_eigsh() -> None:
+    eigenpairs("torch", torch_forms, from_torch)
+
+
 def behind_other_work(name: str, put: Callable[[Array], Any], get: Callable[[Any], Array]) -> None:
     """The matrix is the last of a long queue of products. A solve on another stream would read it too early."""
     a = small_sample().toarray()
@@ -170,9 +202,6 @@ def torch_stream() -> None:
 
 
 def estimators() -> None:
-    if not find_spec("sklearn"):
-        print("- the estimators are left out: scikit-learn is not installed")
-        return
     a = small_sample()
     for kind in (tsvd.PCA, tsvd.TruncatedSVD):
         expected = kind(K).fit(a)
@@ -202,4 +231,4 @@ def many_nonzeros() -> None:
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]]()
+    serve(lambda name: globals()[name]())

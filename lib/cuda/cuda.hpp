@@ -52,8 +52,6 @@ class Cuda : public detail::Context {
   explicit Cuda(const CudaOptions& options = {});
   /// The number of GPUs: 0 without a driver.
   static int count();
-  /// Makes one of them the calling thread's current GPU, and returns its free bytes.
-  static double select(int gpu);
 
   /// Waits for the stream. Results that stay on the device are ordered on it, and need no wait there.
   void synchronize() const;

@@ -138,12 +138,6 @@ int Cuda::count() {
   return 0;
 }
 
-double Cuda::select(int gpu) {
-  detail::require_gpu();
-  check(cudaSetDevice(gpu));
-  return detail::free_device_bytes();
-}
-
 Cuda::Cuda(const CudaOptions& options) : state_(std::make_shared<detail::CudaState>()) {
   detail::require_gpu();
   state_->options = options;

@@ -1,11 +1,13 @@
-"""`--device auto` is safe on any machine. The GPU here is the stand-in, with the fault that STANDIN_FAULT names."""
+"""Only `--device cuda` takes a GPU. That is the stand-in here, with the fault that STANDIN_FAULT names."""
+
+import ctypes.util
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-# Work that repays a GPU on one thread by its size, and yet takes few steps, since the rank is 3.
+# Much work for one thread by its size, and yet few steps, since the rank is 3.
 LARGE = ("large.npz", "-k", 40, "--threads", 1)
 
 
@@ -30,49 +32,36 @@ def test_cuda_by_name_takes_any_work(cli, tmp_path, standin):
         assert_allclose(a @ out["Vt"].T, out["U"] * top(a.toarray()), atol=1e-4)
 
 
+@pytest.mark.parametrize("flags", ["", "--device auto --center", "--memory 70M", "--device cpu", "--device cuda"])
+def test_the_module_is_loaded_only_by_name_even_for_a_large_matrix(cli, large, standin, flags):
+    out = cli.json(*LARGE, *flags.split(), env={**standin, "LD_DEBUG": "files"})  # the loader names what it opens
+    named = "cuda" in flags
+    assert (out["device"], "libstandin-module" in out["stderr"]) == ("cuda" if named else "cpu", named)
+    assert_allclose(out["sigma"][:3], top(large - large.mean(0) if "center" in flags else large), rtol=1e-10)
+
+
 def test_without_a_driver_only_cuda_by_name_fails(cli, large):
-    out = cli.json(*LARGE)
-    if out["device"] != "cpu":
-        pytest.skip("this machine has a GPU")
-    assert out["stderr"] == ""
+    if ctypes.util.find_library("cuda"):
+        pytest.skip("this machine has NVIDIA's driver")
+    assert cli.json(*LARGE)["stderr"] == ""
     assert "no GPU" in cli.refusal(*LARGE, "--device", "cuda")
 
 
-def test_small_work_does_not_touch_the_gpu(cli, tmp_path, standin):
-    np.save(tmp_path / "small.npy", np.eye(3))
-    out = cli.json("small.npy", "-k", 2, env={**standin, "STANDIN_FAULT": "busy"})
-    assert (out["device"], out["stderr"]) == ("cpu", "")
-
-
-@pytest.mark.parametrize("flags", ["", "--transpose", "--values-only", "--scale"])
-def test_a_result_is_believed_only_if_it_is_right(cli, large, standin, flags):
-    a = (large - large.mean(0)) / large.std(0, ddof=1) if flags == "--scale" else large
-    for fault, device in [("", "cuda"), ("wrong", "cpu")]:
-        out = cli.json(*LARGE, *flags.split(), env={**standin, "STANDIN_FAULT": fault})
-        assert out["device"] == device
-        assert ("failed a check on the host" in out["stderr"]) == (fault == "wrong")
-        assert_allclose(out["sigma"][:3], top(a), rtol=1e-10)
-
-
 @pytest.mark.parametrize(
-    ("fault", "cause"),
-    [("busy", "CUDA failed"), ("unsupported", "no kernel image"), ("9000000", "MB free"), ("dies", " failed")],
+    ("fault", "status", "cause"),
+    [
+        ("busy", 1, "CUDA failed"),
+        ("unsupported", 1, "no kernel image"),
+        ("9000000", 2, "is free"),
+        ("dies", 1, "failed"),
+    ],
 )
-def test_a_gpu_that_cannot_serve_means_the_cpu_and_a_note(cli, large, standin, fault, cause):
-    env = {**standin, "STANDIN_FAULT": fault}
-    out = cli.json(*LARGE, env=env)
-    assert out["device"] == "cpu" and out["stderr"].startswith("tsvd: ran on the CPU: ") and cause in out["stderr"]
-    assert_allclose(out["sigma"][:3], top(large), rtol=1e-10)
-    assert cli.run(*LARGE, "--device", "cuda", env=env).returncode in (1, 2)
+def test_a_gpu_that_cannot_serve_is_an_error_with_its_cause(cli, large, standin, fault, status, cause):
+    done = cli.run(*LARGE, "--device", "cuda", env={**standin, "STANDIN_FAULT": fault})
+    assert (done.returncode, done.stdout) == (status, "") and cause in done.stderr
 
 
-def test_bad_input_keeps_its_own_error(cli, large, tmp_path, standin):
+def test_bad_input_keeps_its_own_error_on_a_gpu(cli, large, tmp_path, standin):
     large[5, 6] = np.nan
     sp.save_npz(tmp_path / "large.npz", sp.csr_matrix(large), compressed=False)
-    assert "entry (6, 7)" in cli.refusal(*LARGE, env=standin)
-
-
-def test_a_dense_matrix_is_charged_no_indices(cli, tmp_path, standin):
-    np.save(tmp_path / "dense.npy", np.ones((6800, 6800), np.float32))  # 185 MB
-    flags = ["dense.npy", "-k", 1, "--threads", 1, "--precision", "single"]
-    assert cli.json(*flags, env={**standin, "STANDIN_FAULT": "260000000"})["device"] == "cuda"
+    assert "entry (6, 7)" in cli.refusal(*LARGE, "--device", "cuda", env=standin)

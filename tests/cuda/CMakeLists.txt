@@ -25,11 +25,11 @@ if(TARGET tsvd_cuda_entry)  # so that the command's and Python's --device cuda c
   configure_file(../standin/array_libraries.py . COPYONLY)  # for the GPU check
 endif()
 
-# The stand-in bites: the back end with one slip in it must fail a test that it otherwise passes.
+# The stand-in bites: the back end with one slip in it must fail a check in that slip's test, and pass the others'.
 # The linker is told to keep the first definitions that it meets, which are those with the slip.
 add_library(sound_back_end STATIC)
 target_link_libraries(sound_back_end PUBLIC tsvd_cuda_core)
-function(mutant name file from to)
+function(mutant name file from to test)
   set(source ${PROJECT_SOURCE_DIR}/lib/cuda/${file}.cpp)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
   file(READ ${source} sound)
@@ -42,10 +42,15 @@ function(mutant name file from to)
   target_compile_options(${name} PRIVATE -O0)
   target_link_options(${name} PRIVATE LINKER:--allow-multiple-definition)
   target_link_libraries(${name} PRIVATE cuda_suite support standin sound_back_end)
-  add_test(NAME cuda/${name} COMMAND ${name} "--test-case=a projection*,uploads go*")
-  set_tests_properties(cuda/${name} PROPERTIES WILL_FAIL ON)
+  add_test(NAME cuda/${name} COMMAND ${name} --test-suite=slips)
+  set_tests_properties(cuda/${name} PROPERTIES PASS_REGULAR_EXPRESSION
+    "TEST CASE: +${test}\n.* is NOT correct.*test cases:[^\n]* 1 failed")
 endfunction()
-mutant(swapped-transpose dense "op(ta), op(tb)" "op(tb), op(ta)")
-mutant(wrong-leading-dimension dense "C.data, C.ld" "C.data, C.rows")
-mutant(missing-wait-to-read staging "check(cudaEventSynchronize(copied_[slot(c)].get()));" "")
-mutant(missing-wait-to-write staging "check(cudaEventSynchronize(copied_[slot].get()));" "")
+mutant(swapped-transpose dense "op(ta), op(tb)" "op(tb), op(ta)"
+  "gemm transposes the operand that is named")
+mutant(wrong-leading-dimension dense "C.data, C.ld" "C.data, C.rows"
+  "gemm writes into some rows of a matrix")
+mutant(missing-wait-to-read staging "check(cudaEventSynchronize(copied_[slot(c)].get()));" ""
+  "a download waits before it reads a buffer")
+mutant(missing-wait-to-write staging "check(cudaEventSynchronize(copied_[slot].get()));" ""
+  "an upload waits before it overwrites a buffer")

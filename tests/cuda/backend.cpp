@@ -25,7 +25,53 @@ std::string calls_of(const std::function<void()>& job) {
 /// How often the last job of `calls_of` made that call.
 Index occurrences(const char* call) { return std::count(controls().calls.begin(), controls().calls.end(), call); }
 
+/// X on the host, by a plain copy that does not go through the back end's buffers.
+MatrixXd copied_plainly(const View<double, Cuda>& X) {
+  MatrixXd x(X.rows(), X.cols());
+  const std::size_t column_bytes = sizeof(double) * X.rows();
+  X.device().synchronize();
+  cudaMemcpy2DAsync(x.data(), column_bytes, X.data(), sizeof(double) * X.ld(), column_bytes, X.cols(),
+                    cudaMemcpyDeviceToHost, nullptr);
+  cudaStreamSynchronize(nullptr);
+  return x;
+}
+
 }  // namespace
+
+// CMakeLists.txt puts four slips into the back end. Each of these tests sees one of them, and is blind to the others.
+TEST_SUITE("slips") {
+  TEST_CASE("gemm transposes the operand that is named") {
+    const CudaDouble on;
+    const MatrixXd a = gaussian(5, 5);
+    const MatrixXd x = gaussian(5, 1, 2);  // one column, so that the result's leading dimension is not used
+    const auto A = on.put(a);
+    const auto X = on.put(x);
+    CHECK(distance(copied_plainly(Matrix(A.t() * X)), times(a.transpose(), x)) < 1e-14);
+  }
+
+  TEST_CASE("gemm writes into some rows of a matrix") {
+    const CudaDouble on;
+    const MatrixXd a = gaussian(3, 3);
+    const auto A = on.put(a);
+    auto C = on.put(MatrixXd::Zero(7, 3));
+    C.top_rows(3) = A * A;
+    CHECK(distance(copied_plainly(C.top_rows(3)), times(a, a)) < 1e-14);
+  }
+
+  TEST_CASE("a download waits before it reads a buffer") {
+    const MatrixXd x = gaussian(3, 5);
+    CHECK(distance(get(CudaDouble().put(x)), x) == 0);
+  }
+
+  TEST_CASE("an upload waits before it overwrites a buffer") {
+    const CudaDouble on;
+    constexpr Index uploads = 9;  // which go twice round the ring of buffers
+    const MatrixXd x = gaussian(3, uploads);
+    Matrix<double, Cuda> X(on.device, 3, uploads);
+    for (Index j = 0; j < uploads; ++j) X.middle_cols(j, 1) = to_device(on_host(x.col(j)));
+    CHECK(distance(copied_plainly(X), x) == 0);
+  }
+}
 
 TEST_CASE("a projection is two gemm, with no allocation and no transfer") {
   const CudaDouble on;

@@ -15,6 +15,23 @@ TEST_CASE("uploads and downloads of any size and shape arrive whole") {
   }
 }
 
+// cuBLAS splits the long sum of such a product in ways that depend on its shape, and some releases do that wrongly.
+TEST_CASE("a tall Q'W in double agrees with the host, at lengths that no tile divides") {
+  const CudaDouble on;
+  struct Sizes {
+    Index m, basis, block;
+  };
+  for (const Sizes& sizes : {Sizes{4099, 256, 16}, {65'537, 48, 16}, {200'003, 16, 16}, {1'000'003, 3, 1}}) {
+    CAPTURE(sizes.m);
+    const MatrixXd q = gaussian(sizes.m, sizes.basis);
+    const MatrixXd w = gaussian(sizes.m, sizes.block, 2);
+    const auto Q = on.put(q);
+    const auto W = on.put(w);
+    const double rounding = 10 * CudaDouble::eps * static_cast<double>(sizes.m);  // a term that is lost is about 1
+    CHECK(distance(get(Matrix(Q.t() * W)), times(w.transpose(), q).transpose()) < rounding);
+  }
+}
+
 TEST_CASE("long sums in float keep their digits") {
   const CudaFloat on;
   constexpr Index m = 1'000'003;

@@ -129,7 +129,7 @@ void multiply(bool turned, T alpha, const Sparse& A, const Dense& B, T beta, con
 template <class T>
 void enqueue_product(const Handle& handle, cusparseOperation_t op, const void* alpha, const Sparse& A, const Dense& B,
                      const void* beta, const Dense& C, char* buffer, std::size_t bytes) {
-  const T a = handle.scalar(static_cast<const T*>(alpha)) * static_cast<T>(1 + controls().sparse_error);
+  const T a = handle.scalar(static_cast<const T*>(alpha));
   const T b = handle.scalar(static_cast<const T*>(beta));
   std::vector<Extent> memory = extents(A);
   memory.insert(memory.end(), {extent_of(B), extent_of(C), {buffer, bytes}});

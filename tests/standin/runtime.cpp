@@ -193,7 +193,6 @@ Controls from_environment() {
   Controls initial;
   initial.busy = fault == "busy";
   initial.unsupported = fault == "unsupported";
-  initial.sparse_error = fault == "wrong" ? 1e-6 : 0;
   initial.calls_to_live = fault == "dies" ? 200 : 0;
   if (!fault.empty() && std::isdigit(fault[0]) != 0) initial.memory = std::stoull(fault);
   return initial;
@@ -308,7 +307,6 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device
   });
 }
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
-  if (controls().busy) return cudaErrorDevicesUnavailable;
   return run("cudaMemGetInfo", [&] {
     *total = controls().memory;
     *free = *total - world().used;

@@ -25,7 +25,6 @@ struct Controls {
   int current_gpu = 0;
   bool busy = false;         ///< another process has the GPU to itself
   bool unsupported = false;  ///< there is no code for this GPU, so Thrust's kernels do not launch
-  double sparse_error = 0;   ///< the share by which sparse products come out wrong
   std::size_t memory = std::size_t{4} << 30;
   int double_slowdown = 2;  ///< of its arithmetic beside float's: 2 on an H100, and 32 or 64 on a desktop's card
 };
@@ -46,8 +45,8 @@ struct Counts {
   std::int64_t implicit_products = 0;  ///< SpMM calls that transpose as they go
 };
 
-/// For tests that load the stand-in as a module, STANDIN_FAULT sets these at first: "busy", "unsupported", "wrong",
-/// "dies" in the middle of a solve, or a number of bytes of memory.
+/// For tests that load the stand-in as a module, STANDIN_FAULT sets these at first: "busy", "unsupported", "dies"
+/// in the middle of a solve, or a number of bytes of memory.
 Controls& controls();
 Counts& counts();
 /// How many allocations, streams, events, handles, descriptors and generators exist.
