@@ -66,7 +66,7 @@ if(TSVD_IO)
   file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp lib/io/*/*.cpp api/*.cpp api/fronts/*.cpp)
   tsvd_library(io ${sources})
   target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
-    PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::uchardet Iconv::Iconv
+    PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::icu_detection tsvd::icu
     $<BUILD_INTERFACE:tsvd::fast_float> ${CMAKE_DL_LIBS})
   target_compile_definitions(tsvd_io PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
   set_source_files_properties(api/fronts/gpu.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")

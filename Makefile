@@ -16,7 +16,7 @@ install = $(if $(IN_CONDA),true,cmake/packages.sh)
 PYTHON := $(if $(IN_CONDA),$(CONDA_PREFIX),/usr)/bin/python3
 
 BUILD_PACKAGES := g++ cmake ninja-build libfmt-dev libhwy-dev liblapacke-dev libopenblas-openmp-dev libarchive-dev \
-  zlib1g-dev libmatio-dev libhdf5-dev liblzf-dev libuchardet-dev libfast-float-dev libcli11-dev nlohmann-json3-dev
+  zlib1g-dev libmatio-dev libhdf5-dev liblzf-dev libicu-dev libfast-float-dev libcli11-dev nlohmann-json3-dev
 TEST_PACKAGES := doctest-dev libeigen3-dev python3-pytest python3-scipy python3-h5py time
 configure = cmake -S . -B $(BUILD) -G Ninja $(CMAKE_FLAGS)
 

@@ -20,8 +20,7 @@ dependencies:
   - libmatio
   - hdf5
   - liblzf
-  - uchardet
-  - libiconv
+  - icu
   - fast_float
   - cli11
   - nlohmann_json

@@ -12,10 +12,11 @@ constexpr const char* examples = R"(Examples:
   tsvd ratings.mtx.gz -k 10 -o out.npz           ten triplets, for numpy.load
   tsvd samples.csv --center --scale -o pca.csv   principal components, with the table's names
   tsvd new.csv --project pca.csv                 the scores of new samples on those components
-  tsvd edges.txt --triples -o graph.csv          an edge list, or lines of user, item and rating
+  tsvd ratings.txt --triples -o out.csv          lines of user, item and rating, or directed edges
   tsvd counts.npz --energy 0.9 --plot out.svg    as many as hold 90% of the energy
   tsvd design.mtx -k 3 --which smallest          the three smallest singular values
   tsvd graph.mtx --symmetric --which largest     eigenvalues, leaving out the negative ones
+  tsvd edges.txt --undirected --symmetric        those of a graph that lists each edge once
   tsvd huge.npy -k 50 --memory 2G                stream a file that is larger than memory
   tsvd builtin:ch7-9-b4                          a built-in matrix, whose top ten values are equal
   tsvd builtin:dense-3000x1000 --method lanczos -b 16 -r 64 -p 4 --trace    the paper's Algorithm 2
@@ -69,6 +70,7 @@ void add_input_options(CLI::App& app, Arguments& args) {
   const char* const files = "a table, .mtx, .npy, .npz, .mat, .h5ad, 10x or LIBSVM; - for standard input";
   group.option("FILE", args.file, " ", files)->required();
   group.option("--variable", args.reading.variable, "NAME", "which matrix, in a file that has several");
+  group.option("--encoding", args.reading.encoding, "NAME", "of a text file, such as cp1251 (default: detected)");
   group.flag("--transpose", args.job.transpose, "use the transpose");
   group.flag("--center", args.job.center, "subtract each column's mean (PCA)");
   group.flag("--scale", args.job.scale, "centre, and divide each column by its sample deviation");
@@ -82,11 +84,12 @@ void add_table_options(CLI::App& app, TableOptions& table, RawValues& raw) {
   group.option("--ids", table.ids, "COL", "the column of row names, or none; with --triples, two")
       ->allow_extra_args(false);
   group.option("--label", table.label, "COL", "the column of classes, or none; in an .h5ad, a column of obs");
-  group.option("--drop", table.drop, "COLS", "leave these out, such as date,7-9")->allow_extra_args(false);
+  group.option("--drop", table.drop, "COLS", "leave these out, such as date,7-9; or none")->allow_extra_args(false);
   group.option("--missing", raw.missing, "HOW", "drop-rows, or mean to fill in the column's mean")
       ->check(CLI::IsMember({"drop-rows", "mean"}));
   group.flag("--triples,!--no-triples", raw.triples,
              "whether each line is a row's id, a column's id and perhaps a value");
+  group.flag("--undirected", table.undirected, "the lines are the edges of a graph, and each goes both ways");
 }
 
 void add_target_options(CLI::App& app, Options& options, RawValues& raw) {
@@ -176,8 +179,8 @@ void interpret(const CLI::App& app, const RawValues& raw, TableOptions& table) {
 
 /// A projection takes its rank and its centring from the result, and solves nothing.
 void refuse_beside_project(const CLI::App& app) {
-  const std::set<std::string> allowed{"FILE",     "--variable", "--transpose", "--threads",
-                                      "--memory", "--output",   "--project"};
+  const std::set<std::string> allowed{"FILE",      "--variable", "--encoding", "--transpose",
+                                      "--threads", "--memory",   "--output",   "--project"};
   for (const CLI::Option* option : app.get_options()) {
     const bool applies = allowed.contains(option->get_name()) || option->get_group().starts_with("Tables");
     detail::require(option->count() == 0 || applies, "--project solves nothing, so it excludes {}", option->get_name());

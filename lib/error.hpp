@@ -19,6 +19,11 @@ struct TooLarge : InputError {
 
 namespace detail {
 
+/// A matrix that was said to be symmetric is not. The message names an entry.
+struct NotSymmetric : InputError {
+  using InputError::InputError;
+};
+
 template <class Error = InputError, class... Args>
 [[noreturn]] void fail(fmt::format_string<Args...> format, Args&&... args) {
   throw Error(fmt::format(format, std::forward<Args>(args)...));

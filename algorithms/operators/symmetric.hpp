@@ -58,11 +58,12 @@ Operator<T, D> symmetric_part(const Operator<T, D>& A, int exponent) {
   const double share = norm(row - column) / std::max({norm(row), norm(column), usual_row});
   if (share <= roundings * A.map().precision) return A;
   const Index j = place_of_largest(row - column);
-  require(share <= most_asymmetry,
-          "the matrix is not symmetric: entry ({}, {}) is {}, but entry ({}, {}) is {}, counting from 1; "
-          "(A + A') / 2 would be",
-          i + 1, j + 1, static_cast<T>(std::ldexp(row(j), -exponent)), j + 1, i + 1,
-          static_cast<T>(std::ldexp(column(j), -exponent)));
+  if (share > most_asymmetry)
+    fail<NotSymmetric>(
+        "the matrix is not symmetric: entry ({}, {}) is {}, but entry ({}, {}) is {}, counting from 1; "
+        "(A + A') / 2 would be",
+        i + 1, j + 1, static_cast<T>(std::ldexp(row(j), -exponent)), j + 1, i + 1,
+        static_cast<T>(std::ldexp(column(j), -exponent)));
   return Operator<T, D>(std::make_shared<SymmetricPartMap<T, D>>(A.counting()));
 }
 

@@ -22,16 +22,20 @@ void fit_default_k(Index rows, Index cols, Job& job) {
   if (job.k_is_default) job.rank.k = std::min({job.rank.k, rows, cols});
 }
 
+constexpr const char* undirected_advice = "if each edge is listed once, say --undirected";
+
+bool is_edge_list(const Labels& labels) { return labels.of_rows.listed && labels.of_cols.listed; }
+
 /// In an edge list, the ids say which row belongs to which column.
 void require_same_ids(const Labels& labels) {
-  if (!labels.of_rows.listed || !labels.of_cols.listed) return;
+  if (!is_edge_list(labels)) return;
   const std::vector<std::string>& rows = labels.row_names;
   const std::vector<std::string>& cols = labels.col_names;
   const auto [row, col] = std::ranges::mismatch(rows, cols);  // both are sorted
   if (row == rows.end() && col == cols.end()) return;
   const bool only_in_rows = row != rows.end() && std::ranges::count(cols, *row) == 0;
-  fail("the matrix is not symmetric: the id {} is on one side only; list each edge in both directions",
-       excerpt(only_in_rows || col == cols.end() ? *row : *col));
+  fail("the matrix is not symmetric: the id {} is on one side only; {}",
+       excerpt(only_in_rows || col == cols.end() ? *row : *col), undirected_advice);
 }
 
 template <Scalar T>
@@ -69,10 +73,13 @@ struct TooLargeBesideMatrix : TooLarge {
 };
 
 template <Scalar T>
-Outcome<T> run_opened(const RowTiles<T>& A, const Job& job) try {
-  return run(A, job);
+Outcome<T> run_opened(const OpenMatrix<T>& file, const Job& job) try {
+  return run(file.A, job);
 } catch (const TooLarge& error) {
-  if (A.tiles() == 1 && job.may_hold_whole) throw TooLargeBesideMatrix(error.what());
+  if (file.A.tiles() == 1 && job.may_hold_whole) throw TooLargeBesideMatrix(error.what());
+  throw;
+} catch (const NotSymmetric& error) {
+  require(!is_edge_list(file.labels), "{}; {}", error.what(), undirected_advice);
   throw;
 }
 
@@ -91,7 +98,7 @@ Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job
     if (ready) ready(A.rows_of_A(), A.cols_of_A(), file.labels, job.options);
   });
   const double read_seconds = now() - started;
-  Outcome<T> outcome = run_opened(A, job);
+  Outcome<T> outcome = run_opened(file, job);
   outcome.labels = std::move(file.labels);
   outcome.read_seconds = read_seconds;
   return outcome;
@@ -102,7 +109,8 @@ Outcome<T> open_and_run(const std::string& path, const ReadOptions& how, Job job
 template <Scalar T>
 Outcome<T> run_file(const std::string& path, const ReadOptions& how, Job job, const BeforeSolve& ready) {
   claim_blas_buffer();  // before the matrix takes its room
-  const bool can_start_again = !job.ranks && job.device != "cuda" && std::filesystem::is_regular_file(path);
+  const bool can_read_again = std::filesystem::is_regular_file(path) || std::filesystem::is_directory(path);
+  const bool can_start_again = !job.ranks && job.device != "cuda" && can_read_again;
   if (can_start_again && !is_streamed(job)) {
     try {
       return open_and_run<T>(path, how, job, ready);

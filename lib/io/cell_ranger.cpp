@@ -12,22 +12,33 @@
 namespace tsvd::detail {
 namespace {
 
+constexpr const char* gene_expression = "Gene Expression";
+
 struct Features {
   std::vector<std::string> ids, symbols;
-  std::vector<std::string> types;  ///< empty before Cell Ranger 3, when all were genes
+  std::vector<std::string> types = {};    ///< empty before Cell Ranger 3, when all were genes
+  std::vector<std::string> genomes = {};  ///< only in the .h5 of version 3 and later
+
+  std::string type_of(std::size_t f) const { return types.empty() ? gene_expression : types[f]; }
+
+  /// A group is a type of feature, or the genes of one genome.
+  bool is_in(const std::string& group, std::size_t f) const {
+    return type_of(f) == group || (f < genomes.size() && genomes[f] == group && type_of(f) == gene_expression);
+  }
 };
 
 void add_name(std::vector<std::string>& names, std::string_view name) {
   append_within_memory(names, std::string(name), "the names");
 }
 
-std::string choose_feature_type(const std::string& file, const Features& features, const std::string& variable) {
-  constexpr const char* genes = "Gene Expression";
-  std::set<std::string> types(features.types.begin(), features.types.end());
-  if (types.empty()) types.insert(genes);
-  if (variable.empty() && types.contains(genes)) return genes;
+std::string choose_group(const std::string& file, const Features& features, const std::string& variable) {
+  std::set<std::string> groups(features.types.begin(), features.types.end());
+  if (groups.empty()) groups.insert(gene_expression);
+  if (variable.empty() && groups.contains(gene_expression)) return gene_expression;
+  if (groups.contains(gene_expression)) groups.insert(features.genomes.begin(), features.genomes.end());
+  groups.erase("");  // an antibody has no genome
   std::vector<Candidate> candidates;
-  for (const std::string& type : types) candidates.push_back({type});
+  for (const std::string& group : groups) candidates.push_back({group});
   return candidates[choose(file, candidates, variable)].name;
 }
 
@@ -40,17 +51,17 @@ class Counts {
     const std::size_t count = features.ids.size();
     require(features.symbols.size() == count && (features.types.empty() || features.types.size() == count),
             "{}: the features' ids, names and types differ in number", file);
-    const std::string type = choose_feature_type(file, features, variable);
+    const std::string group = choose_group(file, features, variable);
     TextColumn ids{.heading = "id"};
     for (std::size_t f = 0; f < count; ++f) {
-      const bool chosen = features.types.empty() || features.types[f] == type;
+      const bool chosen = features.is_in(group, f);
       column_of_.push_back(chosen ? std::ssize(ids.cells) : -1);
       if (!chosen) continue;
       add_name(ids.cells, features.ids[f]);
       add_name(labels_.col_names, features.symbols[f]);
     }
     const std::string columns =
-        fmt::format("{} of {} features ({}) as columns", ids.cells.size(), count, excerpt(type));
+        fmt::format("{} of {} features ({}) as columns", ids.cells.size(), count, excerpt(group));
     labels_.note = note_on(file, {"cells as rows", columns});
     labels_.row_names = std::move(barcodes);
     labels_.of_rows.heading = "barcode";
@@ -123,12 +134,14 @@ std::vector<Candidate> groups_of_counts(const Hdf5Node& root) {
 }
 
 Features features_of(const Hdf5Node& group) {
-  if (!group.has("features")) return {group["genes"].texts(), group["gene_names"].texts(), {}};
+  if (!group.has("features")) return {group["genes"].texts(), group["gene_names"].texts()};
   const Hdf5Node features = group["features"];
-  return {features["id"].texts(), features["name"].texts(), features["feature_type"].texts()};
+  Features all{features["id"].texts(), features["name"].texts(), features["feature_type"].texts()};
+  if (features.has("genome")) all.genomes = features["genome"].texts();
+  return all;
 }
 
-/// A variable may name one of the matrices, and is then used up. Otherwise it is left to name a type of feature.
+/// A variable may name one of the matrices, and is then used up. Otherwise it is left to name a group of features.
 std::string choose_counts(const std::string& file, const std::vector<Candidate>& matrices, std::string& variable) {
   if (matrices.size() == 1 && matrices[0].name != variable) return matrices[0].name;
   return matrices[choose(file, matrices, std::exchange(variable, ""))].name;

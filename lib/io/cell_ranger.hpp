@@ -1,5 +1,5 @@
 // Counts from 10x Genomics' Cell Ranger, as a folder or as .h5. Both store features by cells, and are read with the
-// cells as rows. Of several types of feature only one is read: `variable`, or else Gene Expression.
+// cells as rows. `variable` names a type of feature or a genome, and is Gene Expression by default.
 #pragma once
 
 #include <tsvd/lib/io/formats.hpp>

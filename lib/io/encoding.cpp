@@ -1,98 +1,120 @@
-// uchardet tells the encoding, and iconv converts it.
+// ICU detects an encoding, and converts it.
 #include <tsvd/lib/io/encoding.hpp>
 
-#include <iconv.h>
-#include <uchardet/uchardet.h>
+#include <unicode/ucnv.h>
+#include <unicode/ucnv_cb.h>
+#include <unicode/ucsdet.h>
+#include <unicode/ustring.h>
 
 #include <algorithm>
-#include <bit>
-#include <cerrno>
 #include <cstring>
 #include <optional>
 
 namespace tsvd::detail {
 namespace {
 
-constexpr const char* native_utf32 = std::endian::native == std::endian::little ? "UTF-32LE" : "UTF-32BE";
-constexpr std::string_view replacement_character = "\uFFFD";
+constexpr const char* native_utf32 = "UTF32_PlatformEndian";
 constexpr std::string_view byte_order_mark = "\uFEFF";
 
-bool is_ascii(std::string_view text) {
-  unsigned char bits = 0;  // no early exit, so that the loop runs in vectors
-  for (const unsigned char c : text) bits |= c;
-  return bits < 128;
+/// ASCII without the zero byte, of which UTF-16 is full.
+bool is_plain(char byte) { return static_cast<signed char>(byte) > 0; }
+
+bool all_plain(std::string_view text) {
+  signed char least = 1;  // no early exit, so that the loop runs in vectors
+  for (const char byte : text) least = std::min(least, static_cast<signed char>(byte));
+  return least > 0;
 }
 
-/// Converts a text that comes in pieces. Bytes that mean nothing in its encoding become U+FFFD.
+void write_zero(const void* /*context*/, UConverterToUnicodeArgs* args, const char* /*bytes*/, std::int32_t /*count*/,
+                UConverterCallbackReason reason, UErrorCode* status) {
+  if (reason > UCNV_IRREGULAR) return;  // the converter is being reset or closed
+  *status = U_ZERO_ERROR;
+  ucnv_cbToUWriteUChars(args, u"", 1, 0, status);
+}
+
+/// Converts a text that comes in pieces.
 class Converter {
  public:
-  explicit Converter(const std::string& from, const char* to = "UTF-8") {
-    auto* const opened = iconv_open(to, from.c_str());
-    require(reinterpret_cast<std::intptr_t>(opened) != -1, "text in {} cannot be read; save it as UTF-8", from);
-    iconv_ = {opened, iconv_close};
+  Converter(const std::string& from, const char* to, UConverterToUCallback on_bad_bytes)
+      : from_(open(from)), to_(open(to)) {
+    UErrorCode status = U_ZERO_ERROR;
+    ucnv_setToUCallBack(from_.get(), on_bad_bytes, UCNV_ESCAPE_C, nullptr, nullptr, &status);
   }
 
   /// A character that is cut short waits for the next piece, unless this is the last.
   std::string convert(std::string_view piece, bool last) {
-    constexpr std::size_t most_growth = 4;
-    waiting_ += piece;
-    std::string out(most_growth * waiting_.size(), '\0');
-    char* from = waiting_.data();
-    char* to = out.data();
-    std::size_t left = waiting_.size();
-    std::size_t room = out.size();
-    while (left > 0 && iconv(iconv_.get(), &from, &left, &to, &room) == static_cast<std::size_t>(-1)) {
-      if (errno == EINVAL && !last) break;
-      to = std::ranges::copy(replacement_character, to).out;
-      room -= replacement_character.size();
-      ++from;
-      --left;
-    }
-    waiting_.erase(0, waiting_.size() - left);
-    out.resize(out.size() - room);
-    return out;
+    constexpr std::size_t most_growth = 4;  // a byte to its spelling, or a unit of UTF-16 to a character of UTF-32
+    constexpr std::size_t most_waiting = 4;
+    UErrorCode status = U_ZERO_ERROR;
+    std::u16string units(most_growth * (piece.size() + most_waiting), 0);
+    UChar* units_end = units.data();
+    const char* from = piece.data();
+    ucnv_toUnicode(from_.get(), &units_end, units_end + units.size(), &from, from + piece.size(), nullptr,
+                   static_cast<UBool>(last), &status);
+    const UChar* unit = units.data();
+    std::string text(most_growth * (units_end - unit), '\0');
+    char* to = text.data();
+    ucnv_fromUnicode(to_.get(), &to, to + text.size(), &unit, units_end, nullptr, static_cast<UBool>(last), &status);
+    require(status <= U_ZERO_ERROR, "text cannot be decoded: {}", u_errorName(status));
+    text.resize(to - text.data());
+    return text;
   }
 
-  bool between_characters() const { return waiting_.empty(); }
-
  private:
-  std::shared_ptr<void> iconv_;
-  std::string waiting_;
+  static std::shared_ptr<UConverter> open(const std::string& encoding) {
+    UErrorCode status = U_ZERO_ERROR;
+    std::shared_ptr<UConverter> opened(ucnv_open(encoding.c_str(), &status), ucnv_close);
+    require(opened != nullptr, "--encoding: '{}' is unknown; write a name like utf-8, cp1252 or gbk", encoding);
+    return opened;
+  }
+
+  std::shared_ptr<UConverter> from_;
+  std::shared_ptr<UConverter> to_;
 };
 
-/// iconv's name for the encoding of a text that is not all ASCII.
-std::string detect_encoding(std::string_view text) {
-  constexpr std::size_t sample_bytes = 1 << 14;
-  constexpr int rounds = 8;  // uchardet believes UTF-8 only after several characters, and a file may have just one
-  const std::size_t first = std::ranges::find_if(text, [](unsigned char c) { return c >= 128; }) - text.begin();
-  const std::size_t begin = text.find_last_of("\r\n", first) + 1;
-  std::string_view sample = text.substr(begin, first - begin + sample_bytes);
-  const std::size_t last_gap = sample.find_last_of("\r\n\t ,;");
-  if (last_gap > first - begin) sample = sample.substr(0, last_gap);  // so that it ends with a whole character
-  const std::unique_ptr<uchardet, void (*)(uchardet_t)> detector(uchardet_new(), uchardet_delete);
-  for (int round = 0; round < rounds; ++round) uchardet_handle_data(detector.get(), sample.data(), sample.size());
-  uchardet_data_end(detector.get());
-  const std::string name = uchardet_get_charset(detector.get());
-  // A few names do not tell ISO's Latin alphabets apart, and spreadsheets write none of them.
-  return name.empty() || name.starts_with("ISO-8859") ? "WINDOWS-1252" : name;
+bool is_utf8(std::string_view text) {
+  UErrorCode status = U_ZERO_ERROR;
+  u_strFromUTF8(nullptr, 0, nullptr, text.data(), static_cast<std::int32_t>(text.size()), &status);
+  return status != U_INVALID_CHAR_FOUND && text.find('\0') == std::string_view::npos;
 }
 
-/// A Source::Fill that hands out UTF-8. The first bytes that are not ASCII decide the encoding.
+/// The encoding of a text that is not all plain. ICU's detector weighs letters by their frequency, and would take UTF-8
+/// with few accents for Latin-1, so it is asked only if the first line that is not plain is no UTF-8.
+std::string encoding_of(std::string_view text) {
+  constexpr std::size_t context_bytes = 64;  // the start of the word, or of the file if it is UTF-16
+  constexpr std::size_t sample_bytes = 1 << 14;
+  constexpr int no_evidence = 10;  // ICU's confidence in an encoding that the bytes merely do not contradict
+  const std::size_t first = std::ranges::find_if_not(text, is_plain) - text.begin();
+  const std::size_t line_end = text.find_first_of("\r\n", first);
+  const std::size_t last_gap = text.find_last_of("\t ,;");  // if the line goes on, this ends a whole character
+  const std::size_t end = line_end == std::string_view::npos && last_gap > first ? last_gap : line_end;
+  if (is_utf8(text.substr(first, end - first))) return "UTF-8";
+
+  const std::string_view sample = text.substr(first - std::min(first, context_bytes), sample_bytes);
+  UErrorCode status = U_ZERO_ERROR;
+  const icu::LocalUCharsetDetectorPointer detector(ucsdet_open(&status));
+  ucsdet_setText(detector.getAlias(), sample.data(), static_cast<std::int32_t>(sample.size()), &status);
+  const UCharsetMatch* const match = ucsdet_detect(detector.getAlias(), &status);
+  const bool answered = match != nullptr && ucsdet_getConfidence(match, &status) > no_evidence;
+  return answered ? ucsdet_getName(match, &status) : "windows-1252";
+}
+
+/// A Source::Fill that hands out UTF-8. Unless the encoding is named, plain bytes pass as they are until others come.
 class Decoder {
  public:
-  Decoder(Source& source, const char* utf16) : source_(source), keeps_ascii_(utf16 == nullptr) {
-    if (utf16) converter_.emplace(utf16);
+  Decoder(Source& source, const std::string& encoding) : source_(source) {
+    if (!encoding.empty()) begin(encoding);
   }
 
   Index operator()(char* to, Index bytes) {
     while (handed_out_ == decoded_.size()) {
-      const Index got = source_.read(to, bytes);
+      const Index got = source_.read(to, std::min(bytes, piece_bytes));
       const std::string_view piece(to, got);
-      const bool whole = !converter_ || converter_->between_characters();
-      if (whole && (got == 0 || (keeps_ascii_ && is_ascii(piece)))) return got;
-      if (!converter_) converter_.emplace(detect_encoding(std::string(piece).append(source_.peek(look_ahead))));
+      if (!converter_ && all_plain(piece)) return got;
+      if (!converter_) begin(encoding_of(std::string(piece).append(source_.peek(piece_bytes))));
       decoded_ = converter_->convert(piece, /*last=*/got == 0);
       handed_out_ = 0;
+      if (got == 0) break;
     }
     const std::size_t count = decoded_.copy(to, bytes, handed_out_);
     handed_out_ += count;
@@ -100,44 +122,41 @@ class Decoder {
   }
 
  private:
-  static constexpr Index look_ahead = 1 << 15;
+  static constexpr Index piece_bytes = 1 << 16;  // a conversion takes many times this in memory
+
+  void begin(const std::string& encoding) { converter_.emplace(encoding, "UTF-8", write_zero); }
 
   Source& source_;
-  bool keeps_ascii_;
   std::optional<Converter> converter_;
   std::string decoded_;
   std::size_t handed_out_ = 0;
 };
 
-/// uchardet knows UTF-16 by its mark alone. Without one, the first two characters of a table have a zero byte each.
-const char* utf16_of(std::string_view head) {
-  if (head.starts_with("\xff\xfe") || head.starts_with("\xfe\xff")) return "UTF-16";
-  if (head.size() < 4 || std::ranges::count(head, 0) != 2) return nullptr;
-  return head[0] == 0 ? "UTF-16BE" : "UTF-16LE";
+std::string convert_whole(std::string_view text, const char* from, const char* to) {
+  return Converter(from, to, UCNV_TO_U_CALLBACK_ESCAPE).convert(text, /*last=*/true);
 }
 
 }  // namespace
 
-Source decode(Source& source) {
-  const char* const utf16 = utf16_of(source.peek(4));
-  Source text(source.name, Decoder(source, utf16), utf16 ? -1 : source.size);
+Source decode(Source& source, const std::string& encoding) {
+  Source text(source.name, Decoder(source, encoding), source.size);
   std::string mark(byte_order_mark);
   if (text.peek(std::ssize(mark)) == mark) text.read(mark.data(), std::ssize(mark));
   return text;
 }
 
 std::string to_utf8(std::string_view text) {
-  return is_ascii(text) ? std::string(text) : Converter("UTF-8").convert(text, /*last=*/true);
+  return is_utf8(text) ? std::string(text) : convert_whole(text, "UTF-8", "UTF-8");
 }
 
 std::u32string to_utf32(std::string_view text) {
-  if (is_ascii(text)) return {text.begin(), text.end()};
-  const std::string bytes = Converter("UTF-8", native_utf32).convert(to_utf8(text), /*last=*/true);
+  if (all_plain(text)) return {text.begin(), text.end()};
+  const std::string bytes = convert_whole(text, "UTF-8", native_utf32);
   std::u32string characters(bytes.size() / sizeof(char32_t), 0);
   std::memcpy(characters.data(), bytes.data(), bytes.size());
   return characters;
 }
 
-std::string from_utf32(std::string_view bytes) { return Converter(native_utf32).convert(bytes, /*last=*/true); }
+std::string from_utf32(std::string_view bytes) { return convert_whole(bytes, native_utf32, "UTF-8"); }
 
 }  // namespace tsvd::detail

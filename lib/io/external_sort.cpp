@@ -123,7 +123,7 @@ void ExternalSort::change_each(const std::function<void(Entry&)>& change) {
   });
 }
 
-RowFile ExternalSort::finish(Index m, Index n, double budget) {
+RowFile ExternalSort::finish(Index m, Index n, double budget, Duplicates rule) {
   flush();
   RowFile S{.rows = std::max(m, n), .cols = std::min(m, n), .transposed = m < n};
   const bool narrow = S.cols <= std::numeric_limits<std::int32_t>::max();
@@ -135,7 +135,7 @@ RowFile ExternalSort::finish(Index m, Index n, double budget) {
   const std::shared_ptr<File> grouped = group_by_band(*unsorted_, bands, S.transposed, budget);
   unsorted_.reset();  // frees its disk space for the result
   for (Index band = 0; band < bands.count(); ++band)
-    append_band(assemble_band(*grouped, bands, band, S.cols, rule_), bands.first_row[band], S);
+    append_band(assemble_band(*grouped, bands, band, S.cols, rule), bands.first_row[band], S);
   return S;
 }
 

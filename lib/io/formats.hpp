@@ -4,6 +4,7 @@
 
 #include <span>
 
+#include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/io/market_header.hpp>
 #include <tsvd/lib/io/read.hpp>
 #include <tsvd/lib/io/source.hpp>
@@ -58,10 +59,16 @@ struct Listing {
   Index cols = 0;
   Labels labels = {};
   std::function<void(Entry&)> renumber = {};  ///< if set, it moves an emitted entry to its true place
+  Duplicates repeats = Duplicates::sum;
+  /// Is called if entries were merged, with their number. It may add to the note, or refuse.
+  std::function<void(Index merged, std::string& note)> on_repeats = note_sums;
 
-  /// Says in the note if some of the entries that were emitted have been added to others.
-  void note_repeats(Index emitted, Index stored) {
-    if (stored < emitted) labels.note += fmt::format(", the sum where a pair is repeated ({} times)", emitted - stored);
+  void see_repeats(Index emitted, Index stored) {
+    if (stored < emitted) on_repeats(emitted - stored, labels.note);
+  }
+
+  static void note_sums(Index merged, std::string& note) {
+    note += fmt::format(", the sum where a pair is repeated ({} times)", merged);
   }
 };
 

@@ -28,12 +28,15 @@ std::optional<Feature> to_feature(std::string_view word) {
 /// A line, from which the label and then the features are taken.
 class Sample {
  public:
-  explicit Sample(std::string_view line) : words_(line.substr(0, line.find('#'))) {}
+  explicit Sample(std::string_view line)
+      : words_(line.substr(0, line.find('#'))), indented_(!line.empty() && is_blank(line[0])) {}
 
   bool empty() { return !words_.find_word(); }
 
-  /// A sample that may have several labels may also have none.
-  std::string_view take_label() { return contains(Words(words_).take_word(), ":") ? "" : words_.take_word(); }
+  /// A sample that may have several labels may also have none, and its line then starts with a blank.
+  std::string_view take_label() {
+    return indented_ && contains(Words(words_).take_word(), ":") ? "" : words_.take_word();
+  }
 
   /// Empty at the end of the line.
   std::string_view take_feature() {
@@ -43,6 +46,7 @@ class Sample {
 
  private:
   Words words_;
+  bool indented_;
 };
 
 }  // namespace
@@ -55,7 +59,7 @@ bool is_libsvm(Source& text) {
     const std::size_t end = std::min(head.find_first_of("\r\n"), head.size() - 1);
     Sample sample(head.substr(0, end + 1));
     head.remove_prefix(end + 1);
-    if (sample.take_label().find_first_not_of("0123456789+-.,eE") != std::string_view::npos) return false;
+    if (sample.take_label().find_first_not_of("0123456789+-.,:eE") != std::string_view::npos) return false;
     Index features = 0;
     for (std::string_view word = sample.take_feature(); !word.empty(); word = sample.take_feature(), ++features)
       if (!to_feature(word)) return false;
@@ -73,7 +77,12 @@ Listing parse_libsvm(Source& source, const EmitEntry& emit) {
     Sample sample(*line);
     if (sample.empty()) continue;
     const Index row = std::ssize(labels.cells);
-    append_within_memory(labels.cells, std::string(sample.take_label()), "the labels");
+    const std::string_view label = sample.take_label();
+    if (contains(label, ":"))
+      source.refuse_at(lines.number,
+                       "{} may be a feature or XGBoost's label:weight; start each line with its label alone",
+                       excerpt(label));
+    append_within_memory(labels.cells, std::string(label), "the labels");
     for (std::string_view word = sample.take_feature(); !word.empty(); word = sample.take_feature()) {
       const std::optional<Feature> feature = to_feature(word);
       if (!feature) source.refuse_at(lines.number, "{} is not LIBSVM's index:value", excerpt(word));

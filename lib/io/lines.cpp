@@ -62,7 +62,9 @@ std::optional<std::string_view> Lines::next() {
   begin_ = line_end + 1;
   ++number;
   if (line.find('\0') != std::string_view::npos)
-    source_.refuse_at(number, "these bytes are not text, nor any format that tsvd reads");
+    source_.refuse_at(number,
+                      "these bytes are not text like the rest, nor any format that tsvd reads; if they are text, name "
+                      "its --encoding");
   if (line.ends_with('\r')) line.remove_suffix(1);
   return line;
 }

@@ -6,6 +6,7 @@
 #include <tsvd/lib/io/choose.hpp>
 #include <tsvd/lib/io/compression.hpp>
 #include <tsvd/lib/io/encoding.hpp>
+#include <tsvd/lib/io/foreign.hpp>
 #include <tsvd/lib/io/formats.hpp>
 #include <tsvd/lib/io/text.hpp>
 
@@ -43,8 +44,9 @@ Format text_format(Source& text) {
   return is_libsvm(text) ? Format::libsvm : Format::table;
 }
 
-/// Calls `use` on bytes that are neither compressed nor an archive.
+/// Calls `use` on bytes that are neither compressed nor an archive. Text of any format goes as a table.
 void use_plain(Source& source, const std::string& variable, const UseMatrix& use) {
+  refuse_if_foreign(source);
   if (is_mat(source)) {
     use(Format::mat, source);
     return;
@@ -54,23 +56,10 @@ void use_plain(Source& source, const std::string& variable, const UseMatrix& use
     return;
   }
   if (!variable.empty()) source.refuse("this file has one matrix, so no variable can be chosen");
-  if (starts_with(source, "\x93NUMPY")) {
-    use(Format::npy, source);
-    return;
-  }
-  Source text = decode(source);
-  use(text_format(text), text);
+  use(starts_with(source, "\x93NUMPY") ? Format::npy : Format::table, source);
 }
 
-std::vector<Candidate> visible_members(const std::shared_ptr<File>& file, const std::string& name) {
-  std::vector<Candidate> members;
-  for_each_member(file, name, [&](const Member& member) {
-    const bool hidden = fs::path(member.name).filename().string().starts_with('.');
-    if (!hidden) members.push_back({member.name});
-  });
-  return members;
-}
-
+bool is_hidden(const Candidate& member) { return fs::path(member.name).filename().string().starts_with('.'); }
 bool is_npy_member(const Candidate& member) { return member.name.ends_with(".npy"); }
 bool is_market_member(const Candidate& member) { return contains(member.name, ".mtx"); }
 
@@ -107,7 +96,10 @@ void locate_at_depth(Source& source, const std::string& variable, const UseMatri
 
 void locate_in_archive(Source& source, const std::string& variable, const UseMatrix& use, int depth) {
   const std::shared_ptr<File> file = as_file(source);
-  const std::vector<Candidate> members = visible_members(file, source.name);
+  std::vector<Candidate> members;
+  for_each_member(file, source.name, [&](const Member& member) { members.push_back({member.name}); });
+  refuse_if_foreign(source, members);
+  std::erase_if(members, is_hidden);
   Source whole(file);
   whole.name = source.name;
   const bool zip = starts_with(whole, "PK");
@@ -145,6 +137,7 @@ void require_applicable(const TableOptions& table, Format format, const Source& 
   const std::initializer_list<std::pair<const char*, bool>> flags{
       {"--header or --no-header", table.header.has_value()},
       {"--triples", table.triples == true},
+      {"--undirected", table.undirected},
       {"--ids", !table.ids.empty()},
       {"--label", !table.label.empty() && format != Format::hdf5},
       {"--drop", !table.drop.empty()},
@@ -158,9 +151,17 @@ void require_applicable(const TableOptions& table, Format format, const Source& 
 void locate(Source& source, const ReadOptions& options, const UseMatrix& use) {
   const auto use_as_said = [&](Format format, Source& bytes) {
     require_applicable(options.table, format, bytes);
-    use(options.table.triples == true ? Format::triples : format, bytes);
+    use(options.table.has_triples() ? Format::triples : format, bytes);
   };
-  locate_at_depth(source, options.variable, use_as_said, 0);
+  const auto use_decoded = [&](Format format, Source& bytes) {
+    if (format != Format::table) {
+      use_as_said(format, bytes);
+      return;
+    }
+    Source text = decode(bytes, options.encoding);
+    use_as_said(text_format(text), text);
+  };
+  locate_at_depth(source, options.variable, use_decoded, 0);
 }
 
 void locate_in_file(const std::string& path, const ReadOptions& options, const UseMatrix& use) {
@@ -170,6 +171,10 @@ void locate_in_file(const std::string& path, const ReadOptions& options, const U
     locate(source, options, use);
     return;
   }
+  std::vector<Candidate> members;
+  std::error_code unreadable;
+  for (const fs::directory_entry& entry : fs::directory_iterator(path, unreadable)) members.push_back({entry.path()});
+  refuse_if_foreign(source, members);
   require_applicable(options.table, Format::folder, source);
   use(Format::folder, source);
 }

@@ -58,18 +58,30 @@ bool is_version_7_3(const File& file) {
 Index rows_of(const matvar_t& matrix) { return static_cast<Index>(matrix.dims[0]); }
 Index cols_of(const matvar_t& matrix) { return static_cast<Index>(matrix.dims[1]); }
 
-/// Calls visit(name, matrix) on a variable if it is a numeric matrix, or on those in its fields if it is one struct.
-void for_each_matrix(matvar_t* variable, const std::string& name,
-                     const std::function<void(const std::string&, const matvar_t&)>& visit) {
-  if (!variable || variable->rank != 2 || !variable->dims) return;
-  const bool numeric = variable->class_type >= MAT_C_SPARSE && variable->class_type <= MAT_C_UINT64;
-  if (numeric) visit(name, *variable);
-  const bool one_struct = variable->class_type == MAT_C_STRUCT && variable->dims[0] * variable->dims[1] == 1;
-  if (!one_struct || !variable->data) return;
+/// Calls visit(name, array) on a variable or, if it is one struct, on its fields.
+void for_each_array(matvar_t* variable, const std::string& name,
+                    const std::function<void(const std::string&, const matvar_t&)>& visit) {
+  if (!variable) return;
+  const bool is_struct =
+      variable->class_type == MAT_C_STRUCT && variable->rank == 2 && variable->dims && variable->data;
+  if (!is_struct || variable->dims[0] * variable->dims[1] != 1) {
+    visit(name, *variable);
+    return;
+  }
   for (unsigned f = 0; f < Mat_VarGetNumberOfFields(variable); ++f) {
     const char* const field = Mat_VarGetStructFieldnames(variable)[f];
-    if (field) for_each_matrix(Mat_VarGetStructFieldByIndex(variable, f, 0), name + "." + field, visit);
+    if (field) for_each_array(Mat_VarGetStructFieldByIndex(variable, f, 0), name + "." + field, visit);
   }
+}
+
+Candidate candidate_of(const std::string& name, const matvar_t& array) {
+  if (array.rank > 2) return {.name = name, .other_kind = fmt::format("an array of {} dimensions", array.rank)};
+  const matio_classes kind = array.class_type;
+  const bool has_shape = array.rank == 2 && array.dims;
+  if (has_shape && kind >= MAT_C_SPARSE && kind <= MAT_C_UINT64) return {name, rows_of(array), cols_of(array)};
+  if (has_shape && kind == MAT_C_CHAR) return {name, rows_of(array), 1, "text"};
+  if (has_shape && kind == MAT_C_CELL) return {name, rows_of(array), cols_of(array), "a cell array"};
+  return {name, 0, 0, "an object or an array of structs"};  // as a string is: it rivals a vector, but no matrix
 }
 
 /// NumPy's letter for that type, so that the converter of .npy items serves here too.
@@ -146,12 +158,15 @@ struct ChosenMatrix {
 ChosenMatrix choose_matrix(const Source& source, mat_t* file, const std::string& variable) {
   std::vector<Candidate> candidates;
   std::vector<double> bytes;
-  const auto add_candidate = [&](const std::string& name, const matvar_t& matrix) {
-    candidates.push_back({name, rows_of(matrix), cols_of(matrix)});
-    bytes.push_back(bytes_to_read(matrix));
+  const auto add_candidate = [&](const std::string& name, const matvar_t& array) {
+    const Candidate candidate = candidate_of(name, array);
+    const bool numeric = candidate.other_kind.empty();
+    if ((numeric && name.empty()) || name.starts_with('#')) return;  // MATLAB's own store of its objects
+    candidates.push_back(candidate);
+    bytes.push_back(numeric ? bytes_to_read(array) : 0);
   };
   while (const Variable top{Mat_VarReadNextInfo(file), Mat_VarFree})
-    for_each_matrix(top.get(), top->name ? top->name : "", add_candidate);
+    for_each_array(top.get(), top->name ? top->name : "", add_candidate);
   if (candidates.empty() && !matio_complaint.empty()) source.refuse("damaged or cut short: {}", matio_complaint);
   const std::size_t chosen = choose(source.name, candidates, variable);
   double needed = bytes[chosen];
@@ -166,8 +181,8 @@ AnyInput read_matrix(const Source& source, mat_t* file, const std::string& name)
   const std::string top_name = top_name_of(name);
   const Variable top{Mat_VarRead(file, top_name.c_str()), Mat_VarFree};
   const matvar_t* matrix = nullptr;
-  for_each_matrix(top.get(), top_name, [&](const std::string& path, const matvar_t& found) {
-    if (path == name) matrix = &found;
+  for_each_array(top.get(), top_name, [&](const std::string& path, const matvar_t& found) {
+    if (path == name && candidate_of(path, found).other_kind.empty()) matrix = &found;
   });
   if (!matrix || !matio_complaint.empty()) source.refuse("{} is damaged or cut short: {}", name, matio_complaint);
   try {

@@ -99,23 +99,24 @@ std::vector<NpzMatrix> find_matrices(Contents contents) {
     if (has("data") && (shape.size() == 2 || has("coords") || has("indices")))
       matrices.push_back(take_sparse(contents, prefix));
   }
-  for (const auto& [key, header] : contents.headers) {
-    const bool numeric = header.real() || header.kind == 'c';  // a complex one is refused if it is chosen
-    const std::size_t dimensions = header.shape.size();
-    if (!numeric || (dimensions != 1 && dimensions != 2)) continue;
-    matrices.push_back({.format = "dense",
-                        .prefix = key,
-                        .rows = header.shape[0],
-                        .cols = dimensions == 2 ? header.shape[1] : 1,
-                        .arrays = {{"", header}}});
-  }
+  for (const auto& [key, header] : contents.headers)
+    if (!header.shape.empty() || header.kind == 'O')
+      matrices.push_back({.format = "dense", .prefix = key, .arrays = {{"", header}}});
   return matrices;
 }
 
-/// What --variable calls a matrix. The one whose arrays are "X_data", "X_shape" and so on is "X".
-std::string variable_name(const NpzMatrix& matrix) {
-  if (matrix.format == "dense") return matrix.prefix;
-  return matrix.prefix.substr(0, matrix.prefix.find_last_not_of("._/") + 1);
+/// The matrix whose arrays are "X_data", "X_shape" and so on is called "X".
+Candidate candidate_of(const NpzMatrix& matrix) {
+  const std::string& prefix = matrix.prefix;
+  if (matrix.format != "dense") return {prefix.substr(0, prefix.find_last_not_of("._/") + 1), matrix.rows, matrix.cols};
+  const NpyHeader& header = matrix.arrays.at("");
+  const std::vector<Index>& shape = header.shape;
+  Candidate array{prefix};  // a pickle or a stack of images has no rows and columns, and may well be the data
+  if (shape.size() == 1) array = {prefix, shape[0], 1};
+  if (shape.size() == 2) array = {prefix, shape[0], shape[1]};
+  if (shape.size() > 2) array.other_kind = fmt::format("an array of {} dimensions", shape.size());
+  if (!header.real() && header.kind != 'c') array.other_kind = header.kind == 'O' ? "pickled" : "text or records";
+  return array;
 }
 
 }  // namespace
@@ -123,7 +124,7 @@ std::string variable_name(const NpzMatrix& matrix) {
 NpzMatrix choose_in_npz(const std::shared_ptr<File>& file, const std::string& name, const std::string& variable) {
   const std::vector<NpzMatrix> matrices = find_matrices(list_contents(file, name));
   std::vector<Candidate> candidates;
-  for (const NpzMatrix& matrix : matrices) candidates.push_back({variable_name(matrix), matrix.rows, matrix.cols});
+  for (const NpzMatrix& matrix : matrices) candidates.push_back(candidate_of(matrix));
   const NpzMatrix& chosen = matrices[choose(name, candidates, variable)];
   require(chosen.refusal.empty(), "{}: {}", name, chosen.refusal);
   return chosen;

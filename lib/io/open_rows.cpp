@@ -23,11 +23,11 @@ RowTiles<double> all_tiles(const RowFile& S, double budget) {
 
 /// The same A from a sparse S, in a temporary copy with its long side as the rows and its duplicates merged.
 RowFile sorted_copy(const RowFile& S, double budget) {
-  ExternalSort sort(S.values.items.duplicates());
+  ExternalSort sort;
   const RowTiles<double> tiles = all_tiles(S, budget);
   for (Index t = 0; t < tiles.tiles(); ++t)
     for_each_entry(tiles.load(t), [&](Index i, Index j, double value) { sort.add(tiles.cuts[t] + i, j, value); });
-  RowFile copy = sort.finish(S.rows, S.cols, sort_share * budget);
+  RowFile copy = sort.finish(S.rows, S.cols, sort_share * budget, S.values.items.duplicates());
   if (S.transposed) copy.transposed = !copy.transposed;
   return copy;
 }
@@ -106,12 +106,19 @@ struct NpzOnDisk {
   bool is_coordinates() const { return matrix.format == "coo" && has("row", entries()) && has("col", entries()); }
 };
 
+void skip_rest(Source& source) {
+  std::vector<char> bytes(disk_batch * sizeof(double));
+  while (source.read(bytes.data(), std::ssize(bytes)) > 0) continue;
+}
+
 NpzOnDisk open_npz(const Source& source, const std::string& variable) {
   NpzOnDisk npz{.name = source.name, .matrix = choose_in_npz(source.file, source.name, variable)};
   for_each_member(source.file, source.name, [&](Member& member) {
     for (const auto& [key, header] : npz.matrix.arrays)
-      if (member.name == npz.matrix.member_name(key))
+      if (member.name == npz.matrix.member_name(key)) {
         npz.arrays[key] = array_on_disk(member.bytes, source.file, member.offset);
+        skip_rest(member.bytes);  // its checksum is compared at its end
+      }
   });
   return npz;
 }
@@ -134,7 +141,7 @@ RowFile compressed_rows(const NpzOnDisk& npz, double budget) {
 RowFile coordinate_rows(const NpzOnDisk& npz, double budget) {
   const Index m = npz.matrix.rows;
   const Index n = npz.matrix.cols;
-  ExternalSort sort(npz.data().items.duplicates());
+  ExternalSort sort;
   std::vector<Index> i(disk_batch);
   std::vector<Index> j(disk_batch);
   std::vector<double> values(disk_batch);
@@ -149,7 +156,7 @@ RowFile coordinate_rows(const NpzOnDisk& npz, double budget) {
       sort.add(i[p], j[p], values[p]);
     }
   }
-  return sort.finish(m, n, budget);
+  return sort.finish(m, n, budget, npz.data().items.duplicates());
 }
 
 RowFile npz_rows(Source& source, const std::string& variable, double budget) {
@@ -203,8 +210,8 @@ RowFile listing_rows(const ParseListing& parse, double budget) {
     ++emitted;
   });
   if (listing.renumber) sort.change_each(listing.renumber);
-  RowFile S = sort.finish(listing.rows, listing.cols, budget);
-  listing.note_repeats(emitted, S.entries_before(S.rows));
+  RowFile S = sort.finish(listing.rows, listing.cols, budget, listing.repeats);
+  listing.see_repeats(emitted, S.entries_before(S.rows));
   S.labels = std::move(listing.labels);
   return S;
 }

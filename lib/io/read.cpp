@@ -66,8 +66,8 @@ Loaded read_listing(const ParseListing& parse) {
   Listing listing = parse([&](const Entry& e) { entries.push_back(e); });
   if (listing.renumber) entries.for_each(listing.renumber);
   const auto each = [&](const auto& visit) { entries.for_each([&](const Entry& e) { visit(e.i, e.j, e.value); }); };
-  const Input<double> A = assemble<double>(listing.rows, listing.cols, entries.size(), each);
-  listing.note_repeats(entries.size(), A.nonzeros());
+  const Input<double> A = assemble<double>(listing.rows, listing.cols, entries.size(), each, listing.repeats);
+  listing.see_repeats(entries.size(), A.nonzeros());
   return {std::move(listing.labels), A};
 }
 

@@ -27,9 +27,11 @@ struct TableOptions {
   std::optional<bool> triples = {};    ///< whether each line is an entry: a row's id, a column's id, and a value
   std::vector<std::string> ids = {};   ///< the columns that name the rows, or "none"
   std::string label = {};              ///< the column of the rows' classes, or "none"; in an .h5ad, a column of obs
-  std::vector<std::string> drop = {};  ///< the columns to leave out
+  std::vector<std::string> drop = {};  ///< the columns to leave out, or "none"
   Missing missing = Missing::refuse;
-  bool undirected = false;  ///< triples that list each edge of a graph once, or in both directions
+  bool undirected = false;  ///< triples that are the edges of a graph, so that each gives A(i, j) and A(j, i)
+
+  bool has_triples() const { return triples == true || undirected; }
 };
 
 struct ReadOptions {

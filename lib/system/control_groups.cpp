@@ -71,7 +71,10 @@ double memory_left_in(const std::string& folder) {
   const auto limit = [&](const char* file) { return read_number(folder + file, "", no_limit); };
   const auto used = [&](const char* key) { return read_number(folder + "/memory.stat", key, 0); };
   // Above memory.high a process is not killed, but without swap it all but stops.
-  const double most = std::min({limit("/memory.max"), limit("/memory.high"), limit("/memory.limit_in_bytes")});
+  // Version 1 also tells the limit of an ancestor that is not mounted.
+  const double inherited = read_number(folder + "/memory.stat", "hierarchical_memory_limit", no_limit);
+  const double most =
+      std::min({limit("/memory.max"), limit("/memory.high"), limit("/memory.limit_in_bytes"), inherited});
   if (most == no_limit) return no_limit;
   return most - std::max(used("anon") + used("shmem"), used("total_rss") + used("total_shmem"));
 }

@@ -23,12 +23,14 @@ def tell(note: str) -> None:
 
 
 def as_label(cells: list[str] | None) -> NDArray[Any] | None:
-    """Classes that are all numbers become numbers."""
+    """Classes that are all numbers become numbers, unless that would merge two, as "1.1" and "1.10"."""
     if cells is None:
         return None
     for kind in (int, float):
         with suppress(ValueError, OverflowError):
-            return np.array(cells, dtype=kind)
+            numbers = np.array(cells, dtype=kind)
+            if len(np.unique(numbers)) == len(set(cells)):
+                return numbers
     return np.array(cells)
 
 
@@ -40,7 +42,9 @@ def as_columns(columns: Column | Sequence[Column] | None) -> list[str]:
 
 def read(path: Path, **options: Any) -> dict[str, Any]:
     """The matrix, and what the file says beside it."""
-    unsaid = dict.fromkeys(["variable", "header", "triples", "ids", "label", "drop", "missing"])
+    unsaid = dict.fromkeys(
+        ["variable", "encoding", "header", "triples", "undirected", "ids", "label", "drop", "missing"]
+    )
     found = _core.load(os.fspath(path), unsaid | options)
     tell(found["note"])
     if isinstance(found["matrix"], tuple):
@@ -57,10 +61,12 @@ def load(
     labels: bool = False,
     header: bool | None = None,
     triples: bool | None = None,
+    undirected: bool = False,
     ids: Column | Sequence[Column] | None = None,
     label: Column | None = None,
     drop: Column | Sequence[Column] | None = None,
     missing: Literal["drop-rows", "mean", "keep"] | None = None,
+    encoding: str | None = None,
 ) -> Any:
     """Read any file that the command reads, as a NumPy array or a SciPy sparse array.
 
@@ -71,15 +77,19 @@ def load(
     names, labels
         Return ``A, row_names, col_names``; or ``A, label``; or with both, ``A, row_names, col_names, label``.
         The names are empty lists, and the label is None, if the file has none.
-    header, triples, ids, label, drop, missing
+    header, triples, undirected, ids, label, drop, missing
         What a table is, as the command's flags say it. A column is its heading, or its number **from 1**, or from -1
         for the last. ``missing="keep"`` gives NaN. How a table was taken is said on standard error.
+    encoding
+        That of a text file, if it is not to be detected.
     """
     found = read(
         path,
         variable=variable,
         header=header,
+        encoding=encoding,
         triples=triples,
+        undirected=undirected,
         ids=as_columns(ids),
         label=",".join(as_columns(label)),
         drop=as_columns(drop),

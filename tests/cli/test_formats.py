@@ -157,6 +157,65 @@ def test_several_matrices(reads, refuses):
         reads(content, G, "--variable", "q")
 
 
+@pytest.mark.parametrize("labels", [np.arange(4), np.eye(4)], ids=["a vector", "one-hot"])
+def test_labels_are_not_solved_in_place_of_data(reads, refuses, labels):
+    views = np.array([G, G.T, None], object)[:2]
+    for save, X, kind in [
+        (np.savez, np.ones((4, 2, 2)), "an array of 3 dimensions"),
+        (np.savez, sp.csr_matrix(G), "pickled"),
+        (np.savez, np.array(["one text", "another"]), "text"),
+        (lambda file, **arrays: scipy.io.savemat(file, arrays), np.ones((4, 2, 2)), "an array of 3 dimensions"),
+        (lambda file, **arrays: scipy.io.savemat(file, arrays), views, "a cell array"),
+        (lambda file, **arrays: scipy.io.savemat(file, arrays), OBJECT, "an object"),
+    ]:
+        refuses(saved(save, X=X, y=labels), f"'X' is {kind}")
+        refuses(saved(save, data=X, y=np.arange(4)), kind)
+        reads(saved(save, X=G, other=X))
+    refuses(saved(np.savez, images=np.ones((4, 2, 2)), y=labels), "'images' (an array of 3 dimensions)")
+
+
+def test_names_beside_a_matrix_are_no_rival(reads):
+    names = np.array(["first", "second"], object)
+    reads(saved(np.savez, data=G, names=names))
+    reads(saved(scipy.io.savemat, {"data": G, "names": names, "padded": names.astype(str), "title": "a title"}))
+
+
+def test_matlabs_own_bytes_are_no_matrix(refuses):
+    content = saved(scipy.io.savemat, {"s": "a string", "zzzz": np.arange(8, dtype="u1")})
+    nameless = content.replace(b"\1\0\4\0zzzz", b"\1\0\0\0\0\0\0\0")  # as the store of a file's objects is
+    assert nameless != content
+    refuses(nameless, "there is no matrix in this file, only 's' (text)")
+
+
+def zipped(*names):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name in names:
+            archive.writestr(name, "1,2\n")
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "call"),
+    [
+        (zipped("docProps/app.xml", "xl/workbook.xml"), ".xlsx", "read_excel"),
+        (zipped(".zarray", "0.0"), "Zarr", "zarr.open"),
+        (b"PAR1\x15\x04", "Parquet", "read_parquet"),
+        (b"CDF\x01\0\0\0\0", "netCDF", "xarray"),
+        (b'@\0\0\0\0\0\0\0{"a":{"dtype":"F32"', "safetensors", "load_file"),
+        (gzip.compress(b"X\n\0\0\0\3\0\4"), ".rds", "readRDS"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_formats_are_refused_by_name(refuses, content, name, call):
+    assert call in refuses(content, f"{name}, which tsvd does not read")
+
+
+def test_a_folder_of_zarr_is_refused_by_name(cli, tmp_path):
+    (tmp_path / "a").mkdir()
+    (tmp_path / "a" / "zarr.json").write_text("{}")
+    assert "this is Zarr" in cli.refusal("a")
+
+
 def test_compression_archives_and_standard_input(reads, cli):
     for content in [MARKET.encode(), saved(np.save, G), saved(np.savez, G), saved(scipy.io.savemat, {"A": G})]:
         for pack in [gzip.compress, bz2.compress, lzma.compress]:
@@ -186,7 +245,9 @@ def test_damage(refuses):
     refuses(saved(np.save, G)[:-8], "48 bytes of numbers, and 40")
     refuses(gzip.compress(MARKET.encode())[:-5], "cut short")
     refuses(gzip.compress(MARKET.encode(), 0).replace(b"2 2 5", b"2 2 6"), "damaged")
-    refuses(saved(np.savez, big).replace(big[5, 5].tobytes(), bytes(8)), "damaged")
+    for content in (saved(np.savez, big), saved(sp.save_npz, sp.csr_matrix(big), compressed=False)):
+        for streamed in [(), ("--memory", "200M")]:
+            refuses(content.replace(big[5, 5].tobytes(), bytes(8)), "damaged", *streamed)
     for compressed in (False, True):
         for a in (big, sp.csc_matrix(big)):
             refuses(saved(scipy.io.savemat, {"A": a}, do_compression=compressed)[:-900], "input")

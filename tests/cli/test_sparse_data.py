@@ -19,6 +19,8 @@ def test_libsvm(reads, refuses, cli):
     assert cli.arrays("input")["label"].tolist() == ["+1", "-1", "+1", "-1"]
     refuses("1 1:3\n1 2:\n", "input:2: '2:' is not LIBSVM's index:value")
     refuses("1 1:3\n1 2:nan\n", "input:2: '2:nan' is not a finite number")
+    for first in ("1:5.0", "-1:5.0", "0:2"):
+        refuses(f"{first} 1:1.5 2:3\n", f"input:1: '{first}' may be a feature or XGBoost's label:weight")
     refuses("1 0:3 900000000000000:1\n", "of memory")
 
 
@@ -72,6 +74,37 @@ def test_damaged_h5ad(cli, tmp_path, key, value, cause):
             file[key] = value
     for streamed in [(), ("--memory", "200M")]:
         assert cause in cli.refusal("a.h5ad", *streamed)
+
+
+def test_layers_and_columns_of_any_name(cli, tmp_path):
+    with h5py.File(write_h5ad(tmp_path / "a.h5ad", G), "r+") as file:
+        file["layers/X"], file["layers/raw"], file["raw/X"] = 2 * G, 3 * G, 4 * G
+        file["raw/var"] = file["var"]
+        file["obs/_scvi_labels"] = np.array([b"M\xfcller", b"M\xf6ller", b"1.1", b"1.10"])
+    for factor, name in enumerate(["X", "layers/X", "layers/raw", "raw"], 1):
+        assert_allclose(cli.entries("a.h5ad", 3, "--variable", name), factor * G, atol=1e-12)
+    out = cli.arrays("a.h5ad", "--label", "_scvi_labels")
+    assert out["label"].tolist() == [r"M\xFCller", r"M\xF6ller", "1.1", "1.10"]
+
+
+def test_other_hdf5_is_refused_with_a_conversion(cli, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["matrix"] = G
+    assert "h5py.File(FILE)[NAME]" in cli.refusal("a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file.attrs["_NCProperties"] = "version=2"
+    assert "this is netCDF" in cli.refusal("a.h5")
+
+
+def test_a_genome_of_cell_ranger_3(cli, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        put_sparse(file.create_group("matrix"), sp.csr_matrix(G))
+        file["matrix/shape"], file["matrix/barcodes"] = G.T.shape, [b"A", b"C", b"G", b"T"]
+        features = file.create_group("matrix/features")
+        features["id"] = features["name"] = [b"CD4", b"Cd4", b"CD8"]
+        features["feature_type"], features["genome"] = [b"Gene Expression"] * 3, [b"GRCh38", b"mm10", b"GRCh38"]
+    assert_allclose(cli.entries("a.h5", 2, "--variable", "GRCh38"), G[:, [0, 2]], atol=1e-12)
+    assert_allclose(cli.entries("a.h5", 3), G, atol=1e-12)
 
 
 def test_hdf5_that_cannot_be_read(cli, refuses, tmp_path):

@@ -125,7 +125,63 @@ def test_whole_numbers_as_ids(takes, heading):
 
 @pytest.mark.parametrize("heading", ["lipid", "ACID", "count"])
 def test_other_whole_numbers_are_data(takes, heading):
-    takes(table(f"{heading},a,b,c,d,e", range(12), X), np.column_stack([range(12), X]))
+    counts = np.random.default_rng(0).permutation(12)
+    takes(table(f"{heading},a,b,c,d,e", counts, X), np.column_stack([counts, X]))
+
+
+@pytest.mark.parametrize("header", ["SEQN,a,b,c,d,e", "FIPS,a,b,c,d,e", "Nummer,a,b,c,d,e", ""])
+def test_a_first_column_that_rises_needs_a_flag(takes, refuses, header):
+    ids = 73557 + np.arange(12) ** 2
+    text = table(header, ids, X)
+    refuses(text, "column 1 rise as ids do; say --ids 1, or --ids none")
+    assert takes(text, X, "--ids", 1)["row_names"] == list(map(str, ids))
+    takes(text, X, "--drop", 1)
+    takes(text, np.column_stack([ids, X]), "--ids", "none")
+
+
+def test_a_matrix_that_rises_throughout_is_data(takes):
+    a = np.arange(1, 41).reshape(8, 5) ** 2
+    takes(table("a,b,c,d,e", a), a)
+
+
+@pytest.mark.parametrize("between", [",", " ", "\t"])
+def test_quoted_row_numbers_are_names(takes, between):
+    names = [str(i) for i in np.random.default_rng(0).permutation(12)]
+    assert takes(table("", [f'"{name}"' for name in names], X, between=between), X)["row_names"] == names
+
+
+def test_quotes_around_every_cell_mean_nothing(takes):
+    takes('"3","0","0"\n"4","5","0"\n', [[3, 0, 0], [4, 5, 0]])
+
+
+@pytest.mark.parametrize("chromosome", ["chr1", 1])
+def test_numbers_between_columns_of_text_need_a_flag(takes, refuses, chromosome):
+    places = np.arange(12) * 1000 + 11869
+    header = "Geneid Chr Start End Strand Length a b c d e".replace(" ", "\t")
+    text = table(header, GENES, [chromosome] * 12, places, places + 99, ["+", "-"] * 6, [100] * 12, X, between="\t")
+    refuses(text, "to 4, which may describe the rows; say --drop")
+    refuses(text, "--drop", "--drop", "Chr")
+    takes(text, X, "--drop", "Chr,Start,End,Length")
+    takes(text, np.column_stack([places, places + 99, [100] * 12, X]), "--drop", "Chr,Strand")
+
+
+def test_text_among_numbers_that_leaves_no_doubt(takes):
+    takes(table("name,a,b,c,d,e,kind", GENES, X, KINDS), X)
+    takes(table("a,b,kind,c,d,e", X[:, :2], KINDS, X[:, 2:]), X)
+    both_sides = table("name,a,b,kind,c,d,e", GENES, X[:, :2], KINDS, X[:, 2:])
+    takes(both_sides, X, "--drop", "none")
+    takes(both_sides, X, "--label", "kind")
+
+
+@pytest.mark.parametrize("line", ["{} {} {}\t{}", "{}\t{} {}\t{}", "{} {}\t{} {}"])
+@pytest.mark.parametrize("header", [False, True])
+def test_blanks_and_tabs_on_one_line(takes, line, header):
+    a = np.array([[1.5, 7, 4, 881], [9, 2, 3, 17], [4, 4, 1, 230]])
+    takes("\n".join(line.format(*row) for row in [*(["abcd"] * header), *a]), a)
+
+
+def test_a_name_may_be_two_numbers(takes):
+    assert takes("month\ta\tb\n2019 01\t3\t0\n2019 02\t4\t5\n", [[3, 0], [4, 5]])["row_names"][0] == "2019 01"
 
 
 def test_all_text_is_kept(takes, cli, tmp_path):
@@ -190,15 +246,40 @@ def test_a_line_of_sizes(takes, refuses):
     ("name", "encoding"),
     [
         *[(name, code) for name in ("Müller", "año", "a±b", "Curaçao €") for code in ("utf-8", "cp1252", "utf-16-le")],
-        ("身高体重年龄", "gbk"),
-        ("身長と体重の記録", "shift_jis"),
-        ("рост и возраст", "cp1251"),
+        ("Keller und Müller in der Stadt", "utf-8"),  # by its letters, this is German in Latin-1
+        ("😀", "utf-8"),
+        ("😀", "utf-16"),
+        ("北京和上海的大学生的身高体重和年龄是在这一年中的记录", "gbk"),
+        ("これは東京と大阪のがくせいの身長と体重の記録です", "shift_jis"),
+        ("рост и возраст студентов из разных городов страны", "cp1251"),
     ],
 )
 @pytest.mark.parametrize("rows_before", [0, 30_000])
 def test_encodings(takes, name, encoding, rows_before):
     text = "id,a,b\n" + "u,1,2\n" * rows_before + f"{name},3,4\n"
     assert takes(text.encode(encoding), [[1, 2]] * rows_before + [[3, 4]])["row_names"][-1] == name
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("身高", "gbk"), ("Łódź", "cp1250"), ("é", "macroman"), ("é", "utf-32")]
+)
+def test_a_named_encoding(takes, refuses, name, encoding):
+    text = f"id,a,b\nu,1,2\n{name},3,4\n".encode(encoding)
+    assert takes(text, [[1, 2], [3, 4]], "--encoding", encoding)["row_names"] == ["u", name]
+    refuses(text, "'klingon' is unknown", "--encoding", "klingon")
+
+
+def test_distinct_bytes_are_distinct_ids(takes):
+    assert takes("😀,a,1\n😁,b,2\n", np.diag([1, 2]), "--triples")["row_names"] == ["😀", "😁"]
+    takes("Müller,a,2\nMöller,b,1\n".encode("latin-1"), [[0, 1], [2, 0]], "--triples")
+
+
+@pytest.mark.parametrize("rows_between", [0, 30_000])
+def test_bytes_that_do_not_decode_name_their_line(refuses, rows_between):
+    text = "José,a,1\n".encode() + b"u,a,1\n" * rows_between + "Müller,a,2\nMöller,b,1\n".encode("latin-1")
+    assert "--encoding" in refuses(text, f"input:{rows_between + 2}:", "--triples")
+    refuses("u,1,2\né,3,4".encode("latin-1"), "input:2:", "--encoding", "utf-8")
+    refuses("u,1,2\nv,3,4".encode("utf-16")[:-1], "input:2:")
 
 
 def test_a_typeset_minus(takes):
@@ -223,6 +304,8 @@ ENTRIES = [(20, 7, 3.5), (3, 100, 5), (100, 1, 1), (3, 1, 4), (100, 7, 2)]
         ("", "u{:03}\ti{:03}\t{}"),
         ("", "{}::{}::{}::964982703"),
         (",row,col,value", "0,{},{},{}"),
+        ("user_id:token\titem_id:token\trating:float", "{}\t{}\t{}"),
+        ("", "{} {} {}\t964982703"),
         ("# A graph\n# FromNodeId ToNodeId Weight", "{} {} {}"),
     ],
 )
@@ -232,6 +315,30 @@ def test_triples(takes, refuses, header, line):
     out = takes(text, RATINGS, "--triples")
     assert [int(name.lstrip("u")) for name in out["row_names"]] == [3, 20, 100]
     assert [int(name.lstrip("i")) for name in out["col_names"]] == [1, 7, 100]
+
+
+@pytest.mark.parametrize("header", ["src,dst,time", "von,nach,Zeit", ""])
+@pytest.mark.parametrize("first", [1082040961, 1082040961.25, 1700000000000, 20240101])
+def test_times_are_no_weights(takes, refuses, header, first):
+    times = first + np.array([0, 7, 20])
+    text = table(header, [1, 1, 2], [2, 3, 3], times)
+    refuses(text, "--triples")
+    refuses(text, "column 3 may hold times or values; say --drop 3, or --drop none", "--triples")
+    takes(text, [[1, 1], [0, 1]], "--triples", "--drop", 3)
+    takes(text, [times[:2], [0, times[2]]], "--triples", "--drop", "none")
+
+
+def test_undirected_edges(takes, refuses, cli):
+    path = "a b\nc b\nc c\n"
+    adjacency = [[0, 1, 0], [1, 0, 1], [0, 1, 1]]
+    out = takes(path, adjacency, "--undirected", "--no-header")
+    assert out["row_names"] == out["col_names"] == ["a", "b", "c"]
+    assert "listed twice as one" in takes(path + "b a\n", adjacency, "--undirected")["stderr"]
+    assert_allclose(cli.json("input", "--undirected", "--symmetric", "-k", 1)["values"], 2 * np.cos(np.pi / 7))
+    takes("1 2 0.5\n2 3 4\n", [[0, 0.5, 0], [0.5, 0, 4], [0, 4, 0]], "--undirected")
+    refuses("1 2 0.5\n2 1 0.5\n", "an edge is listed twice", "--undirected")
+    for one_way in ("1 2\n2 3\n", "1 2\n2 3\n3 1\n"):
+        refuses(one_way, "say --undirected", "--triples", "--symmetric")
 
 
 def test_pairs(takes, refuses):

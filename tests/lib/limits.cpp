@@ -80,6 +80,14 @@ TEST_CASE("version 1 has a hierarchy for each controller, of which a container m
   CHECK(kernel.groups().cores() == 3);
 }
 
+TEST_CASE("version 1 tells the limit of an ancestor that is not mounted") {
+  const MadeUpKernel kernel{{"/proc/self/cgroup", "4:memory:/job/step"},
+                            {"/proc/self/mountinfo", "33 24 0:29 /job/step /cg/memory rw - cgroup cgroup rw,memory"},
+                            {"/cg/memory/memory.limit_in_bytes", "9223372036854771712"},
+                            {"/cg/memory/memory.stat", "hierarchical_memory_limit 3000\ntotal_rss 700"}};
+  CHECK(kernel.groups().memory_left() == 2300);
+}
+
 TEST_CASE("without the files nothing is limited") {
   const MadeUpKernel kernel{};
   CHECK(kernel.groups().memory_left() == no_limit);

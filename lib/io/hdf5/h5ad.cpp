@@ -2,6 +2,7 @@
 
 #include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/io/choose.hpp>
+#include <tsvd/lib/io/foreign.hpp>
 #include <tsvd/lib/io/npz.hpp>
 #include <tsvd/lib/io/text.hpp>
 #include <tsvd/lib/system/parallel.hpp>
@@ -81,7 +82,7 @@ Texts frame_index(const Hdf5Node& frame, Index length) {
 TextColumn read_label(const Hdf5Node& obs, const std::string& name, Index length) {
   std::vector<Candidate> columns;
   for (const std::string& child : obs.children())
-    if (!child.starts_with('_')) columns.push_back({child});
+    if (child != "__categories") columns.push_back({child});
   if (std::ranges::count(columns, name, &Candidate::name) == 0)
     obs.refuse(fmt::format("--label: there is no column {}{}{}", excerpt(name), columns.empty() ? "" : " among ",
                            listing(columns)));
@@ -93,7 +94,8 @@ struct ChosenLayer {
   Hdf5Node var;
 };
 
-ChosenLayer choose_layer(const Hdf5Node& root, std::string variable) {
+/// A layer goes by its name, or by layers/NAME, which it needs if X or raw has that name.
+ChosenLayer choose_layer(const Hdf5Node& root, const std::string& variable) {
   std::vector<Candidate> names;
   std::vector<ChosenLayer> layers;
   const auto offer = [&](const std::string& name, const Hdf5Node& X, const Hdf5Node& var) {
@@ -101,13 +103,13 @@ ChosenLayer choose_layer(const Hdf5Node& root, std::string variable) {
     layers.push_back({X, var});
   };
   if (root.has("X")) offer("X", root["X"], root["var"]);
-  if (root.has("layers"))
-    for (const std::string& name : root["layers"].children()) offer(name, root["layers"][name], root["var"]);
   if (root.has("raw") && root["raw"].has("X")) offer("raw", root["raw"]["X"], root["raw"]["var"]);
   if (root.has("raw.X")) offer("raw", root["raw.X"], root["raw.var"]);
-
-  constexpr std::string_view folder = "layers/";
-  if (variable.starts_with(folder)) variable.erase(0, folder.size());
+  for (const std::string& name : root.has("layers") ? root["layers"].children() : Texts()) {
+    const std::string path = "layers/" + name;
+    const bool by_path = variable == path || std::ranges::count(names, name, &Candidate::name) > 0;
+    offer(by_path ? path : name, root["layers"][name], root["var"]);
+  }
   return layers[choose(root.file_name(), names, variable)];
 }
 
@@ -160,9 +162,7 @@ Hdf5Matrix Hdf5Matrix::compressed(const Hdf5Node& group, Index rows, Index cols,
 }
 
 Hdf5Matrix open_h5ad(const Hdf5Node& root, const ReadOptions& options) {
-  if (!root.has("obs") || !root.has("var"))
-    root.refuse(
-        "HDF5 is read only as .h5ad, 10x Genomics' .h5 or MATLAB's version 7.3; save the matrix as .npz or .mtx");
+  if (!root.has("obs") || !root.has("var")) refuse_other_hdf5(root.file_name(), root.has_attribute("_NCProperties"));
   return root.read_with_care([&] { return open_with_names(root, options); });
 }
 

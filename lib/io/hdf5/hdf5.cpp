@@ -168,8 +168,10 @@ void Hdf5Node::append_texts(std::vector<std::string>& texts, const Id& type, Ind
   }
 }
 
+bool Hdf5Node::has_attribute(const char* name) const { return checked(H5Aexists(*id_, name)) > 0; }
+
 std::string Hdf5Node::text_attribute(const char* name) const {
-  if (checked(H5Aexists(*id_, name)) == 0) return "";
+  if (!has_attribute(name)) return "";
   const Id attribute = own(H5Aopen(*id_, name, H5P_DEFAULT));
   if (H5Sget_simple_extent_npoints(*own(H5Aget_space(*attribute))) != 1) return "";
   const Id type = own(H5Aget_type(*attribute));
@@ -179,7 +181,7 @@ std::string Hdf5Node::text_attribute(const char* name) const {
 }
 
 std::vector<Index> Hdf5Node::integers_attribute(const char* name) const {
-  if (checked(H5Aexists(*id_, name)) == 0) return {};
+  if (!has_attribute(name)) return {};
   const Id attribute = own(H5Aopen(*id_, name, H5P_DEFAULT));
   const Index count = checked(H5Sget_simple_extent_npoints(*own(H5Aget_space(*attribute))));
   if (count > H5S_MAX_RANK) refuse(fmt::format("its {} is too long", name));

@@ -26,6 +26,7 @@ class Hdf5Node {
   Hdf5Node operator[](const std::string& child) const;
   std::vector<std::string> children() const;
 
+  bool has_attribute(const char* name) const;
   /// Empty if there is no such attribute.
   std::string text_attribute(const char* name) const;
   std::vector<Index> integers_attribute(const char* name) const;

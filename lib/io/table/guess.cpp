@@ -62,6 +62,11 @@ class Guess {
     if (const std::optional<Index> j = find_label()) roles[*j] = Role::label;
   }
 
+  std::vector<Cells> take_rows() && {
+    rows_.erase(rows_.begin(), rows_.end() - std::ssize(rows()));
+    return std::move(rows_);
+  }
+
  private:
   /// A line may have millions of cells.
   template <class Copy>
@@ -187,11 +192,26 @@ class Guess {
   }
 
   bool holds_ids(Index j) const {
-    if (layout_.header_line == 0 || std::ranges::count(said_.ids, "none") > 0) return false;
+    if (std::ranges::count(said_.ids, "none") > 0) return false;
+    if (j == 0 && has_quoted_numbers_first()) return true;
+    if (layout_.header_line == 0) return false;
     const std::string& heading = layout_.headings[j];
     if (is_unnamed(heading)) return std::all_of(layout_.headings.begin(), layout_.headings.begin() + j, is_unnamed);
     if (j == 0 && names_a_counter(heading)) return counts_up(column(j), 0) || counts_up(column(j), 1);
     return (j == 0 ? names_a_thing(heading) : names_an_id(heading)) && all_whole(column(j));
+  }
+
+  /// R quotes the rows' names, even if they are numbers, and no other number. A cell is a view into its record, so its
+  /// closing quote follows it.
+  bool has_quoted_numbers_first() const {
+    const auto is_quoted = [](std::string_view cell) { return !cell.empty() && *(cell.data() + cell.size()) == '"'; };
+    const auto only_first = [&](const Cells& row) {
+      const auto is_quoted_number = [&](std::string_view cell) {
+        return is_quoted(cell) && classify(cell) == Cell::number;
+      };
+      return is_quoted(row[0]) && std::none_of(row.begin() + 1, row.end(), is_quoted_number);
+    };
+    return !rows().empty() && all_whole(column(0)) && std::ranges::all_of(rows(), only_first);
   }
 
   bool holds_classes(Index j) const { return said_.label != "none" && names_a_class(layout_.heading(j)); }
@@ -217,12 +237,13 @@ class Guess {
 
 }  // namespace
 
-void guess_layout(const Source& source, const std::vector<Record>& sample, const TableOptions& said,
-                  TableLayout& layout) {
+std::vector<Cells> guess_layout(const Source& source, const std::vector<Record>& sample, const TableOptions& said,
+                                TableLayout& layout) {
   Guess guess(source, sample, said, layout);
   guess.take_titles_and_header();
   guess.refuse_triples();
   guess.give_roles();
+  return std::move(guess).take_rows();
 }
 
 }  // namespace tsvd::detail

@@ -1,4 +1,5 @@
-// A table's layout in three steps: its extent, the guess, and then the columns that the user has named.
+// A table's layout in four steps: its extent, the guess, the columns that the user has named, and what is still in
+// doubt.
 #include <tsvd/lib/io/table/layout.hpp>
 
 #include <fmt/format.h>
@@ -7,6 +8,7 @@
 #include <algorithm>
 #include <map>
 
+#include <tsvd/lib/io/table/doubts.hpp>
 #include <tsvd/lib/io/table/guess.hpp>
 #include <tsvd/lib/io/table/named_columns.hpp>
 #include <tsvd/lib/system/limits.hpp>
@@ -92,18 +94,22 @@ TableLayout infer_layout(const Source& source, const std::vector<Record>& sample
   for (const Record& record : sample)
     if (!record.comment()) records.push_back(&record);
 
+  TableOptions said = options;
+  if (options.undirected && options.triples == false) source.refuse("--undirected excludes --no-triples");
+  if (options.has_triples()) said.triples = true;
+  if (!said.header && uses_headings(said)) said.header = true;
+
   TableLayout layout;
   layout.delimiter = guess_delimiter(sample);
-  find_extent(source, records, /*needs_numbers=*/options.triples != true, layout);
+  find_extent(source, records, /*needs_numbers=*/said.triples != true, layout);
   widen_to_header(records, layout);
 
-  TableOptions said = options;
-  if (!said.header && uses_headings(said)) said.header = true;
-  guess_layout(source, sample, said, layout);
+  const std::vector<Cells> rows = guess_layout(source, sample, said, layout);
   if (said.triples == true)
     name_columns_of_triples(source, said, layout);
   else
     name_columns(source, said, layout);
+  refuse_doubtful_columns(source, rows, said, layout);
   return layout;
 }
 

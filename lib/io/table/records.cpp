@@ -40,6 +40,27 @@ bool looks_like_row(Cells cells, char delimiter) {
          (delimiter == '\t' || std::none_of(cells.begin() + 1, cells.end(), is_miscut));
 }
 
+/// Whether a cell is several numbers with blanks between them.
+bool is_list_of_numbers(std::string_view cell) {
+  const Cells words = split(cell, ' ');
+  return words.size() > 1 && count_cells(words, Cell::number) == std::ssize(words);
+}
+
+/// Whether blanks divide cells too, as in "1 7 4<tab>881": the last record has a list of numbers in a cell, and blanks
+/// cut all the records of its width alike, a header included.
+bool blanks_divide_too(const std::vector<Record>& records, char delimiter) {
+  const auto last = std::ranges::find_if_not(records.rbegin(), records.rend(), &Record::comment);
+  if (last == records.rend()) return false;
+  const Cells cells = split(last->text, delimiter);
+  const Cells words = split(last->text, ' ');
+  if (count_cells(words, Cell::number) <= count_cells(cells, Cell::number)) return false;
+  const auto is_cut_alike = [&](const Record& record) {
+    const bool same_width = !record.comment() && split(record.text, delimiter).size() == cells.size();
+    return !same_width || split(record.text, ' ').size() == words.size();
+  };
+  return std::ranges::any_of(cells, is_list_of_numbers) && std::ranges::all_of(records, is_cut_alike);
+}
+
 /// The number of records that this delimiter makes rows of, or -1 if it divides none.
 /// Ties are broken by a fraction, below one half, that grows with the number of records that it divides.
 double delimiter_score(const std::vector<Record>& records, char delimiter) {
@@ -101,7 +122,7 @@ char guess_delimiter(const std::vector<Record>& records) {
       best_score = score;
     }
   }
-  return best;
+  return blanks_divide_too(records, best) ? ' ' : best;
 }
 
 Cell classify(std::string_view cell) {

@@ -22,7 +22,7 @@ bool is_among(std::string_view word, std::string_view words) {
 std::vector<std::string> words_of(std::string_view heading) {
   std::string text = lowercase(heading);
   std::ranges::replace_if(
-      text, [](char c) { return is_one_of(c, "_.-"); }, ' ');
+      text, [](char c) { return is_one_of(c, "_.-:"); }, ' ');
   if (trim(text).empty()) return {};
   const Cells words = split(text, ' ');
   return {words.begin(), words.end()};
@@ -143,17 +143,18 @@ bool is_grouped(Cells column) {
   return distinct < std::ssize(column) && std::unique(column.begin(), column.end()) - column.begin() == distinct;
 }
 
-/// Without headings, only the order or the number of the pairs tells triples from a small table of whole numbers.
-bool look_like_bare_triples(SampleRows rows, const std::vector<bool>& is_text) {
+/// Apart from headings, only times, or the order or the number of the pairs, tell triples from a small table of whole
+/// numbers.
+bool have_the_form_of_triples(SampleRows rows, const std::vector<bool>& is_text) {
   constexpr std::size_t fewest_grouped = 6;
   constexpr std::size_t fewest_shuffled = 100;
   constexpr Index most_ratings = 20;
-  constexpr double earliest_time = 1e8;  // in seconds since 1970
   const Cells i = column_of(rows, 0);
   const Cells j = column_of(rows, 1);
   const std::size_t width = is_text.size();
   if (!(is_text[0] || all_whole(i)) || !(is_text[1] || all_whole(j)) || !all_pairs_differ(rows)) return false;
-  if (width == 4) return value_of_cell(rows[0][3]) >= earliest_time && all_whole(column_of(rows, 3));
+  const bool timed = width > 2 && like_times(column_of(rows, static_cast<Index>(width) - 1));
+  if (timed || width > 3) return timed;
   if (rows.size() >= fewest_grouped && (is_grouped(i) || is_grouped(j))) return true;
   const bool weighs =
       width == 2 || !all_whole(column_of(rows, 2)) || count_distinct(column_of(rows, 2)) <= most_ratings;
@@ -191,9 +192,9 @@ bool names_a_class(std::string_view heading) { return is_among(heading, "label l
 bool names_a_partner(std::string_view heading) {
   std::string word = lowercase(heading);
   if (word.size() > 2 && word.ends_with("id")) word.resize(word.find_last_not_of(" _.-", word.size() - 3) + 1);
-  return is_among(word,
-                  "user customer item movie book product source target src dst srcn dstn from to fromnode tonode "
-                  "node1 node2 row col column i j doc document word term");
+  return is_among(
+      word,
+      "user customer item movie book product source target src dst from to row col column i j doc document word term");
 }
 
 bool mostly_text(const Cells& column) { return count_cells(column, Cell::text) > count_cells(column, Cell::number); }
@@ -213,6 +214,20 @@ bool all_words(const Cells& column) {
 bool has_repeats(Cells column) {
   std::ranges::sort(column);
   return std::ranges::adjacent_find(column) != column.end();
+}
+
+bool rises_like_ids(const Cells& column) {
+  constexpr std::size_t fewest_rows = 5;  // which are in order by chance once in 120 tables
+  if (column.size() < fewest_rows || !all_whole(column)) return false;
+  const Numbers x = numbers_among(column);
+  return std::ranges::adjacent_find(x, std::greater_equal<>()) == x.end();
+}
+
+bool like_times(const Cells& column) {
+  constexpr double earliest = 19000101;
+  constexpr double widest_ratio = 20;  // the Unix times of 1973 and of 2033
+  const Numbers x = numbers_among(column);
+  return !x.empty() && std::ranges::min(x) >= earliest && std::ranges::max(x) <= widest_ratio * std::ranges::min(x);
 }
 
 bool counts_up(const Cells& cells, Index first) {
@@ -270,7 +285,9 @@ bool look_like_triples(SampleRows rows, const std::vector<std::string>& headings
   const std::size_t width = is_text.size();
   if (rows.empty() || width < 2 || width > most_headed) return false;
   if (width == 3 && is_text[0] && is_text[1]) return true;
-  if (headings.empty()) return width <= most_bare && look_like_bare_triples(rows, is_text);
+  const bool by_form = width <= most_bare && have_the_form_of_triples(rows, is_text);
+  if (headings.empty()) return by_form;
+  if (by_form && has_repeats(column_of(rows, 0)) && has_repeats(column_of(rows, 1))) return true;
 
   const Index first = headings[0].empty() && width > 2 ? 1 : 0;  // after pandas' row numbers
   const auto holds_ids = [&](Index j) { return is_text[j] || all_whole(column_of(rows, j)); };

@@ -25,6 +25,10 @@ bool all_whole(const Cells& column);
 /// No cell is a number, and some start with a letter and none with a digit or a sign, unlike 12% or $5.
 bool all_words(const Cells& column);
 bool has_repeats(Cells column);
+/// Whole numbers that rise from row to row, in too many rows for that to be chance.
+bool rises_like_ids(const Cells& column);
+/// Large numbers that are all of one size, as Unix times are in any unit, and dates like 20240131.
+bool like_times(const Cells& column);
 
 /// Whether at least two cells are first, first + 1, ... as plain integers.
 bool counts_up(const Cells& cells, Index first);

@@ -92,7 +92,10 @@ class TripleReader {
     if (row.empty() || col.empty())
       source_.refuse_at(record.line, "an id is empty; for missing cells there is --missing drop-rows");
     lost_banner_.see(std::array{to_number(row).value_or(-1), to_number(col).value_or(-1), value});
-    emit_({rows_.number(row), cols_.number(col), value});
+    const Index i = rows_.number(row);
+    const Index j = (options_.undirected ? rows_ : cols_).number(col);
+    emit_({i, j, value});
+    if (options_.undirected && i != j) emit_({j, i, value});
     ++entries_;
   }
 
@@ -101,25 +104,43 @@ class TripleReader {
     if (layout_.delimiter != ';') numbers_.require_clear_commas();
     if (layout_.header_line == 0 && !options_.header) lost_banner_.check(source_, layout_.first_row_line, entries_);
     Ids::Sorted rows = rows_.sorted();
-    Ids::Sorted cols = cols_.sorted();
+    Ids::Sorted cols = options_.undirected ? rows : cols_.sorted();
     auto renumber = [row_of = std::move(rows.place_of), col_of = std::move(cols.place_of)](Entry& e) {
       e = {row_of[e.i], col_of[e.j], e.value};
     };
-    return {.rows = std::ssize(rows.names),
-            .cols = std::ssize(cols.names),
-            .labels = {.row_names = std::move(rows.names),
-                       .col_names = std::move(cols.names),
-                       .note = note(),
-                       .of_rows = {.heading = layout_.heading(ids_[0]), .listed = true},
-                       .of_cols = {.heading = layout_.heading(ids_[1]), .listed = true}},
-            .renumber = std::move(renumber)};
+    Listing listing{.rows = std::ssize(rows.names),
+                    .cols = std::ssize(cols.names),
+                    .labels = {.row_names = std::move(rows.names),
+                               .col_names = std::move(cols.names),
+                               .note = note(),
+                               .of_rows = {.heading = layout_.heading(ids_[0]), .listed = true},
+                               .of_cols = {.heading = layout_.heading(ids_[1]), .listed = true}},
+                    .renumber = std::move(renumber)};
+    if (options_.undirected) take_each_edge_once(listing);
+    return listing;
   }
 
  private:
+  /// An edge that is listed in both directions is one edge. With weights, it might also be two that add up.
+  void take_each_edge_once(Listing& listing) const {
+    listing.repeats = Duplicates::any;
+    listing.on_repeats = [file = source_.name, weighted = !values_.empty()](Index /*merged*/, std::string& note) {
+      require(!weighted,
+              "{}: an edge is listed twice, and its weights may or may not add up; list it once, or if every edge is "
+              "in both directions, say --triples and not --undirected",
+              file);
+      note += ", an edge that is listed twice as one";
+    };
+  }
+
   std::string note() const {
     std::vector<std::string> notes = layout_.notes;
-    notes.push_back(layout_.describe({ids_[0]}) + " as the rows' ids");
-    notes.push_back(layout_.describe({ids_[1]}) + " as the columns' ids");
+    if (options_.undirected) {
+      notes.push_back(layout_.describe(ids_) + " as the ends of undirected edges");
+    } else {
+      notes.push_back(layout_.describe({ids_[0]}) + " as the rows' ids");
+      notes.push_back(layout_.describe({ids_[1]}) + " as the columns' ids");
+    }
     notes.push_back(values_.empty() ? "each pair as a 1" : layout_.describe(values_) + " as the values");
     const std::vector<Index> others = layout_.columns_with(Role::dropped);
     if (!others.empty()) notes.push_back(layout_.describe(others) + " as dropped");
@@ -136,7 +157,7 @@ class TripleReader {
   const std::vector<Index> values_ = layout_.columns_with(Role::number);  ///< one column, or none
   NumberReader numbers_;
   LostBannerDetector lost_banner_;
-  Ids rows_, cols_;
+  Ids rows_, cols_;  ///< the nodes of an undirected graph are all in the first
   Index entries_ = 0;
   Index dropped_ = 0;
 };
