@@ -3,6 +3,7 @@
 
 #include <tsvd/algorithms/krylov/golub_kahan.hpp>
 #include <tsvd/algorithms/krylov/gram.hpp>
+#include <tsvd/algorithms/solver/convergence/hiding.hpp>
 #include <tsvd/algorithms/solver/driver.hpp>
 #include <tsvd/algorithms/solver/subspace.hpp>
 
@@ -35,7 +36,7 @@ Matrix<T, D> start_vectors(const Operator<T, D>& A, const Plan& plan, const Atte
   if (attempt.from == Attempt::From::callers_guess) {
     const HostMatrix<>& guess = plan.options.guess;
     X = to_device(cast<T>(HostMatrix<>(guess * (std::sqrt(guess.cols()) / norm(guess)))));  // columns of about length 1
-    return perturbed(X, count, plan.accuracy.guess_noise(), rng);
+    return perturbed(X, count, probes_guess(attempt.method, plan.tuning.b) ? 0 : plan.accuracy.guess_noise(), rng);
   }
   if (plan.options.start.cols() > 0) X = to_device(cast<T>(plan.options.start));
   return X;

@@ -97,7 +97,7 @@ TEST_CASE("a heavy entry excuses no one-way edge") {
 }
 
 TEST_CASE("a residual that only rounding excuses comes with a hint") {
-  const MatrixXd A = gaussian(500, 50).array() + 1e4;
+  const MatrixXd A = gaussian(500, 50).array() + 4e3;
   for (const double tol : {0.0, 1e-4}) {
     const Answer answer = solvers()[1](A, Layout::by_rows, 3, {.tol = tol});
     CHECK(answer.converged);

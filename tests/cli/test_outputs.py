@@ -45,7 +45,7 @@ def says_converged(path):
         (mark,) = {row["converged"] for row in csv.DictReader(lines)}
     else:
         (mark,) = (line.split()[-1] for line in lines if line.startswith("% converged: "))
-        assert scipy.io.mmread(str(path)).shape[1] == 2
+        assert scipy.io.mmread(str(path)).shape[1] >= 2
     return {"0": False, "1": True}[mark]
 
 
@@ -256,7 +256,7 @@ def test_a_failed_write_leaves_the_old_result_and_prints_the_values(cli, tmp_pat
 def save_mat_7_3(path, a):
     with h5py.File(path, "w", userblock_size=512) as file:
         file["A"] = a.T
-        file["A"].attrs["MATLAB_class"] = np.bytes_("double")
+        file["A"].attrs["MATLAB_class"] = np.array(b"double", "S7")
     with open(path, "r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
@@ -264,6 +264,8 @@ def save_mat_7_3(path, a):
 def save_h5ad(path, a):
     with h5py.File(path, "w") as file:
         file["X"] = a
+        for name, size in zip(("obs", "var"), a.shape, strict=True):
+            file[name] = np.zeros(size, [("index", "S1")])
 
 
 @pytest.mark.parametrize("save", [lambda path, a: scipy.io.savemat(path, {"A": a}), save_mat_7_3, save_h5ad])

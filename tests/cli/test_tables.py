@@ -22,7 +22,7 @@ def takes(cli, tmp_path):
         for streamed in [("--memory", "200M"), ()]:
             out = cli.arrays("input", "-k", min(np.shape(expected)), "--tol", 1e-13, *flags, *streamed)
             assert_allclose(out["U"] * out["s"] @ out["Vt"], expected, atol=1e-12 * np.abs(expected).max())
-            assert out["stderr"].count("\n") == 1
+            assert out["stderr"].count("\n") == 1 + ("hint" in out)  # rounding may keep it from that tolerance
         return {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in out.items()}
 
     return run
@@ -334,7 +334,7 @@ def test_undirected_edges(takes, refuses, cli):
     out = takes(path, adjacency, "--undirected", "--no-header")
     assert out["row_names"] == out["col_names"] == ["a", "b", "c"]
     assert "listed twice as one" in takes(path + "b a\n", adjacency, "--undirected")["stderr"]
-    assert_allclose(cli.json("input", "--undirected", "--symmetric", "-k", 1)["values"], 2 * np.cos(np.pi / 7))
+    assert_allclose(cli.json("input", "--undirected", "--symmetric", "-k", 1)["eigenvalues"], 2 * np.cos(np.pi / 7))
     takes("1 2 0.5\n2 3 4\n", [[0, 0.5, 0], [0.5, 0, 4], [0, 4, 0]], "--undirected")
     refuses("1 2 0.5\n2 1 0.5\n", "an edge is listed twice", "--undirected")
     for one_way in ("1 2\n2 3\n", "1 2\n2 3\n3 1\n"):

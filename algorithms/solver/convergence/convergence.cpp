@@ -3,12 +3,6 @@
 #include <tsvd/algorithms/solver/convergence/hiding.hpp>
 
 namespace tsvd::detail {
-namespace {
-
-/// A wider block costs more products. A narrower one costs more rounds, and misses more.
-constexpr Index usual_block = 4;
-
-}  // namespace
 
 Convergence::Convergence(const Plan& plan, const Attempt& attempt)
     : plan_(plan),
@@ -21,8 +15,7 @@ Convergence::Convergence(const Plan& plan, const Attempt& attempt)
 Convergence::Round Convergence::new_round(bool guessed, Index b) const {
   // Lanczos should gain a digit in a few cycles. Subspace iteration is slow by nature, and stalls only if it stands.
   const double least_gain = attempt_.method == Method::randomized ? 0.01 : std::log(10);
-  // A narrow block has too little room for a direction that its guess lacks, so it leaves that to a probe.
-  const bool probed = guessed && b < usual_block && attempt_.method != Method::randomized;
+  const bool probed = guessed && probes_guess(attempt_.method, b);
   return {.guessed = guessed && !probed,
           .locked_before = std::ssize(locked_),
           .b = b,
@@ -191,7 +184,7 @@ void Convergence::look_at_other_end(const Ritz& ritz) {
   // A restart that drops the rival sets that end back by more than a cycle gains, unless the gap is wide.
   constexpr double wide_gap = 0.1;
   last_.settled = false;
-  last_.wanted = gap < wide_gap || round_.guessed ? rival + 1 : std::max<Index>(last_.wanted, 1);
+  last_.wanted = gap < wide_gap || round_.guessed ? rival + 1 : std::max(last_.wanted, last_.converged + 1);
 }
 
 /// Unconverged Ritz values hold too little energy, and so ask for too many. The basis grows with those that converge.

@@ -5,9 +5,16 @@
 #include <cmath>
 #include <vector>
 
-#include <tsvd/lib/block.hpp>
+#include <tsvd/algorithms/solver/options.hpp>
 
 namespace tsvd::detail {
+
+/// A wider block costs more products. A narrower one costs more rounds, and misses more.
+inline constexpr Index usual_block = 4;
+
+/// A guess may lack a direction. A wide block finds that in the noise which is added to the guess. A narrow one has too
+/// little room, so it takes the guess as it is, and a probe follows.
+inline bool probes_guess(Method method, Index b) { return b < usual_block && method != Method::randomized; }
 
 /// The width of the narrowest run of b of the descending `values` that has sigma in it; infinite if there is none.
 /// A block has room to see one more value near sigma only if this is wide.
