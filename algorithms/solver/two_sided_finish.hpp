@@ -12,26 +12,34 @@ HostMatrix<> lengths_of(const View<T, D>& X) {
   return cast<double>(to_host(column_norms(X)));
 }
 
-/// Takes the range of A out of each column u, by conjugate gradients on the normal equations, until |A'u| <= goal.
+/// Takes the range of A out of each column u, by conjugate residuals on the normal equations, until |A'u| <= goal.
 /// False if they were all that far already.
+///
+/// Conjugate gradients would minimize |u| and not |A'u|, and so remove a vector whose value is just below the goal.
 template <Scalar T, Device D>
 bool remove_range(const Operator<T, D>& A, const View<T, D>& U, double goal, Index most_steps, Monitor& monitor) {
   Matrix<T, D> S = A.t() * U;
-  Matrix<T, D> P = S;
+  Matrix<T, D> Q = like(U, U.cols());  // A times the search directions
+  Q = zeros();
   HostMatrix<> s = lengths_of(S);
-  const auto squared_ratio = [&](double x, double y) {
-    return x > goal && y > 0 ? std::pow(x / y, 2) : 0;
-  };  // 0 once done
+  HostMatrix<> w = 0.0 * s;
+  const auto squared_ratios = [&](const HostMatrix<>& x, const HostMatrix<>& y) {  // 0 for a column that is done
+    HostMatrix<T> ratios(x.device(), x.rows(), 1);
+    for (Index j = 0; j < x.rows(); ++j) ratios(j) = s(j) > goal && y(j) > 0 ? std::pow(x(j) / y(j), 2) : 0;
+    return ratios;
+  };
   const auto is_open = [&](double length) { return length > goal; };
   Index steps = 0;
   for (; std::any_of(s.data(), s.data() + s.rows(), is_open) && steps < most_steps && !monitor.cancelled(); ++steps) {
-    Matrix<T, D> Q = A * P;
-    Q = Q * diag(to_device(cast<T>(entrywise(squared_ratio, s, lengths_of(Q)))));
-    U -= Q;
-    S -= A.t() * Q;
-    const HostMatrix<> before = std::exchange(s, lengths_of(S));
-    P = P * diag(to_device(cast<T>(entrywise(squared_ratio, s, before))));
-    P += S;
+    const Matrix<T, D> W = A * S;
+    const HostMatrix<> before = std::exchange(w, lengths_of(W));
+    Q = Q * diag(to_device(squared_ratios(w, before)));
+    Q += W;
+    const Matrix<T, D> Z = A.t() * Q;
+    const HostMatrix<T> alpha = squared_ratios(w, lengths_of(Z));
+    U -= Matrix<T, D>(Q * diag(to_device(alpha)));
+    S -= Matrix<T, D>(Z * diag(to_device(alpha)));
+    s = lengths_of(S);
     monitor.poll();
   }
   return steps > 0;

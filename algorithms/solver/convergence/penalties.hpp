@@ -20,22 +20,28 @@ double light_row(const Operator<T, D>& A, Rng& rng) {
   return combine_over_ranks(A.device().ranks(), Combine::max, own);
 }
 
+/// |u'A v| of the i-th triplet. A dense SVD may give a value that is far below its rounding, by chance.
+template <Scalar T, Device D>
+double measured_value(const Operator<T, D>& A, const Triplets<T, D>& x, Index i) {
+  return x.U.cols() > i ? std::abs(dot(x.U.col(i), A * x.V.col(i))) : 0;
+}
+
 /// Takes back `converged` if a value has no digits of its own, and is no zero beside the lighter rows either. The
 /// largest magnitudes are exempt: they come with the large values that their rounding is judged by.
 template <Scalar T, Device D>
 void reject_if_lost_in_rounding(const Operator<T, D>& A, const MeasuredTriplets<T, D>& x, const Plan& plan,
                                 Report& report, Rng& rng) {
   if (plan.target.is_top_of_svd() || plan.target.which == Which::largest_magnitude) return;
+  const Steps step(A.device(), "check");
   constexpr double no_digits = 0.03;  // a residual of this share of its value
   double doubt = 0;                   // how far such a value is from being a zero
   for (Index i = 0; i < x.triplets.s.rows(); ++i) {
     const double value = std::abs(x.triplets.s(i));
-    if (x.residuals(i) > std::max(no_digits * value, plan.accuracy.allowed(value, report.norm)))
-      doubt = std::max(doubt, std::min(value, x.residuals(i)));
+    if (x.residuals(i) <= std::max(no_digits * value, plan.accuracy.allowed(value, report.norm))) continue;
+    doubt = std::max(doubt, std::min(std::max(value, measured_value(A.counting(), x.triplets, i)), x.residuals(i)));
   }
   if (doubt == 0) return;
 
-  const Steps step(A.device(), "check");
   const double light = std::min(light_row(A.counting(), rng), light_row(A.counting().t(), rng));
   if (doubt <= std::sqrt(plan.shape.precision) * light) return;
   report.converged = false;
