@@ -14,6 +14,7 @@
 #include <optional>
 #include <stdexcept>
 #include <thread>
+#include <utility>
 
 #include <tsvd/lib/system/interrupt.hpp>
 
@@ -23,7 +24,7 @@ namespace nb = nanobind;
 
 inline std::atomic<int> threads_computing = 0;
 inline std::atomic<bool> interpreter_has_ended = false;
-inline thread_local PyThreadState* released_state = nullptr;
+inline thread_local PyThreadState* released_state = nullptr;  ///< null while this thread holds the GIL
 
 /// Makes a call that may wait for the GIL. It never returns if Python ends this thread meanwhile.
 template <class Call>
@@ -42,7 +43,7 @@ inline void release_gil() {
 
 inline void take_gil() {
   --threads_computing;
-  or_sleep_for_good([] { PyEval_RestoreThread(released_state); });
+  or_sleep_for_good([] { PyEval_RestoreThread(std::exchange(released_state, nullptr)); });
 }
 
 template <auto begin, auto end>
@@ -53,9 +54,11 @@ struct Scope {
   Scope& operator=(const Scope&) = delete;
 };
 
-/// Calls into Python from the work of `without_gil`, on that work's own thread.
+/// Calls into Python from the work of `without_gil`, on that work's own thread. Such calls may nest, since any of
+/// them may listen for Ctrl-C.
 template <class Call>
 auto with_gil(const Call& call) {
+  if (released_state == nullptr) return call();
   const Scope<take_gil, release_gil> held;
   return or_sleep_for_good(call);
 }

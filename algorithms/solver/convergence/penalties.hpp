@@ -20,10 +20,12 @@ double light_row(const Operator<T, D>& A, Rng& rng) {
   return combine_over_ranks(A.device().ranks(), Combine::max, own);
 }
 
-/// |u'A v| of the i-th triplet. A dense SVD may give a value that is far below its rounding, by chance.
+/// |u'A v| of the i-th triplet; an eigenvector is its own u. A dense solver may give a value that is far below its
+/// rounding, by chance.
 template <Scalar T, Device D>
 double measured_value(const Operator<T, D>& A, const Triplets<T, D>& x, Index i) {
-  return x.U.cols() > i ? std::abs(dot(x.U.col(i), A * x.V.col(i))) : 0;
+  const View<T, D> u = x.U.cols() > 0 ? x.U.col(i) : x.V.col(i);
+  return std::abs(dot(u, A * x.V.col(i)));
 }
 
 /// Takes back `converged` if a value has no digits of its own, and is no zero beside the lighter rows either. The

@@ -82,7 +82,7 @@ Texts frame_index(const Hdf5Node& frame, Index length) {
 TextColumn read_label(const Hdf5Node& obs, const std::string& name, Index length) {
   std::vector<Candidate> columns;
   for (const std::string& child : obs.children())
-    if (child != "__categories") columns.push_back({child});
+    if (child != "_index" && child != "__categories") columns.push_back({child});
   if (std::ranges::count(columns, name, &Candidate::name) == 0)
     obs.refuse(fmt::format("--label: there is no column {}{}{}", excerpt(name), columns.empty() ? "" : " among ",
                            listing(columns)));
