@@ -76,4 +76,4 @@ $(VENV):
 	@$(install) python3-venv python3-dev
 	$(PYTHON) -m venv $@
 	$@/bin/pip install --quiet numpy scipy scikit-learn scanpy matplotlib pytest nanobind ruff mypy \
-	  build auditwheel wheel patchelf || { rm -r $@; false; }
+	  polars pyarrow xarray sparse dask build auditwheel wheel patchelf || { rm -r $@; false; }

@@ -40,7 +40,7 @@ def seed_of_vector(v0: ArrayLike) -> int:
     return zlib.crc32(np.asarray(v0, dtype=float).tobytes())
 
 
-def work_limit(k: int, ncv: int | None, maxiter: int | None) -> dict[str, Any]:
+def work_limit(k: int, ncv: int | None, maxiter: int | None, products_per_step: int) -> dict[str, Any]:
     """Options that allow a few times the products that these allow ARPACK."""
     if maxiter is None:
         return {}
@@ -49,7 +49,8 @@ def work_limit(k: int, ncv: int | None, maxiter: int | None) -> dict[str, Any]:
         return {"basis": ncv, "block": 2, "max_restarts": 0}
     ncv = ncv or max(2 * k + 1, 20)
     kept = ncv // 2 if k == 1 else k  # by each of ARPACK's restarts
-    products = min(PRODUCTS_OVER_ARPACKS * (ncv + maxiter * (ncv - kept)), 2**62)
+    steps = ncv + maxiter * (ncv - kept)
+    products = min(PRODUCTS_OVER_ARPACKS * products_per_step * steps, 2**62)
     return {
         "max_products": products,
         "max_restarts": products,  # never reached, but a solve that is given a limit does not end on a stall

@@ -86,7 +86,7 @@ def eigsh(
         "which": which,
         "tol": float(np.clip(tol, 0, LOOSEST_TOLERANCE)),
         "seed": seed_from(rng) if v0 is None else seed_of_vector(on_host(v0)),
-        **work_limit(k, ncv, maxiter),
+        **work_limit(k, ncv, maxiter, products_per_step=1),
     }
 
     result: Result

@@ -31,6 +31,8 @@ MOST_ASYMMETRY = 1e-6
 # As shares of A's norm, the residuals that show a failure: of a factorization, and of an OPinv that may iterate.
 GROSS_RESIDUAL = 1e-8
 GROSS_RESIDUAL_OF_OPINV = 1e-3
+# Below this, an inexact inverse has done no harm that is worth a warning.
+HARMLESS_RESIDUAL = {"float32": 1e-5, "float64": 1e-10}
 
 Product = Callable[[Array], Array]
 
@@ -57,10 +59,11 @@ def factored(A: Any, sigma: float) -> Iterator[Product | None]:
         yield (lambda X: run(lambda: factor[0].solve(X))) if factor else None
 
 
-def is_symmetric(inverse: Product, n: int) -> bool:
+def is_sound(inverse: Product, n: int, nearest: float) -> bool:
+    """Whether the factors' rounding leaves an inverse symmetric, and shows no eigenvalue so near its shift."""
     X = np.random.default_rng(0).standard_normal((n, 3))
     Y = inverse(X)
-    if not np.isfinite(Y).all():
+    if not abs(Y).max() * nearest <= 1:
         return False
     H = X.T @ Y
     return bool(abs(H - H.T).max() <= MOST_ASYMMETRY * abs(H).max())
@@ -70,11 +73,12 @@ def is_symmetric(inverse: Product, n: int) -> bool:
 def inverse_of(A: Any, sigma: float, norm: float) -> Iterator[tuple[Product, float]]:
     """Gives that product and its shift. From an eigenvalue, as 0 is of a Laplacian, that moves as little as will do."""
     diagonal = abs(A.diagonal())
-    rounding = np.finfo(float).eps * (abs(sigma) or diagonal[diagonal > 0].min(initial=norm or 1))
+    light_row = np.quantile(diagonal[diagonal > 0], 0.2) if diagonal.any() else norm or 1  # penalties do not count
+    rounding = np.finfo(float).eps * max(abs(sigma), light_row)
     for roundings in (0, 1e2, 1e4, 1e6, 1e8):
         shift = sigma - roundings * rounding
         with factored(A, shift) as inverse:
-            if inverse and is_symmetric(inverse, A.shape[0]):
+            if inverse and is_sound(inverse, A.shape[0], nearest=10 * rounding):
                 yield inverse, shift
                 return
     raise ValueError(f"A - sigma I is singular for every shift near {sigma}: choose another `sigma`")
@@ -106,12 +110,16 @@ class Deflated:
 
     def solve(self, k: int, options: dict[str, Any]) -> Result:
         operator = LinearOperator((self.order,) * 2, matvec=self.__matmul__, matmat=self.__matmul__, dtype=float)
-        result = solve_within_limit(operator, min(k, self.order), symmetric=True, values_only=True, **options)
-        return result
+        return solve_within_limit(operator, min(k, self.order), symmetric=True, values_only=True, **options)
 
 
 def is_sharp(result: Result) -> Array:
     return np.asarray(abs(result.s) * WIDEST_RANGE >= result.norm)
+
+
+def has_failed(result: Result) -> bool:
+    """Values that are lost in rounding do not count, since they are sought again."""
+    return not result.converged and bool((result.residuals[is_sharp(result)] > HARMLESS_RESIDUAL["float64"]).any())
 
 
 def most_wanted(theta: Array, k: int, which: str) -> Array:
@@ -126,7 +134,7 @@ def wanted_pairs(times: Product, n: int, k: int, options: dict[str, Any]) -> tup
     for deflations in count():
         rest = Deflated(times, found)
         result = rest.solve(k - rest.count if which == "LM" else k, options)
-        is_last = not result.converged or is_sharp(result).all() or (which != "LM" and deflations == MOST_DEFLATIONS)
+        is_last = has_failed(result) or is_sharp(result).all() or (which != "LM" and deflations == MOST_DEFLATIONS)
         if not is_last and which != "LM":
             result = rest.solve(k, options | {"which": "LM"})
         taken = np.argsort(-abs(result.s))[: None if is_last else max(1, is_sharp(result).sum())]
@@ -136,7 +144,7 @@ def wanted_pairs(times: Product, n: int, k: int, options: dict[str, Any]) -> tup
             V = rest @ V
         found = np.linalg.qr(np.hstack([found, rest.lifted(V)]))[0]
         theta = np.r_[theta, result.s[taken]]
-        if is_last or not result.converged or len(theta) == n:
+        if is_last or has_failed(result) or len(theta) == n:
             break
     wanted = most_wanted(theta, k, which)
     return theta[wanted], found[:, wanted], result
@@ -148,6 +156,26 @@ def given_inverse(OPinv: Any, shape: tuple[int, int], dtype: type) -> Product:
         raise ValueError(f"`OPinv` must have the shape {shape}, not {operator.shape}")
     times = product(operator, float, adjoint=False)
     return lambda X: times(X.astype(dtype))
+
+
+def judged(result: Result, tol: float, has_opinv: bool) -> Result:
+    """The result, with the hint that its residuals on A itself call for."""
+    worst = result.residuals.max()
+    cause = "is `OPinv` the inverse of A - sigma I?" if has_opinv else "move `sigma` off the eigenvalues"
+    if not worst <= max(10 * tol, GROSS_RESIDUAL_OF_OPINV if has_opinv else GROSS_RESIDUAL):
+        return replace(result, converged=False, hint=f"the inverse's eigenvectors are not A's: {cause}")
+    if not (has_opinv or result.hint) or worst <= max(tol, HARMLESS_RESIDUAL[result.s.dtype.name]):
+        return replace(result, hint="")
+    return replace(result, hint=f"the residuals are up to {worst:.0e} of A's norm: {cause}")
+
+
+def furthest_from(A: Any, k: int, sigma: float, options: dict[str, Any]) -> Result:
+    """The smallest values of the inverse are the largest of A - sigma I, which needs no factors."""
+    dtype = working_type(A.dtype, None)
+    shift = sp.diags(np.full(A.shape[0], sigma, dtype))
+    shifted = A - aslinearoperator(shift) if is_operator(A) else merge_booleans(A) - shift
+    result = solve_within_limit(shifted, k, symmetric=True, values_only=True, **options | {"which": "LM"})
+    return replace(result, s=(result.s + sigma).astype(dtype), Vt=result.Vt.astype(dtype))
 
 
 def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[str, Any]) -> Result:
@@ -163,6 +191,8 @@ def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[
     if isinstance(place_of(A), Gpu):
         raise ValueError("`sigma` is for matrices on the host")
     n, sigma, dtype = A.shape[0], float(sigma), working_type(A.dtype, None)
+    if options["which"] == "SM" and mode == "normal":
+        return furthest_from(A, k, sigma, options)
     # One cycle on A itself refuses what is not symmetric or not finite, and estimates the norm.
     norm = solve(A, 1, symmetric=True, tol=0.1, max_restarts=0).norm or 0.0
     if not is_operator(A):
@@ -183,8 +213,4 @@ def near_shift(A: Any, k: int, sigma: Any, OPinv: Any, mode: str, options: dict[
     AV = product(aslinearoperator(A), float, adjoint=False)(V)
     residuals = np.hypot.reduce(AV - V * values, initial=0) / (norm + abs(sigma) or 1)
     result = replace(result, s=values.astype(dtype), Vt=V.T.astype(dtype), residuals=residuals)
-    gross = GROSS_RESIDUAL if OPinv is None else GROSS_RESIDUAL_OF_OPINV
-    if result.converged and not residuals.max() <= max(10 * options["tol"], gross):
-        advice = "move `sigma` off the eigenvalues" if OPinv is None else "is `OPinv` the inverse of A - sigma I?"
-        return replace(result, converged=False, hint=f"the inverse's eigenvectors are not A's: {advice}")
-    return result
+    return judged(result, options["tol"], OPinv is not None) if result.converged else result

@@ -90,7 +90,7 @@ def svds(
         which=which,
         seed=seed,
         values_only=return_singular_vectors in (False, "vh") and not starts_on_left,
-        **work_limit(k, ncv, maxiter),
+        **work_limit(k, ncv, maxiter, products_per_step=2),
     )
     if not result.converged:
         raise NotConverged(result, " (in SciPy's words, ARPACK error -1: No convergence)")

@@ -1,5 +1,7 @@
 """anndata, scanpy, pandas and scikit-learn as the other party."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -101,8 +103,9 @@ def test_pca_is_scanpys(tmp_path, monkeypatch, form, backed, options):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_pca_of_a_matrix_is_scanpys(form, monkeypatch):
-    monkeypatch.setattr(sc.settings, "N_PCS", 3)
+def test_pca_of_a_matrix_is_scanpys(form, request):
+    request.addfinalizer(partial(setattr, sc.settings, "N_PCS", sc.settings.N_PCS))
+    sc.settings.N_PCS = 3
     x = cells(form).X
     for ours, theirs in zip(tsvd.pca(x, return_info=True), sc.pp.pca(x, return_info=True), strict=True):
         assert_allclose(ours, theirs, atol=1e-3 * abs(theirs).max())

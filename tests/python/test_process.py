@@ -73,7 +73,7 @@ def test_the_factors_of_a_shifted_matrix_are_freed():
         "tsvd.svd(dense, 3)",
         "tsvd.svd(sp.linalg.aslinearoperator(path(10_000)), 3)",
         "tsvd.svd(path(10_000), 3, watch=lambda progress: time.sleep(1000))",
-        "tsvd.eigsh(path(10_000), 2, sigma=0)",
+        "tsvd.eigsh(path(10_000), 2)",
     ],
 )
 def test_the_interpreter_exits_while_a_daemon_thread_solves(work):

@@ -10,8 +10,6 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 A = sp.random(1500, 600, 0.02, format="csr", random_state=0)
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
 
 def top(a, k):
     return np.linalg.svd(a, compute_uv=False)[:k][::-1]

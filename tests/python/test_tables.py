@@ -63,7 +63,7 @@ def test_the_types_of_a_tables_columns():
     assert tsvd.svd(table.cast(pl.Float32)).s.dtype == np.float32
     with pytest.raises(ValueError, match=r"\['site'\]"):
         tsvd.svd(table.with_columns(site=pl.lit("7")))
-    with pytest.raises(ValueError, match="not finite"):
+    with pytest.raises(ValueError, match="must be finite"):
         tsvd.svd(pl.DataFrame({"a": [1, None]}))
 
 
