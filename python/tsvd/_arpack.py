@@ -59,10 +59,14 @@ def work_limit(k: int, ncv: int | None, maxiter: int | None, products_per_step: 
     }
 
 
+def is_out_of_work(result: Result, options: dict[str, Any]) -> bool:
+    return not result.converged and result.products >= options.get("max_products", np.inf)
+
+
 def solve_within_limit(A: Any, k: int, **options: Any) -> Result:
     """A solve whose hint names SciPy's argument if it has used up its `work_limit`."""
     result = solve(A, k, **options)
-    if not result.converged and result.products >= options.get("max_products", np.inf):
+    if is_out_of_work(result, options):
         return replace(result, hint=f"{result.products} products were not enough; raise `maxiter`, `ncv` or `tol`")
     return result
 

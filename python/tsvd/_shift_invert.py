@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
-from ._arpack import solve_within_limit
+from ._arpack import is_out_of_work, solve_within_limit
 from ._inputs import is_operator, merge_booleans, product, working_type
 from ._places import Gpu, place_of
 from ._results import Array, Result
@@ -117,9 +117,9 @@ def is_sharp(result: Result) -> Array:
     return np.asarray(abs(result.s) * WIDEST_RANGE >= result.norm)
 
 
-def has_failed(result: Result) -> bool:
-    """Values that are lost in rounding do not count, since they are sought again."""
-    return not result.converged and bool((result.residuals[is_sharp(result)] > HARMLESS_RESIDUAL["float64"]).any())
+def has_failed(result: Result, options: dict[str, Any]) -> bool:
+    """Values that are lost in rounding are no failure while there is work left, since they are sought again."""
+    return not result.converged and (is_sharp(result).all() or is_out_of_work(result, options))
 
 
 def most_wanted(theta: Array, k: int, which: str) -> Array:
@@ -134,7 +134,8 @@ def wanted_pairs(times: Product, n: int, k: int, options: dict[str, Any]) -> tup
     for deflations in count():
         rest = Deflated(times, found)
         result = rest.solve(k - rest.count if which == "LM" else k, options)
-        is_last = has_failed(result) or is_sharp(result).all() or (which != "LM" and deflations == MOST_DEFLATIONS)
+        is_last = is_sharp(result).all() or is_out_of_work(result, options)
+        is_last = is_last or (which != "LM" and deflations == MOST_DEFLATIONS)
         if not is_last and which != "LM":
             result = rest.solve(k, options | {"which": "LM"})
         taken = np.argsort(-abs(result.s))[: None if is_last else max(1, is_sharp(result).sum())]
@@ -144,7 +145,7 @@ def wanted_pairs(times: Product, n: int, k: int, options: dict[str, Any]) -> tup
             V = rest @ V
         found = np.linalg.qr(np.hstack([found, rest.lifted(V)]))[0]
         theta = np.r_[theta, result.s[taken]]
-        if is_last or has_failed(result) or len(theta) == n:
+        if is_last or has_failed(result, options) or len(theta) == n:
             break
     wanted = most_wanted(theta, k, which)
     return theta[wanted], found[:, wanted], result
