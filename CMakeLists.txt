@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(tsvd VERSION 0.1.0 DESCRIPTION "Fast truncated SVD of sparse and dense matrices" LANGUAGES C CXX)
+project(tsvd VERSION 0.3.0 DESCRIPTION "Fast truncated SVD of sparse and dense matrices" LANGUAGES C CXX)
 
 option(TSVD_IO "Build the file readers and writers, tsvd::io" ${PROJECT_IS_TOP_LEVEL})
 option(TSVD_CLI "Build the tsvd command" ${TSVD_IO})
