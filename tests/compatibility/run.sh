@@ -21,4 +21,4 @@ ln -s "$build/tests/cuda/libstandin-module.so" "$old/build/tests/cuda"
 mapfile -t excluded < <(sed -E '/^(#|$)/d; s/^/--deselect=/' "$here/excluded.txt")
 cd "$old"
 export TSVD_BUILD=$old/build PYTHONPATH=$build/python
-printf '%s\n' tests/cli/*.py tests/python | xargs -P "$(nproc)" -n 1 "$build/venv/bin/pytest" -q "${excluded[@]}"
+printf '%s\n' tests/python tests/cli/test_*.py | xargs -P "$(nproc)" -n 1 "$build/venv/bin/pytest" -q "${excluded[@]}"
