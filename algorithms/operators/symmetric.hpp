@@ -39,8 +39,9 @@ inline Index place_of_largest(const HostMatrix<>& x) {
 template <Scalar T, Device D>
 Operator<T, D> symmetric_part(const Operator<T, D>& A, int exponent) {
   constexpr double roundings = 10;  // a product such as Q D Q' leaves about 3
-  // The eigenvalues of A and of its symmetric part differ by about the square of the asymmetry.
-  constexpr double most_asymmetry = std::same_as<T, float> ? 1e-3 : 1e-4;
+  // The eigenvalues of A and of its symmetric part differ by about the square of the asymmetry, which these keep within
+  // the default tolerance.
+  constexpr double most_asymmetry = std::same_as<T, float> ? 1e-2 : 1e-4;
   const Steps step(A.device(), "prepare symmetry");
   const Operator<T, D> scaled = A.counting(exponent);
   Rng rng{0x5e1f};

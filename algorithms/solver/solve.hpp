@@ -38,7 +38,7 @@ MeasuredTriplets<T, D> find_triplets(const Operator<T, D>& A, const Plan& plan, 
   Monitor monitor(plan, report, A.device().ranks());
   MeasuredTriplets<T, D> x = plan.options.symmetric ? Eigenproblem<T, D>(A, plan, report, monitor, rng).solve()
                                                     : to_tolerance(A, plan, with_u, report, monitor, rng);
-  if (report.converged) reject_if_lost_in_rounding(A, x, plan, report, rng);
+  if (report.converged) look_for_lost_values(A, x, plan, report, rng);
   return x;
 }
 

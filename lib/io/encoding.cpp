@@ -78,19 +78,29 @@ bool is_utf8(std::string_view text) {
   return status != U_INVALID_CHAR_FOUND && text.find('\0') == std::string_view::npos;
 }
 
+/// Whether a good share of the words that are not plain are UTF-8. In another encoding, few are so by chance.
+bool has_utf8_words(std::string_view text) {
+  constexpr Index one_in = 4;
+  Index others = 0;
+  Index utf8 = 0;
+  while (!text.empty()) {
+    const std::string_view word = text.substr(0, text.find_first_of(" \t\r\n,;"));
+    if (!all_plain(word)) ++(is_utf8(word) ? utf8 : others);
+    text.remove_prefix(std::min(word.size() + 1, text.size()));
+  }
+  return one_in * utf8 >= utf8 + others;
+}
+
 /// The encoding of a text that is not all plain. ICU's detector weighs letters by their frequency, and would take UTF-8
-/// with few accents for Latin-1, so it is asked only if the first line that is not plain is no UTF-8.
+/// with few accents for Latin-1, so it is asked only about other text.
 std::string encoding_of(std::string_view text) {
   constexpr std::size_t context_bytes = 64;  // the start of the word, or of the file if it is UTF-16
   constexpr std::size_t sample_bytes = 1 << 14;
   constexpr int no_evidence = 10;  // ICU's confidence in an encoding that the bytes merely do not contradict
   const std::size_t first = std::ranges::find_if_not(text, is_plain) - text.begin();
-  const std::size_t line_end = text.find_first_of("\r\n", first);
-  const std::size_t last_gap = text.find_last_of("\t ,;");  // if the line goes on, this ends a whole character
-  const std::size_t end = line_end == std::string_view::npos && last_gap > first ? last_gap : line_end;
-  if (is_utf8(text.substr(first, end - first))) return "UTF-8";
-
   const std::string_view sample = text.substr(first - std::min(first, context_bytes), sample_bytes);
+  if (has_utf8_words(sample)) return "UTF-8";
+
   UErrorCode status = U_ZERO_ERROR;
   const icu::LocalUCharsetDetectorPointer detector(ucsdet_open(&status));
   ucsdet_setText(detector.getAlias(), sample.data(), static_cast<std::int32_t>(sample.size()), &status);

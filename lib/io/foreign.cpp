@@ -18,6 +18,7 @@ constexpr const char* from_sheet = R"(pandas.read_excel(FILE).to_csv("a.csv", in
 constexpr const char* from_netcdf = R"(numpy.save("a.npy", xarray.open_dataset(FILE)[NAME]))";
 constexpr const char* from_zarr =
     R"(numpy.save("a.npy", zarr.open(FILE)[:]), or anndata.read_zarr(FILE).write("a.h5ad"))";
+constexpr const char* from_pickle = R"(numpy.save("a.npy", pandas.read_pickle(FILE)), if you trust it)";
 constexpr const char* from_rds = R"(write.csv(readRDS(FILE), "a.csv") in R, or Matrix::writeMM if it is sparse)";
 
 constexpr std::array by_first_bytes{
@@ -28,6 +29,9 @@ constexpr std::array by_first_bytes{
     Foreign{"CDF\x02", "netCDF", from_netcdf},
     Foreign{"CDF\x05", "netCDF", from_netcdf},
     Foreign{"\0\0\0\0{\""sv, "safetensors", R"(numpy.savez("a.npz", **safetensors.numpy.load_file(FILE)))", 4},
+    Foreign{"<stata_dta>", "Stata's .dta", R"(pandas.read_stata(FILE).to_csv("a.csv", index=False))"},
+    Foreign{"\x80\x04\x95", "a pickle", from_pickle},
+    Foreign{"\x80\x05\x95", "a pickle", from_pickle},
     Foreign{"X\n\0\0\0"sv, "R's .rds", from_rds},
     Foreign{"RDX2\nX", "R's .RData", R"(load(FILE); write.csv(NAME, "a.csv") in R)"},
     Foreign{"RDX3\nX", "R's .RData", R"(load(FILE); write.csv(NAME, "a.csv") in R)"},

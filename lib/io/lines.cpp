@@ -63,8 +63,8 @@ std::optional<std::string_view> Lines::next() {
   ++number;
   if (line.find('\0') != std::string_view::npos)
     source_.refuse_at(number,
-                      "these bytes are not text like the rest, nor any format that tsvd reads; if they are text, name "
-                      "its --encoding");
+                      "these bytes are not text like the rest, nor any format that tsvd reads; save text as UTF-8, or "
+                      "name its --encoding");
   if (line.ends_with('\r')) line.remove_suffix(1);
   return line;
 }

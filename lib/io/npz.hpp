@@ -15,7 +15,7 @@ inline constexpr std::array npz_index_arrays{"indices", "indptr", "row", "col", 
 struct NpzMatrix {
   std::string format;  ///< "dense", "csr", "csc", "coo", "bsr" or "dia"
   std::string prefix;  ///< of its members' names; for a dense matrix, the array's whole name
-  Index rows = -1;     ///< of a sparse matrix
+  Index rows = -1;
   Index cols = -1;
   /// The member PREFIX + KEY + ".npy" has the header arrays[KEY]. A dense matrix has the one key "".
   std::map<std::string, NpyHeader> arrays = {};

@@ -1,4 +1,6 @@
 // Which matrices an .npz holds, from its members' names and headers.
+#include <set>
+
 #include <tsvd/lib/io/archive.hpp>
 #include <tsvd/lib/io/choose.hpp>
 #include <tsvd/lib/io/npz.hpp>
@@ -12,7 +14,8 @@ struct Contents {
   std::map<std::string, NpyHeader> headers;
   std::map<std::string, std::string> formats;
   std::map<std::string, std::vector<Index>> integers;  ///< "shape", and pydata/sparse's "compressed_axes"
-  std::map<std::string, double> fill_values;           ///< pydata/sparse's value of the entries that are not stored
+  std::set<std::string> pickled_matrices;
+  std::map<std::string, double> fill_values;  ///< pydata/sparse's value of the entries that are not stored
 };
 
 std::string without_suffix(const std::string& text, std::string_view suffix) {
@@ -28,7 +31,8 @@ std::string read_word(Source& source, const NpyHeader& header) {
 }
 
 void add_array(Contents& contents, const std::string& key, Source& source) {
-  constexpr Index most_dimensions = 64;  // NumPy's limit
+  constexpr Index most_dimensions = 64;           // NumPy's limit
+  constexpr Index names_of_classes_bytes = 1024;  // a pickle starts with them
   const NpyHeader header = read_npy_header(source);
   contents.headers[key] = header;
   const bool few_integers = (header.kind == 'i' || header.kind == 'u') && header.count <= most_dimensions;
@@ -39,6 +43,8 @@ void add_array(Contents& contents, const std::string& key, Source& source) {
     contents.integers[key].assign(items.begin(), items.end());
   } else if (key.ends_with("fill_value") && header.real() && header.count == 1) {
     contents.fill_values[key] = read_items<double>(source, header)[0];
+  } else if (header.kind == 'O' && contains(source.peek(names_of_classes_bytes), "sparse")) {
+    contents.pickled_matrices.insert(key);
   }
 }
 
@@ -99,9 +105,16 @@ std::vector<NpzMatrix> find_matrices(Contents contents) {
     if (has("data") && (shape.size() == 2 || has("coords") || has("indices")))
       matrices.push_back(take_sparse(contents, prefix));
   }
-  for (const auto& [key, header] : contents.headers)
-    if (!header.shape.empty() || header.kind == 'O')
-      matrices.push_back({.format = "dense", .prefix = key, .arrays = {{"", header}}});
+  for (const auto& [key, header] : contents.headers) {
+    if (header.shape.empty() && header.kind != 'O') continue;
+    NpzMatrix array{.format = "dense", .prefix = key, .arrays = {{"", header}}};
+    // A stack of images or a pickled matrix has no rows and columns to show, and may well be the data.
+    if (header.shape.size() <= 2 && !contents.pickled_matrices.contains(key)) {
+      array.rows = header.shape.empty() ? 0 : header.shape[0];
+      array.cols = header.shape.size() == 2 ? header.shape[1] : 1;
+    }
+    matrices.push_back(array);
+  }
   return matrices;
 }
 
@@ -110,11 +123,8 @@ Candidate candidate_of(const NpzMatrix& matrix) {
   const std::string& prefix = matrix.prefix;
   if (matrix.format != "dense") return {prefix.substr(0, prefix.find_last_not_of("._/") + 1), matrix.rows, matrix.cols};
   const NpyHeader& header = matrix.arrays.at("");
-  const std::vector<Index>& shape = header.shape;
-  Candidate array{prefix};  // a pickle or a stack of images has no rows and columns, and may well be the data
-  if (shape.size() == 1) array = {prefix, shape[0], 1};
-  if (shape.size() == 2) array = {prefix, shape[0], shape[1]};
-  if (shape.size() > 2) array.other_kind = fmt::format("an array of {} dimensions", shape.size());
+  Candidate array{prefix, matrix.rows, matrix.cols};
+  if (header.shape.size() > 2) array.other_kind = fmt::format("an array of {} dimensions", header.shape.size());
   if (!header.real() && header.kind != 'c') array.other_kind = header.kind == 'O' ? "pickled" : "text or records";
   return array;
 }

@@ -18,6 +18,8 @@ PRODUCTS_OVER_ARPACKS = 4
 ROOM_FOR_A_FILTER = 200
 # At most this often is a random v0 taken for one that is orthogonal to an answer.
 FALSE_ALARMS = 1e-3
+# With this share of its length in the answer, v0 is a part of it. ARPACK then runs out of directions, and draws new ones.
+WARM_START = 1 - 1e-6
 
 
 def whole(value: Any, low: float, high: float, message: str) -> int:
@@ -78,7 +80,10 @@ def warn_if_orthogonal(v0: ArrayLike, vectors: Any, tol: float) -> None:
     overlap_of_random_vector = np.linalg.norm(start) / np.sqrt(n)
     # A vector's error is its residual over a gap, so the cube root leaves room for small gaps.
     negligible = min(FALSE_ALARMS / k, np.cbrt(max(tol, float(np.finfo(vectors.dtype).eps))))
-    if count := np.count_nonzero(abs(start @ vectors) < negligible * overlap_of_random_vector):
+    overlaps = start @ vectors
+    if np.linalg.norm(overlaps) > WARM_START * np.linalg.norm(start):
+        return
+    if count := np.count_nonzero(abs(overlaps) < negligible * overlap_of_random_vector):
         warn(
             f"`v0` is orthogonal to {count} of the {k} vectors found, which SciPy may miss: here it only seeds a "
             "search of the whole spectrum. To stay in the invariant subspace that holds it, use tsvd.svd(start=v0)"

@@ -28,6 +28,9 @@ WIDEST_RANGE = 1e3
 MOST_DEFLATIONS = 16
 # An inverse that is further from symmetric than this is ruled by its factors' rounding.
 MOST_ASYMMETRY = 1e-6
+# How many shifts are tried, each a hundred times as far from sigma as the last.
+MOST_MOVES = 5
+EPSILON = np.finfo(float).eps
 # As shares of A's norm, the residuals that show a failure: of a factorization, and of an OPinv that may iterate.
 GROSS_RESIDUAL = 1e-8
 GROSS_RESIDUAL_OF_OPINV = 1e-3
@@ -59,12 +62,7 @@ def factored(A: Any, sigma: float) -> Iterator[Product | None]:
         yield (lambda X: run(lambda: factor[0].solve(X))) if factor else None
 
 
-def is_sound(inverse: Product, n: int, nearest: float) -> bool:
-    """Whether the factors' rounding leaves an inverse symmetric, and shows no eigenvalue so near its shift."""
-    X = np.random.default_rng(0).standard_normal((n, 3))
-    Y = inverse(X)
-    if not abs(Y).max() * nearest <= 1:
-        return False
+def is_symmetric(X: Array, Y: Array) -> bool:
     H = X.T @ Y
     return bool(abs(H - H.T).max() <= MOST_ASYMMETRY * abs(H).max())
 
@@ -72,15 +70,19 @@ def is_sound(inverse: Product, n: int, nearest: float) -> bool:
 @contextmanager
 def inverse_of(A: Any, sigma: float, norm: float) -> Iterator[tuple[Product, float]]:
     """Gives that product and its shift. From an eigenvalue, as 0 is of a Laplacian, that moves as little as will do."""
-    diagonal = abs(A.diagonal())
-    light_row = np.quantile(diagonal[diagonal > 0], 0.2) if diagonal.any() else norm or 1  # penalties do not count
-    rounding = np.finfo(float).eps * max(abs(sigma), light_row)
-    for roundings in (0, 1e2, 1e4, 1e6, 1e8):
-        shift = sigma - roundings * rounding
-        with factored(A, shift) as inverse:
-            if inverse and is_sound(inverse, A.shape[0], nearest=10 * rounding):
-                yield inverse, shift
-                return
+    X = np.random.default_rng(0).standard_normal((A.shape[0], 3))
+    diagonal, move = abs(A.diagonal()), 0.0
+    size = abs(sigma) or diagonal[diagonal > 0].min(initial=norm or 1)  # of the entries whose rounding matters
+    for _ in range(MOST_MOVES):
+        with factored(A, sigma - move) as inverse:
+            if inverse and np.isfinite(Y := inverse(X)).all():
+                # Y is ruled by the nearest eigenvectors, so these are the entries that they meet. A penalty is none.
+                nearest = abs(Y[:, 0]) / abs(Y[:, 0]).max()
+                size = abs(sigma) + nearest @ (abs(A) @ nearest) / (nearest @ nearest) or size
+                if abs(Y).max() * 10 * EPSILON * size <= 1 and is_symmetric(X, Y):
+                    yield inverse, sigma - move
+                    return
+        move = 100 * max(move, EPSILON * size)
     raise ValueError(f"A - sigma I is singular for every shift near {sigma}: choose another `sigma`")
 
 

@@ -66,6 +66,29 @@ TEST_CASE("values that a penalty's rounding has swallowed are not called converg
     }
 }
 
+TEST_CASE("penalties in most rows hide no less, and those among the largest values give a hint") {
+  Edges path;
+  for (Index i = 1; i < 300; ++i) path.emplace_back(i - 1, i);
+  const Input<double> masked = laplacian(path, Values(30, 0) + Values(270, 1e30));
+  CHECK(!eigs(masked, 1, {.must_converge = false, .which = Which::smallest}).converged);
+  CHECK(!svd(masked, 1, {.must_converge = false, .which = Which::smallest}).converged);
+  CHECK(eigs(laplacian(path, Values{1e30} + Values(299, 0)), 3).hint.starts_with("the last values are lost"));
+}
+
+TEST_CASE("zeros converge where many nodes are nearly isolated") {
+  const MatrixXd points = gaussian(300, 3);
+  MatrixXd L(300, 300);
+  for (Index i = 0; i < 300; ++i)
+    for (Index j = 0; j < 300; ++j)
+      L(i, j) = i == j ? 0 : -std::exp(-100 * (points.row(i) - points.row(j)).squaredNorm());
+  L.diagonal() = -VectorXd(L.rowwise().sum());
+  for (const Solver& solve : solvers()) {
+    const Answer answer = solve(L, Layout::by_rows, 3, {.which = Which::smallest, .symmetric = true});
+    CHECK_MESSAGE(answer.converged, answer.hint);
+    CHECK(answer.s.norm() < 100 * answer.eps);
+  }
+}
+
 TEST_CASE_TEMPLATE("zeros converge beside a hub, and for isolated nodes", T, double, float) {
   Edges star;
   for (Index i = 1; i < 20'000; ++i) star.emplace_back(0, i);

@@ -171,12 +171,13 @@ def test_labels_are_not_solved_in_place_of_data(reads, refuses, labels):
         refuses(saved(save, X=X, y=labels), f"'X' is {kind}")
         refuses(saved(save, data=X, y=np.arange(4)), kind)
         reads(saved(save, X=G, other=X))
+    refuses(saved(np.savez, counts=sp.csr_matrix(G), y=labels), "'counts' (pickled)")
     refuses(saved(np.savez, images=np.ones((4, 2, 2)), y=labels), "'images' (an array of 3 dimensions)")
 
 
 def test_names_beside_a_matrix_are_no_rival(reads):
     names = np.array(["first", "second"], object)
-    reads(saved(np.savez, data=G, names=names))
+    reads(saved(np.savez, data=G, names=names, about={"version": 1}))
     reads(saved(scipy.io.savemat, {"data": G, "names": names, "padded": names.astype(str), "title": "a title"}))
 
 
@@ -200,6 +201,7 @@ def zipped(*names):
         (zipped("docProps/app.xml", "xl/workbook.xml"), ".xlsx", "read_excel"),
         (zipped(".zarray", "0.0"), "Zarr", "zarr.open"),
         (b"PAR1\x15\x04", "Parquet", "read_parquet"),
+        (b"\x80\x04\x95\x05\0", "a pickle", "read_pickle"),
         (b"CDF\x01\0\0\0\0", "netCDF", "xarray"),
         (b'@\0\0\0\0\0\0\0{"a":{"dtype":"F32"', "safetensors", "load_file"),
         (gzip.compress(b"X\n\0\0\0\3\0\4"), ".rds", "readRDS"),

@@ -133,10 +133,31 @@ def test_other_whole_numbers_are_data(takes, heading):
 def test_a_first_column_that_rises_needs_a_flag(takes, refuses, header):
     ids = 73557 + np.arange(12) ** 2
     text = table(header, ids, X)
-    refuses(text, "column 1 rise as ids do; say --ids 1, or --ids none")
+    refuses(text, "column 1 look like ids; say --ids 1, or --ids none")
     assert takes(text, X, "--ids", 1)["row_names"] == list(map(str, ids))
     takes(text, X, "--drop", 1)
     takes(text, np.column_stack([ids, X]), "--ids", "none")
+
+
+def test_ids_in_other_forms_need_a_flag(takes, refuses):
+    seqn = 73557 + np.arange(12)
+    for ids in (seqn + 0.0, np.repeat(seqn[:6], 2), [f"{i:05}" for i in seqn[::-1] - 72000]):
+        refuses(table("SEQN,a,b,c,d,e", ids, X), "say --ids 1")
+    for header, names in [(",SEQN,a,b,c,d,e", range(12)), ("chr,start,a,b,c,d,e", ["chr1"] * 12)]:
+        text = table(header, names, seqn, X)
+        refuses(text, "column 2 look like ids; say --drop 2, or --drop none")
+        takes(text, X, "--drop", 2)
+        takes(text, np.column_stack([seqn, X]), "--drop", "none")
+
+
+def test_measurements_are_not_taken_for_triples(takes):
+    a = np.column_stack([150 + np.arange(100) * 7 % 40, 50 + np.arange(100) * 11 % 61, np.linspace(30, 18, 100)])
+    takes(table("height,weight,bmi", a[:, :2].astype(int), a[:, 2]), a)
+
+
+@pytest.mark.parametrize("header", ["", "a\tb\n"])
+def test_a_blank_that_may_mark_thousands(refuses, header):
+    refuses(header + "1 234,5\t2,5\n12 345,1\t2,9\n7 100,0\t0,5\n", "may mark thousands")
 
 
 def test_a_matrix_that_rises_throughout_is_data(takes):
@@ -162,7 +183,8 @@ def test_numbers_between_columns_of_text_need_a_flag(takes, refuses, chromosome)
     refuses(text, "to 4, which may describe the rows; say --drop")
     refuses(text, "--drop", "--drop", "Chr")
     takes(text, X, "--drop", "Chr,Start,End,Length")
-    takes(text, np.column_stack([places, places + 99, [100] * 12, X]), "--drop", "Chr,Strand")
+    exons = [f"{place};{place + 50}" for place in places]
+    refuses(table(header, GENES, ["1;1"] * 12, exons, exons, ["+;+"] * 12, [100] * 12, X, between="\t"), "--drop")
 
 
 def test_text_among_numbers_that_leaves_no_doubt(takes):
@@ -278,6 +300,7 @@ def test_distinct_bytes_are_distinct_ids(takes):
 def test_bytes_that_do_not_decode_name_their_line(refuses, rows_between):
     text = "José,a,1\n".encode() + b"u,a,1\n" * rows_between + "Müller,a,2\nMöller,b,1\n".encode("latin-1")
     assert "--encoding" in refuses(text, f"input:{rows_between + 2}:", "--triples")
+    refuses("Möller,a,1\n".encode("latin-1") + "Müller,a,1\n".encode(), "input:1:", "--triples")
     refuses("u,1,2\né,3,4".encode("latin-1"), "input:2:", "--encoding", "utf-8")
     refuses("u,1,2\nv,3,4".encode("utf-16")[:-1], "input:2:")
 
@@ -326,6 +349,11 @@ def test_times_are_no_weights(takes, refuses, header, first):
     refuses(text, "column 3 may hold times or values; say --drop 3, or --drop none", "--triples")
     takes(text, [[1, 1], [0, 1]], "--triples", "--drop", 3)
     takes(text, [times[:2], [0, times[2]]], "--triples", "--drop", "none")
+
+
+def test_times_that_start_at_zero_or_are_unknown(refuses):
+    for times in ([0, 4, 4, 9, 31, 60], [1082040961, 0, 1082040999, 1082040970, 1082040980, 1082040965]):
+        refuses(table("src,dst,time", [1, 1, 2, 2, 3, 3], [2, 3, 3, 4, 1, 4], times), "may hold times", "--triples")
 
 
 def test_undirected_edges(takes, refuses, cli):

@@ -16,7 +16,7 @@ ctest --test-dir "$old/examples-build" --parallel "$(nproc)" --output-on-failure
 
 # The release's tests look for these in a build folder.
 mkdir -p "$old/build/tests/cuda"
-ln -s "$prefix"/bin/* "$old/build"
+ln -s "$prefix"/bin/* "$build/python" "$old/build"
 ln -s "$build/tests/cuda/libstandin-module.so" "$old/build/tests/cuda"
 mapfile -t excluded < <(sed -E '/^(#|$)/d; s/^/--deselect=/' "$here/excluded.txt")
 cd "$old"

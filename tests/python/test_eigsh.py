@@ -213,3 +213,26 @@ def test_arrays_on_a_gpu(cuda):
 
     w, v = tsvd.eigsh(cupy.asarray(INDEFINITE), 3, which="SA")
     check_pairs(INDEFINITE, w.get(), v.get(), np.linalg.eigvalsh(INDEFINITE)[:3])
+
+
+def test_a_shift_finds_the_values_beside_any_share_of_penalties():
+    for free in (3, 30, 290):
+        a = sp.diags([-1.0, 2.0 + 1e30 * (np.arange(300) >= free), -1.0], [-1, 0, 1], shape=(300, 300))
+        assert_allclose(tsvd.eigsh(a, 1, sigma=0)[0], 4 * np.sin(np.pi / (2 * free + 2)) ** 2, rtol=1e-12)
+    assert_allclose(tsvd.eigsh(sp.diags(np.r_[1e-40, 2, [1e30] * 98]), 2, sigma=0)[0], [1e-40, 2], rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_earlier_eigenvector_as_v0_is_no_cause_for_a_warning():
+    w, v = tsvd.eigsh(INDEFINITE, 3)
+    assert_allclose(tsvd.eigsh(INDEFINITE, 3, v0=v[:, -1])[0], w)
+
+
+def test_a_centred_kernel_in_single_precision():
+    x = np.random.default_rng(0).standard_normal((200, 5)).astype("f4") + 100
+    kernel = x @ x.T
+    means = kernel.mean(axis=0)
+    centred = kernel - means - means[:, None] + means.mean()
+    assert abs(centred - centred.T).max() > 1e-3
+    expected = np.linalg.eigvalsh(centred.astype(float) + centred.T)[-2:] / 2
+    assert_allclose(tsvd.eigsh(centred, 2)[0], expected, rtol=1e-5)

@@ -2,55 +2,94 @@
 
 #include <algorithm>
 
+#include <tsvd/lib/io/text.hpp>
+
 namespace tsvd::detail {
 namespace {
 
-/// A matrix whose other columns rise as well is sorted, or made up.
-bool may_start_with_ids(SampleRows rows, const TableLayout& layout) {
-  const std::vector<Index> numbers = layout.columns_with(Role::number);
-  if (numbers.size() < 2 || numbers[0] != 0) return false;
-  const auto rises = [&](Index j) { return rises_like_ids(column_of(rows, j)); };
-  return rises(0) && !std::ranges::all_of(numbers, rises);
+bool says_none(const std::vector<std::string>& columns) { return std::ranges::count(columns, "none") > 0; }
+
+/// Whether a column's cells are numbers, and some of them several: a gene's exons start at "1005;1050".
+bool lists_numbers(const Cells& column) {
+  const auto is_numbers = [](std::string_view cell) { return all_whole(split(cell, ';')); };
+  return std::ranges::all_of(column, is_numbers) && !all_whole(column);
 }
 
-/// The columns of numbers that have text on both sides, and more numbers further right: a gene's start and end, before
-/// its counts. A label that the user has named divides nothing.
-std::vector<Index> numbers_among_text(const TableOptions& said, const TableLayout& layout) {
-  const auto is_text = [&](Role role) {
-    return role == Role::names || role == Role::text || (role == Role::label && said.label.empty());
-  };
-  const std::vector<Role>& roles = layout.roles;
-  const auto last_number = std::ranges::find(roles.rbegin(), roles.rend(), Role::number);
-  const Index last_text = roles.rend() - std::find_if(last_number, roles.rend(), is_text) - 1;
-  const Index first_text = std::ranges::find_if(roles, is_text) - roles.begin();
-  std::vector<Index> between = layout.columns_with(Role::number);
-  std::erase_if(between, [&](Index j) { return j < first_text || j > last_text; });
-  return between;
-}
+class Doubts {
+ public:
+  Doubts(const Source& source, SampleRows rows, const TableOptions& said, const TableLayout& layout)
+      : source_(source), rows_(rows), said_(said), layout_(layout), numbers_(layout.columns_with(Role::number)) {}
+
+  void refuse_times() const {
+    for (const Index j : numbers_)
+      if (like_times(column(j)) || like_ids(column(j)))
+        refuse("column {0} may hold times or values; say --drop {0}, or --drop none", layout_.number_of(j));
+  }
+
+  /// A matrix whose other columns rise as well is sorted, or made up.
+  void refuse_ids() const {
+    const auto holds_ids = [&](Index j) { return like_ids(column(j)); };
+    if (!holds_ids(numbers_[0]) || std::ranges::all_of(numbers_, holds_ids)) return;
+    const bool has_names = !layout_.columns_with(Role::names).empty();
+    refuse("the whole numbers in column {0} look like ids; say {1} {0}, or {1} none if they are data",
+           layout_.number_of(numbers_[0]), has_names ? "--drop" : "--ids");
+  }
+
+  void refuse_numbers_as_names() const {
+    for (const Index j : layout_.columns_with(Role::names))
+      if (std::ranges::any_of(column(j), has_blanks_between_thousands))
+        refuse("a blank in column {0} may mark thousands; save the numbers without it, or say --ids {0}",
+               layout_.number_of(j));
+  }
+
+  /// Numbers that have text on both sides, and more numbers further right, are like a gene's start and end before its
+  /// counts. A label that the user has named divides nothing.
+  void refuse_numbers_among_text() const {
+    std::vector<Index> text;
+    std::vector<Index> between;
+    for (Index j = 0; j < numbers_.back(); ++j) {
+      const Role role = layout_.roles[j];
+      if (role == Role::number || (role == Role::text && lists_numbers(column(j))))
+        between.push_back(j);
+      else if (role != Role::dropped && (role != Role::label || said_.label.empty()))
+        text.push_back(j);
+    }
+    std::erase_if(between, [&](Index j) { return text.empty() || j < text.front() || j > text.back(); });
+    if (!between.empty())
+      refuse(
+          "there are numbers between columns of text, in {}, which may describe the rows; say --drop with all the "
+          "columns that are no data, or --drop none",
+          layout_.describe(between));
+  }
+
+ private:
+  Cells column(Index j) const { return column_of(rows_, j); }
+
+  template <class... Args>
+  [[noreturn]] void refuse(fmt::format_string<Args...> cause, Args&&... args) const {
+    source_.refuse_at(layout_.first_row_line, cause, std::forward<Args>(args)...);
+  }
+
+  const Source& source_;
+  SampleRows rows_;
+  const TableOptions& said_;
+  const TableLayout& layout_;
+  std::vector<Index> numbers_;
+};
 
 }  // namespace
 
 void refuse_doubtful_columns(const Source& source, SampleRows rows, const TableOptions& said,
                              const TableLayout& layout) {
-  const Index line = layout.first_row_line;
-  const bool keeps_all = std::ranges::count(said.drop, "none") > 0;
+  const Doubts doubts(source, rows, said, layout);
+  if (said.triples != true && said.ids.empty()) doubts.refuse_numbers_as_names();
+  if (says_none(said.drop)) return;
   if (said.triples == true) {
-    for (const Index j : layout.columns_with(Role::number))
-      if (!keeps_all && like_times(column_of(rows, j)))
-        source.refuse_at(line, "column {0} may hold times or values; say --drop {0}, or --drop none",
-                         layout.number_of(j));
+    doubts.refuse_times();
     return;
   }
-  if (said.ids.empty() && may_start_with_ids(rows, layout))
-    source.refuse_at(line,
-                     "the whole numbers in column {0} rise as ids do; say --ids {0}, or --ids none if they are data",
-                     layout.number_of(0));
-  const std::vector<Index> between = numbers_among_text(said, layout);
-  if (!keeps_all && !between.empty())
-    source.refuse_at(line,
-                     "there are numbers between columns of text, in {}, which may describe the rows; say --drop with "
-                     "all the columns that are no data, or --drop none",
-                     layout.describe(between));
+  doubts.refuse_numbers_among_text();
+  if (!says_none(said.ids)) doubts.refuse_ids();
 }
 
 }  // namespace tsvd::detail

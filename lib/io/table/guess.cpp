@@ -40,8 +40,8 @@ class Guess {
     if (said_.triples || columns_named || !look_like_triples(rows(), layout_.headings, is_text_)) return;
     const bool bare = layout_.header_line == 0 && layout_.width == 3;
     source_.refuse_at(layout_.first_row_line,
-                      "these lines look like the entries of a sparse matrix{}; say --triples, or --no-triples if they "
-                      "are the rows of a table",
+                      "these lines look like the entries of a sparse matrix{}; say --triples, or --undirected for "
+                      "such a graph, or --no-triples if they are the rows of a table",
                       bare ? ", or Matrix Market without its %%MatrixMarket banner" : "");
   }
 

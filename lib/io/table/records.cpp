@@ -46,7 +46,12 @@ bool is_list_of_numbers(std::string_view cell) {
   return words.size() > 1 && count_cells(words, Cell::number) == std::ssize(words);
 }
 
-/// Whether blanks divide cells too, as in "1 7 4<tab>881": the last record has a list of numbers in a cell, and blanks
+bool has_separate_numbers(const Cells& cells) {
+  return std::ranges::any_of(
+      cells, [](std::string_view cell) { return is_list_of_numbers(cell) && !has_blanks_between_thousands(cell); });
+}
+
+/// Whether blanks divide cells too, as in "1 7 4<tab>881": some record has separate numbers in a cell, and blanks
 /// cut all the records of its width alike, a header included.
 bool blanks_divide_too(const std::vector<Record>& records, char delimiter) {
   const auto last = std::ranges::find_if_not(records.rbegin(), records.rend(), &Record::comment);
@@ -58,7 +63,8 @@ bool blanks_divide_too(const std::vector<Record>& records, char delimiter) {
     const bool same_width = !record.comment() && split(record.text, delimiter).size() == cells.size();
     return !same_width || split(record.text, ' ').size() == words.size();
   };
-  return std::ranges::any_of(cells, is_list_of_numbers) && std::ranges::all_of(records, is_cut_alike);
+  const auto shows_it = [&](const Record& record) { return has_separate_numbers(split(record.text, delimiter)); };
+  return std::ranges::any_of(records, shows_it) && std::ranges::all_of(records, is_cut_alike);
 }
 
 /// The number of records that this delimiter makes rows of, or -1 if it divides none.
@@ -123,6 +129,15 @@ char guess_delimiter(const std::vector<Record>& records) {
     }
   }
   return blanks_divide_too(records, best) ? ' ' : best;
+}
+
+bool has_blanks_between_thousands(std::string_view cell) {
+  constexpr std::size_t group = 3;
+  const Cells words = split(cell.substr(0, cell.find_first_of(".,")), ' ');
+  const auto is_group = [](std::string_view word) { return word.size() == group; };
+  return words.size() > 1 && is_list_of_numbers(cell) && words.size() == split(cell, ' ').size() &&
+         words[0].size() <= group + (words[0][0] == '-' ? 1 : 0) &&
+         std::all_of(words.begin() + 1, words.end(), is_group);
 }
 
 Cell classify(std::string_view cell) {

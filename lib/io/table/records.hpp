@@ -29,6 +29,9 @@ bool has_open_quote(std::string_view text);
 /// The delimiter that makes the most rows of numbers out of these records.
 char guess_delimiter(const std::vector<Record>& records);
 
+/// As in 1 234,5.
+bool has_blanks_between_thousands(std::string_view cell);
+
 enum class Cell {
   empty,
   number,   ///< with a decimal point or comma

@@ -143,22 +143,26 @@ bool is_grouped(Cells column) {
   return distinct < std::ssize(column) && std::unique(column.begin(), column.end()) - column.begin() == distinct;
 }
 
-/// Apart from headings, only times, or the order or the number of the pairs, tell triples from a small table of whole
-/// numbers.
-bool have_the_form_of_triples(SampleRows rows, const std::vector<bool>& is_text) {
+/// Whether the rows start with two ids, and no pair of them comes twice.
+bool start_with_pairs(SampleRows rows, const std::vector<bool>& is_text) {
+  const auto holds_ids = [&](Index j) { return is_text[j] || all_whole(column_of(rows, j)); };
+  return holds_ids(0) && holds_ids(1) && all_pairs_differ(rows);
+}
+
+/// Such pairs are those of triples if they come with times, or in groups.
+bool are_timed_or_grouped(SampleRows rows, Index width) {
   constexpr std::size_t fewest_grouped = 6;
+  if (width > 2 && like_times(column_of(rows, width - 1))) return true;
+  const bool grouped = is_grouped(column_of(rows, 0)) || is_grouped(column_of(rows, 1));
+  return width <= 3 && rows.size() >= fewest_grouped && grouped;
+}
+
+/// Or else if they are many, with values like ratings or weights. A table of measurements can look so by chance.
+bool are_many_and_weighted(SampleRows rows, Index width) {
   constexpr std::size_t fewest_shuffled = 100;
   constexpr Index most_ratings = 20;
-  const Cells i = column_of(rows, 0);
-  const Cells j = column_of(rows, 1);
-  const std::size_t width = is_text.size();
-  if (!(is_text[0] || all_whole(i)) || !(is_text[1] || all_whole(j)) || !all_pairs_differ(rows)) return false;
-  const bool timed = width > 2 && like_times(column_of(rows, static_cast<Index>(width) - 1));
-  if (timed || width > 3) return timed;
-  if (rows.size() >= fewest_grouped && (is_grouped(i) || is_grouped(j))) return true;
-  const bool weighs =
-      width == 2 || !all_whole(column_of(rows, 2)) || count_distinct(column_of(rows, 2)) <= most_ratings;
-  return rows.size() >= fewest_shuffled && weighs && has_repeats(i);
+  if (width > 3 || rows.size() < fewest_shuffled || !has_repeats(column_of(rows, 0))) return false;
+  return width == 2 || !all_whole(column_of(rows, 2)) || count_distinct(column_of(rows, 2)) <= most_ratings;
 }
 
 }  // namespace
@@ -192,9 +196,9 @@ bool names_a_class(std::string_view heading) { return is_among(heading, "label l
 bool names_a_partner(std::string_view heading) {
   std::string word = lowercase(heading);
   if (word.size() > 2 && word.ends_with("id")) word.resize(word.find_last_not_of(" _.-", word.size() - 3) + 1);
-  return is_among(
-      word,
-      "user customer item movie book product source target src dst from to row col column i j doc document word term");
+  return is_among(word,
+                  "user customer item movie book product source target src dst from to node1 node2 row col column i j "
+                  "doc document word term");
 }
 
 bool mostly_text(const Cells& column) { return count_cells(column, Cell::text) > count_cells(column, Cell::number); }
@@ -216,17 +220,20 @@ bool has_repeats(Cells column) {
   return std::ranges::adjacent_find(column) != column.end();
 }
 
-bool rises_like_ids(const Cells& column) {
-  constexpr std::size_t fewest_rows = 5;  // which are in order by chance once in 120 tables
-  if (column.size() < fewest_rows || !all_whole(column)) return false;
+bool like_ids(const Cells& column) {
+  constexpr Index fewest_rising = 5;  // which are in order by chance once in 120 tables
+  const auto is_padded = [](std::string_view cell) { return cell.size() > 1 && cell[0] == '0'; };
+  if (all_whole(column) && std::ranges::any_of(column, is_padded)) return true;
   const Numbers x = numbers_among(column);
-  return std::ranges::adjacent_find(x, std::greater_equal<>()) == x.end();
+  const bool whole = std::ranges::all_of(x, [](double id) { return id == std::trunc(id); });
+  return whole && std::ranges::is_sorted(x) && count_distinct(x) >= fewest_rising;
 }
 
 bool like_times(const Cells& column) {
   constexpr double earliest = 19000101;
   constexpr double widest_ratio = 20;  // the Unix times of 1973 and of 2033
-  const Numbers x = numbers_among(column);
+  Numbers x = numbers_among(column);
+  std::erase_if(x, [](double time) { return time <= 0; });  // which stand for an unknown one
   return !x.empty() && std::ranges::min(x) >= earliest && std::ranges::max(x) <= widest_ratio * std::ranges::min(x);
 }
 
@@ -280,13 +287,14 @@ Reading read_line_of_ids(const Cells& line, SampleRows below, const std::vector<
 }
 
 bool look_like_triples(SampleRows rows, const std::vector<std::string>& headings, const std::vector<bool>& is_text) {
-  constexpr std::size_t most_bare = 4;
-  constexpr std::size_t most_headed = 6;
-  const std::size_t width = is_text.size();
+  constexpr Index most_bare = 4;
+  constexpr Index most_headed = 6;
+  const Index width = std::ssize(is_text);
   if (rows.empty() || width < 2 || width > most_headed) return false;
   if (width == 3 && is_text[0] && is_text[1]) return true;
-  const bool by_form = width <= most_bare && have_the_form_of_triples(rows, is_text);
-  if (headings.empty()) return by_form;
+  const bool pairs = width <= most_bare && start_with_pairs(rows, is_text);
+  const bool by_form = pairs && are_timed_or_grouped(rows, width);
+  if (headings.empty()) return by_form || (pairs && are_many_and_weighted(rows, width));
   if (by_form && has_repeats(column_of(rows, 0)) && has_repeats(column_of(rows, 1))) return true;
 
   const Index first = headings[0].empty() && width > 2 ? 1 : 0;  // after pandas' row numbers

@@ -25,8 +25,8 @@ bool all_whole(const Cells& column);
 /// No cell is a number, and some start with a letter and none with a digit or a sign, unlike 12% or $5.
 bool all_words(const Cells& column);
 bool has_repeats(Cells column);
-/// Whole numbers that rise from row to row, in too many rows for that to be chance.
-bool rises_like_ids(const Cells& column);
+/// Whole numbers that have leading zeros, or that rise too often for chance and never fall.
+bool like_ids(const Cells& column);
 /// Large numbers that are all of one size, as Unix times are in any unit, and dates like 20240131.
 bool like_times(const Cells& column);
 
