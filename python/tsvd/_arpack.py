@@ -18,7 +18,7 @@ PRODUCTS_OVER_ARPACKS = 4
 ROOM_FOR_A_FILTER = 200
 # At most this often is a random v0 taken for one that is orthogonal to an answer.
 FALSE_ALARMS = 1e-3
-# With this share of its length in the answer, v0 is a part of it. ARPACK then runs out of directions, and draws new ones.
+# With this share of its length in the answer, v0 is a part of it. ARPACK then soon draws new directions too.
 WARM_START = 1 - 1e-6
 
 

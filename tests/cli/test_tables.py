@@ -366,7 +366,8 @@ def test_undirected_edges(takes, refuses, cli):
     takes("1 2 0.5\n2 3 4\n", [[0, 0.5, 0], [0.5, 0, 4], [0, 4, 0]], "--undirected")
     refuses("1 2 0.5\n2 1 0.5\n", "an edge is listed twice", "--undirected")
     for one_way in ("1 2\n2 3\n", "1 2\n2 3\n3 1\n"):
-        refuses(one_way, "say --undirected", "--triples", "--symmetric")
+        done = cli.run("-", "--triples", "--symmetric", input=one_way.encode())
+        assert done.returncode == 2 and "say --undirected" in done.stderr
 
 
 def test_pairs(takes, refuses):

@@ -7,6 +7,8 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as scipy_linalg
 import tsvd
 from numpy.testing import assert_allclose
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.preprocessing import KernelCenterer
 
 RNG = np.random.default_rng(0)
 WHICH = ["LM", "SM", "LA", "SA", "BE"]
@@ -229,10 +231,8 @@ def test_an_earlier_eigenvector_as_v0_is_no_cause_for_a_warning():
 
 
 def test_a_centred_kernel_in_single_precision():
-    x = np.random.default_rng(0).standard_normal((200, 5)).astype("f4") + 100
-    kernel = x @ x.T
-    means = kernel.mean(axis=0)
-    centred = kernel - means - means[:, None] + means.mean()
-    assert abs(centred - centred.T).max() > 1e-3
+    x = np.random.default_rng(0).standard_normal((200, 5)).astype("f4")
+    centred = KernelCenterer().fit_transform(rbf_kernel(x, gamma=1e-4))
+    assert (np.linalg.norm(centred - centred.T, axis=0) > 1e-3 * np.linalg.norm(centred, axis=0)).any()
     expected = np.linalg.eigvalsh(centred.astype(float) + centred.T)[-2:] / 2
     assert_allclose(tsvd.eigsh(centred, 2)[0], expected, rtol=1e-5)

@@ -42,12 +42,12 @@ double size_without_penalties(const Operator<T, D>& A, bool symmetric, Rng& rng)
   return std::min({row, column, coupling > 0 ? coupling : row});
 }
 
-/// |u'A v| of the i-th triplet; an eigenvector is its own u. A dense solver may give a value that is far below its
-/// rounding, by chance.
+/// How small the i-th value is shown to be at the small end, where a dense solver may give one far below its rounding
+/// by chance. For an eigenvalue that is its Rayleigh quotient, and for a singular value only its residual.
 template <Scalar T, Device D>
-double measured_value(const Operator<T, D>& A, const Triplets<T, D>& x, Index i) {
-  const View<T, D> u = x.U.cols() > 0 ? x.U.col(i) : x.V.col(i);
-  return std::abs(dot(u, A * x.V.col(i)));
+double shown_size(const Operator<T, D>& A, const MeasuredTriplets<T, D>& x, Index i, bool symmetric) {
+  const View<T, D> v = x.triplets.V.col(i);
+  return symmetric ? std::abs(dot(v, A * v)) : x.residuals(i);
 }
 
 /// Says in the report if a value has no digits of its own, and is no zero beside the rest of A either. It has then not
@@ -63,8 +63,8 @@ void look_for_lost_values(const Operator<T, D>& counted, const MeasuredTriplets<
   for (Index i = 0; i < x.triplets.s.rows(); ++i) {
     const double value = std::abs(x.triplets.s(i));
     if (x.residuals(i) <= std::max(no_digits * value, plan.accuracy.allowed(value, report.norm))) continue;
-    const double measured = seeks_largest ? value : measured_value(A, x.triplets, i);
-    doubt = std::max(doubt, std::min(std::max(value, measured), x.residuals(i)));
+    const double shown = seeks_largest ? value : shown_size(A, x, i, plan.options.symmetric);
+    doubt = std::max(doubt, std::min(std::max(value, shown), x.residuals(i)));
   }
   if (doubt == 0) return;
   if (doubt <= std::sqrt(plan.shape.precision) * size_without_penalties(A, plan.options.symmetric, rng)) return;
