@@ -121,7 +121,7 @@ def is_sharp(result: Result) -> Array:
 
 def has_failed(result: Result, options: dict[str, Any]) -> bool:
     """Values that are lost in rounding are no failure while there is work left, since they are sought again."""
-    return not result.converged and (is_sharp(result).all() or is_out_of_work(result, options))
+    return not result.converged and (bool(is_sharp(result).all()) or is_out_of_work(result, options))
 
 
 def most_wanted(theta: Array, k: int, which: str) -> Array:
