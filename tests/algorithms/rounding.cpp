@@ -42,16 +42,18 @@ Input<double> grid_with_penalties(Index side, double penalty) {
 }  // namespace
 
 TEST_CASE("the zeros of many components converge, and soon") {
-  Dice dice{std::mt19937(1)};
-  Edges edges;
-  for (Index first = 0; first < 6000; first += 30)
-    for (Index i = 1; i < 30; ++i)
-      for (Index j = 0; j < i; ++j)
-        if (dice.one_in(5)) edges.emplace_back(first + i, first + j);
-  const auto found = eigs(laplacian(edges, Values(6000, 0)), 6, {.which = Which::smallest});
-  CHECK(as_vector(found.values).cwiseAbs().maxCoeff() < 1e-13);
-  CHECK(found.products < 3000);
-  CHECK(found.hint.empty());
+  for (int seed = 0; seed < repeats(12); ++seed) {  // whether rounding mixes the copies is a matter of chance
+    Dice dice{std::mt19937(seed)};
+    Edges edges;
+    for (Index first = 0; first < 6000; first += 30)
+      for (Index i = 1; i < 30; ++i)
+        for (Index j = 0; j < i; ++j)
+          if (dice.one_in(5)) edges.emplace_back(first + i, first + j);
+    const auto found = eigs(laplacian(edges, Values(6000, 0)), 6, {.which = Which::smallest});
+    CHECK(as_vector(found.values).cwiseAbs().maxCoeff() < 1e-13);
+    CHECK(found.products < 3000);
+    CHECK(found.hint.empty());
+  }
 }
 
 TEST_CASE("values that a penalty's rounding has swallowed are not called converged") {
