@@ -66,7 +66,9 @@ class Factorization {
     require_current(ritz);
     detail::require(0 <= count && count <= size(), "cannot lock {} of {} Ritz vectors", count, size());
     // A restart finds the partners of small values accurately only in the Ritz basis, where B is diagonal.
-    if (count == 0 && (squared() || !small().target().is_bottom_of_svd())) return ritz;
+    // In that basis, too, it does not take the rounding between unmixed copies for a new direction.
+    const bool needs_ritz_basis = ritz.unmixed || (!squared() && small().target().is_bottom_of_svd());
+    if (count == 0 && !needs_ritz_basis) return ritz;
     turned_newest_ = ritz.vectors.right_cols(size() - count).t() * newest();
     return small().lock(ritz, count);
   }

@@ -14,15 +14,16 @@ void LanczosProjection::append(const HostView<>& H, const HostView<>& R) {
 /// Rounding keeps adding copies of a repeated value to the basis. Their Ritz values differ by rounding alone, so each
 /// Ritz vector is a chance mixture of old copies and new ones, and none would stay converged. But the residuals of all
 /// lie in the span of one block. So where there are more copies than that, this turns the rest into vectors without a
-/// residual, and puts them first.
-void LanczosProjection::unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const {
+/// residual, and puts them first. Returns whether it has turned any. A single vector promises no copies.
+bool LanczosProjection::unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const {
   constexpr double cluster_width = 16;  // in roundings; vectors from within it are still right to the resolution
   const Index b = next_rows().rows();
   const auto in_G = [&](double value) { return target().singular ? value * value : value; };
   const std::optional<Filter>& filter = target().filter;
   const double norm_of_G = std::max({in_G(largest), filter ? -filter->low : 0, filter ? filter->high : 0});
   const double width = cluster_width * precision_ * norm_of_G;
-  for (Index first = 0, count = 0; first < size() && b > 0; first += count) {
+  bool has_turned = false;
+  for (Index first = 0, count = 0; first < size() && b > 1; first += count) {
     count = 1;
     while (first + count < size() && std::abs(in_G(values(first)) - in_G(values(first + count))) <= width) ++count;
     if (count <= b) continue;
@@ -35,7 +36,9 @@ void LanczosProjection::unmix_copies(const HostView<>& values, const HostView<>&
     std::fill_n(copies.data(), count, double{copies(count / 2)});
     Index least_residual = count;
     for (const Index j : most_wanted_first(target().which, copies)) Y.col(j) = turned.col(--least_residual);
+    has_turned = true;
   }
+  return has_turned;
 }
 
 Ritz LanczosProjection::ritz() const {
@@ -45,11 +48,14 @@ Ritz LanczosProjection::ritz() const {
     values(i) = target().value(values(i));
     largest = std::max(largest, std::abs(values(i)));
   }
-  unmix_copies(values, vectors, largest);
+  const bool unmixed = unmix_copies(values, vectors, largest);
   put_in_order(values, {&vectors});
   HostMatrix<> residuals = column_norms(next_rows() * vectors);  // |G x - theta x| = |C y|, for x = X y
   for (Index i = 0; i < size(); ++i) residuals(i) /= target().residual_scale(values(i), largest, precision_);
-  return {.values = std::move(values), .vectors = std::move(vectors), .residuals = std::move(residuals)};
+  return {.values = std::move(values),
+          .vectors = std::move(vectors),
+          .residuals = std::move(residuals),
+          .unmixed = unmixed};
 }
 
 HostMatrix<> LanczosProjection::residual_vectors(const Ritz& ritz) const {

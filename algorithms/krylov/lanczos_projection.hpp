@@ -21,7 +21,7 @@ class LanczosProjection final : public Projection {
   double keep(const Restart& move, Index b) override;
 
  private:
-  void unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const;
+  bool unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const;
 
   double precision_;
   double largest_locked_ = 0;  ///< the largest magnitude of a locked value

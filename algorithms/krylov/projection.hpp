@@ -13,6 +13,7 @@ struct Ritz {
   HostMatrix<> vectors = {};    ///< j x j: coordinates in X
   HostMatrix<> partners = {};   ///< j x j: coordinates in Golub-Kahan's other basis; empty for Gram
   HostMatrix<> residuals = {};  ///< j x 1: estimates of the residual norms
+  bool unmixed = false;  ///< whether the vectors of copies have been turned, and so are eigenvectors only to rounding
 };
 
 namespace detail {

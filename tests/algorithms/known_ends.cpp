@@ -89,4 +89,12 @@ TEST_CASE_TEMPLATE("each part of the spectrum has the known values, without a st
   for (int i = 0; i < repeats(100); ++i) solve_and_check(known_end<T>(std::is_same_v<T, float> ? 2 * i + 1 : 2 * i));
 }
 
+TEST_CASE("the cases that few seeds reach") {
+  solve_and_check(known_end<double>(282));   // the other end is still open once all the wanted values are locked
+  solve_and_check(known_end<float>(1601));   // a singular value just under the goal of a left null vector
+  solve_and_check(known_end<double>(2328));  // a dense SVD puts a lost value near 0 by chance
+  solve_and_check(known_end<double>(9048));  // and so does joining both ends
+  solve_and_check(known_end<float>(6971));   // a restart cuts through values that are equal to rounding
+}
+
 }  // namespace known_ends
