@@ -16,7 +16,15 @@ case $python in python3.*) export PYENV_VERSION="${python#python}" ;; esac  # or
 
 rm -rf "$folder"
 mkdir -p "$folder"
-cp "$scratch"/dist/*.whl "$here"/*.py "$folder"
+cp "$here"/*.py "$folder"
+# LZMA makes the wheel's libraries far smaller than its own compression does.
+"$python" - "$scratch"/dist/*.whl "$folder" <<'END'
+import os, sys, zipfile
+wheel = zipfile.ZipFile(sys.argv[1])
+with zipfile.ZipFile(os.path.join(sys.argv[2], os.path.basename(sys.argv[1])), "w") as packed:
+    for member in wheel.infolist():
+        packed.writestr(member, wheel.read(member), zipfile.ZIP_LZMA)
+END
 # The files of tests that reach the GPU, with the kernels before whole solves.
 (cd "$here/../../tests" && grep -l 'Cuda\|DEVICES\|solvers()' cuda/on_device.cpp lib/*.cpp dsl/*.cpp algorithms/*.cpp |
   xargs grep -l TEST_CASE) >"$folder/suite.txt"
