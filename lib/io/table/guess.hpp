@@ -5,8 +5,7 @@
 namespace tsvd::detail {
 
 /// Given a table's extent, guesses its titles, its header and the roles of its columns, where `said` leaves them open.
-/// This is all the guessing there is, and docs/tables.md has its rules.
-/// Returns the rows of the sample.
+/// docs/tables.md has the rules. Returns the rows of the sample.
 std::vector<Cells> guess_layout(const Source& source, const std::vector<Record>& sample, const TableOptions& said,
                                 TableLayout& layout);
 

@@ -143,13 +143,7 @@ bool is_grouped(Cells column) {
   return distinct < std::ssize(column) && std::unique(column.begin(), column.end()) - column.begin() == distinct;
 }
 
-/// Whether the rows start with two ids, and no pair of them comes twice.
-bool start_with_pairs(SampleRows rows, const std::vector<bool>& is_text) {
-  const auto holds_ids = [&](Index j) { return is_text[j] || all_whole(column_of(rows, j)); };
-  return holds_ids(0) && holds_ids(1) && all_pairs_differ(rows);
-}
-
-/// Such pairs are those of triples if they come with times, or in groups.
+/// Distinct pairs of ids are those of triples if they come with times, or in groups.
 bool are_timed_or_grouped(SampleRows rows, Index width) {
   constexpr std::size_t fewest_grouped = 6;
   if (width > 2 && like_times(column_of(rows, width - 1))) return true;
@@ -292,13 +286,13 @@ bool look_like_triples(SampleRows rows, const std::vector<std::string>& headings
   const Index width = std::ssize(is_text);
   if (rows.empty() || width < 2 || width > most_headed) return false;
   if (width == 3 && is_text[0] && is_text[1]) return true;
-  const bool pairs = width <= most_bare && start_with_pairs(rows, is_text);
+  const auto holds_ids = [&](Index j) { return is_text[j] || all_whole(column_of(rows, j)); };
+  const bool pairs = width <= most_bare && holds_ids(0) && holds_ids(1) && all_pairs_differ(rows);
   const bool by_form = pairs && are_timed_or_grouped(rows, width);
   if (headings.empty()) return by_form || (pairs && are_many_and_weighted(rows, width));
   if (by_form && has_repeats(column_of(rows, 0)) && has_repeats(column_of(rows, 1))) return true;
 
   const Index first = headings[0].empty() && width > 2 ? 1 : 0;  // after pandas' row numbers
-  const auto holds_ids = [&](Index j) { return is_text[j] || all_whole(column_of(rows, j)); };
   if (!holds_ids(first) || !holds_ids(first + 1)) return false;
   if (names_a_partner(headings[first]) && names_a_partner(headings[first + 1])) return true;
   const bool both_ids = names_an_id(headings[first]) && names_an_id(headings[first + 1]);
