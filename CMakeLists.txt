@@ -31,29 +31,44 @@ include(cmake/blas-threads.cmake)
 
 # Headers sit beside their sources, and are included as <tsvd/dsl/product.hpp> here as when installed.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/include/tsvd)
-foreach(layer lib dsl algorithms api)
+set(TSVD_LAYERS lib dsl algorithms api io)
+foreach(layer IN LISTS TSVD_LAYERS)
   file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${layer} ${PROJECT_BINARY_DIR}/include/tsvd/${layer} SYMBOLIC)
 endforeach()
-include(cmake/forwards.cmake)
+# The five headers that users name have no folder in their paths: <tsvd/tsvd.hpp> stands for api/tsvd.hpp.
+foreach(header api/tsvd.hpp api/eigen.hpp api/cuda.hpp api/mpi.hpp io/io.hpp)
+  cmake_path(GET header FILENAME name)
+  file(CONFIGURE OUTPUT include/tsvd/${name} CONTENT "#pragma once\n\n#include <tsvd/${header}>\n")
+  list(APPEND TSVD_USER_HEADERS ${PROJECT_BINARY_DIR}/include/tsvd/${name})
+endforeach()
 
 function(tsvd_library name)
   add_library(tsvd_${name} STATIC ${ARGN})
   add_library(tsvd::${name} ALIAS tsvd_${name})
-  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name} UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 10)
+  set_target_properties(tsvd_${name} PROPERTIES EXPORT_NAME ${name} UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 16)
 endfunction()
 
-file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp lib/input/*.cpp lib/system/*.cpp
-  algorithms/*/*.cpp algorithms/solver/convergence/*.cpp api/instances/cpu_*.cpp)
-tsvd_library(tsvd ${sources})
+# The work is done in the kernels. The code that calls them gains nothing from -O3 but twice the time to compile.
+set(TSVD_AROUND_KERNELS $<$<CONFIG:Release>:-O2>)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS algorithms/*.cpp)
+add_library(tsvd_solver OBJECT ${sources} api/builtin.cpp api/entrance.cpp api/gpu.cpp api/job.cpp api/instances/cpu.cpp)
+set_target_properties(tsvd_solver PROPERTIES UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+target_compile_features(tsvd_solver PRIVATE cxx_std_20)
+target_compile_options(tsvd_solver PRIVATE ${TSVD_AROUND_KERNELS})
+target_compile_definitions(tsvd_solver PRIVATE TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
+target_include_directories(tsvd_solver PRIVATE ${PROJECT_BINARY_DIR}/include)
+target_link_libraries(tsvd_solver PRIVATE fmt::fmt)
+
+file(GLOB sources CONFIGURE_DEPENDS lib/*.cpp lib/cpu/*.cpp lib/host/*.cpp lib/input/*.cpp lib/system/*.cpp)
+tsvd_library(tsvd ${sources} $<TARGET_OBJECTS:tsvd_solver>)
 # These are long enough alone, and Highway includes a kernel's file once for each instruction set.
-file(GLOB kernels CONFIGURE_DEPENDS lib/cpu/sparse_*.cpp lib/cpu/dense_simd.cpp lib/cpu/tiles.cpp api/instances/cpu_*.cpp)
-set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+file(GLOB alone CONFIGURE_DEPENDS lib/cpu/sparse_*.cpp lib/cpu/tiles.cpp lib/host/dense_simd.cpp api/instances/cpu.cpp)
+set_source_files_properties(${alone} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_target_properties(tsvd_tsvd PROPERTIES OUTPUT_NAME tsvd)
 target_compile_features(tsvd_tsvd PUBLIC cxx_std_20)
 target_include_directories(tsvd_tsvd PUBLIC
-  $<BUILD_INTERFACE:${TSVD_FORWARDS}> $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
-  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(tsvd_tsvd PUBLIC fmt::fmt PRIVATE tsvd::lapacke tsvd::highway OpenMP::OpenMP_CXX)
+  $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(tsvd_tsvd PUBLIC fmt::fmt PRIVATE tsvd::lapacke tsvd::highway OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
 # Register tiles need vectors of a size known at compile time, and these other targets add nothing.
 target_compile_definitions(tsvd_tsvd PRIVATE
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
@@ -63,13 +78,13 @@ set(installed tsvd_tsvd)
 if(TSVD_IO)
   include(cmake/io-dependencies.cmake)
   tsvd_find(fast_float fast_float/fast_float.h "" libfast-float-dev)
-  file(GLOB sources CONFIGURE_DEPENDS lib/io/*.cpp lib/io/*/*.cpp api/*.cpp api/fronts/*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS io/*.cpp)
   tsvd_library(io ${sources})
   target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
     PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::icu_detection tsvd::icu
-    $<BUILD_INTERFACE:tsvd::fast_float> ${CMAKE_DL_LIBS})
+    $<BUILD_INTERFACE:tsvd::fast_float>)
+  target_compile_options(tsvd_io PRIVATE ${TSVD_AROUND_KERNELS})
   target_compile_definitions(tsvd_io PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
-  set_source_files_properties(api/fronts/gpu.cpp PROPERTIES COMPILE_DEFINITIONS TSVD_MODULE_FOLDER="../${CMAKE_INSTALL_LIBDIR}/tsvd")
   list(APPEND installed tsvd_io)
 endif()
 

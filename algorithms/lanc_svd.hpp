@@ -2,7 +2,7 @@
 
 #include <tsvd/algorithms/cgs_cqr2.hpp>
 #include <tsvd/algorithms/cholesky_qr2.hpp>
-#include <tsvd/lib/triplets.hpp>
+#include <tsvd/lib/host/triplets.hpp>
 
 namespace tsvd {
 

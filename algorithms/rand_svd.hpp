@@ -1,7 +1,7 @@
 #pragma once
 
 #include <tsvd/algorithms/cgs_qr.hpp>
-#include <tsvd/lib/triplets.hpp>
+#include <tsvd/lib/host/triplets.hpp>
 
 namespace tsvd {
 

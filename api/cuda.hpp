@@ -3,3 +3,5 @@
 
 #include <tsvd/api/tsvd.hpp>
 #include <tsvd/lib/cuda/cuda.hpp>
+
+TSVD_INSTANCES(extern template, Cuda)

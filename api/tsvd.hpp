@@ -2,37 +2,14 @@
 #pragma once
 
 #include <tsvd/algorithms/cost_model.hpp>
-#include <tsvd/algorithms/krylov/golub_kahan.hpp>
-#include <tsvd/algorithms/krylov/gram.hpp>
-#include <tsvd/algorithms/lanc_svd.hpp>
-#include <tsvd/algorithms/operators/callback.hpp>
-#include <tsvd/algorithms/operators/chebyshev.hpp>
-#include <tsvd/algorithms/operators/stored.hpp>
-#include <tsvd/algorithms/rand_svd.hpp>
 #include <tsvd/algorithms/restarts/strategies.hpp>
 #include <tsvd/algorithms/solver/eigs.hpp>
-#include <tsvd/algorithms/solver/pca.hpp>
-#include <tsvd/algorithms/solver/stored.hpp>
-#include <tsvd/algorithms/solver/svd.hpp>
-#include <tsvd/dsl/dsl.hpp>
+#include <tsvd/api/instances/list.hpp>
 #include <tsvd/lib/cpu/cpu.hpp>
 
+TSVD_INSTANCES(extern template, Cpu)
+
 namespace tsvd {
-namespace detail {
-
-// These are compiled once, in api/instances.
-extern template Result<float, Cpu> solve_stored(const Cpu&, const RowTiles<float>&, const Rank&, const Options&);
-extern template Result<double, Cpu> solve_stored(const Cpu&, const RowTiles<double>&, const Rank&, const Options&);
-extern template Result<float, Cpu> solve_centred(const Cpu&, const RowTiles<float>&, const Rank&, const Options&,
-                                                 Scaling);
-extern template Result<double, Cpu> solve_centred(const Cpu&, const RowTiles<double>&, const Rank&, const Options&,
-                                                  Scaling);
-extern template Operator<float, Cpu> tiled_operator(const Cpu&, const RowTiles<float>&, Use);
-extern template Operator<double, Cpu> tiled_operator(const Cpu&, const RowTiles<double>&, Use);
-extern template Operator<float, Cpu> centred_operator(const Cpu&, const Standardized<float>&, Use);
-extern template Operator<double, Cpu> centred_operator(const Cpu&, const Standardized<double>&, Use);
-
-}  // namespace detail
 
 /// The top singular triplets of a matrix in host memory, on the CPU: `auto [U, s, V] = tsvd::svd(A, 10);`
 template <Scalar T>

@@ -1,5 +1,5 @@
 // Each hot kernel beside what this machine's memory and FMA units allow. Prints a Markdown table.
-#include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/host/simd.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 #include <tsvd/tsvd.hpp>
 

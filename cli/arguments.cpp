@@ -6,6 +6,8 @@
 namespace tsvd::cli {
 namespace {
 
+using Topic = detail::NamedOption::Topic;
+
 constexpr const char* about =
     "The top singular values and vectors of a large matrix, sparse or dense; or the smallest, or eigenvalues.";
 constexpr const char* examples = R"(Examples:
@@ -46,20 +48,31 @@ struct Group {
     return app.add_option(name, value, help)->option_text(placeholder)->group(heading);
   }
   void flag(const char* name, bool& value, const char* help) const { app.add_flag(name, value, help)->group(heading); }
+
+  /// The library's own options on that topic.
+  void add(Topic topic, detail::Job& job) const {
+    for (const detail::NamedOption& named : detail::named_options()) {
+      if (named.topic != topic) continue;
+      CLI::Option* const added = std::visit([&](auto set) { return add(named, set, job); }, named.set);
+      added->group(heading);
+      if (named.least) added->check(at_least(*named.least));
+    }
+  }
+
+ private:
+  template <class Value>
+  CLI::Option* add(const detail::NamedOption& named, void (*set)(detail::Job&, const Value&), detail::Job& job) const {
+    const auto take = [set, &job](const Value& value) { set(job, value); };
+    if constexpr (std::same_as<Value, bool>)
+      return app.add_flag_function(
+          named.flag, [take](std::int64_t count) { take(count > 0); }, named.help);
+    else
+      return app.add_option_function<Value>(named.flag, take, named.help)->option_text(named.placeholder);
+  }
 };
 
-/// The values of the options that `interpret` has to translate, or that count only if they were given.
+/// The values of a table's options that `interpret` has to translate, or that count only if they were given.
 struct RawValues {
-  Index k = 10;
-  double energy = 0;
-  double threshold = 0;
-  double tol = 0;
-  std::string which = "largest-magnitude";
-  std::string method = "auto";
-  std::string restart;
-  std::string expand;
-  Index max_restarts = 0;
-  std::string memory;
   std::string missing;
   bool header = false;
   bool triples = false;
@@ -72,8 +85,7 @@ void add_input_options(CLI::App& app, Arguments& args) {
   group.option("--variable", args.reading.variable, "NAME", "which matrix, in a file that has several");
   group.option("--encoding", args.reading.encoding, "NAME", "of a text file, such as cp1251 (default: detected)");
   group.flag("--transpose", args.job.transpose, "use the transpose");
-  group.flag("--center", args.job.center, "subtract each column's mean (PCA)");
-  group.flag("--scale", args.job.scale, "centre, and divide each column by its sample deviation");
+  group.add(Topic::matrix, args.job);
   group.option("--precision", args.precision, "NAME", "double (default) or single")
       ->check(CLI::IsMember({"double", "single"}));
 }
@@ -92,52 +104,19 @@ void add_table_options(CLI::App& app, TableOptions& table, RawValues& raw) {
   group.flag("--undirected", table.undirected, "the lines are the edges of a graph, and each goes both ways");
 }
 
-void add_target_options(CLI::App& app, Options& options, RawValues& raw) {
-  const Group group{app, "Which, how many, and how well"};
-  group.flag("--symmetric", options.symmetric, "find the eigenvalues of a symmetric matrix");
-  group.option("--which", raw.which, "END",
-               "largest-magnitude (default), largest, smallest, smallest-magnitude or both-ends");
-  auto* by_count = group.option("-k", raw.k, "K", "the number of triplets (default 10, or all if there are fewer)");
-  auto* by_energy = group.option("--energy", raw.energy, "F", "the fewest that hold this share of the squared norm");
-  auto* by_threshold = group.option("--threshold", raw.threshold, "T", "every value above T");
-  by_energy->excludes(by_count);
-  by_threshold->excludes(by_count)->excludes(by_energy);
-  group.option("--tol", raw.tol, "T", "the relative residual (default 1e-8; 1e-4 in single precision)");
-}
-
-void add_method_options(CLI::App& app, Arguments& args, RawValues& raw) {
-  const Group group{app, "Method"};
-  Options& options = args.job.options;
-  group.option("--method", raw.method, "NAME", "auto (default), lanczos, gram or randomized");
-  group.option("--restart", raw.restart, "NAME", detail::stock_restart_names().c_str());
-  group.option("--expand", raw.expand, "NAME", "full, or narrow to multiply only the directions that matter most");
-  group.option("-b", options.block, "B", "the block width")->check(at_least(1));
-  group.option("-r", options.basis, "R", "the size of the basis")->check(at_least(1));
-  group.option("-p", options.cycles, "P", "run the paper's lanczos or randomized for exactly P cycles")
-      ->check(at_least(1));
-  group.option("--max-restarts", raw.max_restarts, "N", "give up after this many (default 10000; randomized 1000)")
-      ->check(at_least(0));
-  group.option("--seed", options.seed, "S", "for the random start (default 0)")->check(at_least(0));
-  group.option("--start", args.start, "OUT.npz", "begin from an earlier result");
-}
-
-void add_resource_options(CLI::App& app, detail::Job& job, RawValues& raw) {
-  const Group group{app, "Resources"};
-  group.option("--device", job.device, "NAME", "cuda to solve on a GPU; auto (default) and cpu stay on the CPU")
-      ->check(CLI::IsMember({"auto", "cpu", "cuda"}));
-  group.option("--gpu-transpose", job.gpu_transpose, "HOW", "auto (default), stored or implicit, for a sparse matrix")
-      ->check(CLI::IsMember({"auto", "stored", "implicit"}));
-  group.option("--threads", job.options.threads, "N", "default: the cores that the process may use")
-      ->check(at_least(1));
-  group.option("--memory", raw.memory, "SIZE", "stay within this, such as 2G, by streaming the matrix");
+void add_solver_options(CLI::App& app, Arguments& args) {
+  Group{app, "Which, how many, and how well"}.add(Topic::wanted, args.job);
+  const Group method{app, "Method"};
+  method.add(Topic::method, args.job);
+  method.option("--start", args.start, "OUT.npz", "begin from an earlier result");
+  Group{app, "Resources"}.add(Topic::resources, args.job);
 }
 
 void add_output_options(CLI::App& app, Arguments& args) {
   const Group group{app, "Output"};
   group.option("-o,--output", args.output, "OUT", "write the triplets as .npz, .csv or .mtx");
-  group.flag("--values-only", args.job.options.values_only, "do not store U");
+  group.add(Topic::output, args.job);
   group.flag("--json", args.json, "print one JSON object instead of the table");
-  group.flag("--trace", args.job.trace, "print time, flops and transfers by step");
   group.option("--plot", args.plot, "OUT.svg", "draw the spectrum, the convergence and a PCA's scores");
   group.option("--project", args.project, "RESULT",
                "do not solve, but write the rows' scores on an earlier result's axes");
@@ -145,30 +124,10 @@ void add_output_options(CLI::App& app, Arguments& args) {
 
 bool is_given(const CLI::App& app, const char* option) { return app.count(option) > 0; }
 
-Rank rank_of(const CLI::App& app, const RawValues& raw) {
-  if (is_given(app, "--energy")) return energy(raw.energy);
-  if (is_given(app, "--threshold")) return threshold(raw.threshold);
-  return raw.k;
-}
-
 /// --memory limits the whole process, and Job::memory only what the job adds. That stays above 0, which means no limit.
-double impose_budget(const std::string& size) {
-  detail::set_memory_ceiling(detail::parse_size(size));
-  return std::max(1.0, detail::parse_size(size) - detail::resident_memory());
-}
-
-void interpret(const CLI::App& app, const RawValues& raw, detail::Job& job) {
-  job.rank = rank_of(app, raw);
-  job.k_is_default = !is_given(app, "-k");
-  if (job.scale) job.center = true;
-  job.options.which = which_named(raw.which);
-  if (job.options.symmetric) job.options.values_only = true;  // U would be V again
-  job.options.method = method_named(raw.method);
-  if (!raw.restart.empty()) job.options.restart = restarts::named(raw.restart);
-  if (!raw.expand.empty()) job.options.expand = expansions::named(raw.expand);
-  if (is_given(app, "--tol")) job.options.tol = raw.tol;
-  if (is_given(app, "--max-restarts")) job.options.max_restarts = raw.max_restarts;
-  if (is_given(app, "--memory")) job.memory = impose_budget(raw.memory);
+void impose_budget(detail::Job& job) {
+  detail::set_memory_ceiling(job.memory);
+  job.memory = std::max(1.0, job.memory - detail::resident_memory());
 }
 
 void interpret(const CLI::App& app, const RawValues& raw, TableOptions& table) {
@@ -199,9 +158,7 @@ std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
   app.set_version_flag("--version", "tsvd " TSVD_VERSION);
   add_input_options(app, args);
   add_table_options(app, args.reading.table, raw);
-  add_target_options(app, args.job.options, raw);
-  add_method_options(app, args, raw);
-  add_resource_options(app, args.job, raw);
+  add_solver_options(app, args);
   add_output_options(app, args);
 
   try {
@@ -212,7 +169,8 @@ std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
   } catch (const CLI::ParseError& error) {
     detail::fail("{}; see tsvd --help", error.what());
   }
-  interpret(app, raw, args.job);
+  if (args.job.options.symmetric) args.job.options.values_only = true;  // U would be V again
+  if (args.job.memory > 0) impose_budget(args.job);
   interpret(app, raw, args.reading.table);
   args.reading.threads = args.job.options.threads;
   if (is_given(app, "--project")) refuse_beside_project(app);

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include <tsvd/api/fronts/job.hpp>
+#include <tsvd/io/file_job.hpp>
 
 namespace tsvd::cli {
 
@@ -17,7 +17,7 @@ struct Arguments {
   std::string output;
   std::string plot;
   bool json = false;
-  detail::Job job;
+  detail::FileJob job;
 };
 
 /// Returns nothing for --help and --version, whose answer it prints if this process `prints`. Throws InputError.

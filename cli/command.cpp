@@ -5,8 +5,8 @@
 #include <csignal>
 #include <filesystem>
 
-#include <tsvd/api/fronts/output.hpp>
-#include <tsvd/api/fronts/saved.hpp>
+#include <tsvd/io/results/output.hpp>
+#include <tsvd/io/results/saved.hpp>
 
 #include "arguments.hpp"
 #include "ctrl_c.hpp"
@@ -61,10 +61,10 @@ void project(const Arguments& args) {
 }
 
 template <Scalar T>
-detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
+detail::FileAnswer<T> read_and_solve(const Arguments& args, bool is_root) {
   ProgressLine progress_line(is_root);
   const ReadOptions reading = watched(args.reading, progress_line);
-  detail::Job job = args.job;
+  detail::FileJob job = args.job;
   job.options.watch = [&](const Progress& progress) { progress_line.solving(progress); };
   job.options.cancel = ctrl_c_was_pressed;
   job.options.quick_cancel_seconds = cheap_solve_seconds;
@@ -83,14 +83,14 @@ detail::Outcome<T> read_and_solve(const Arguments& args, bool is_root) {
 
 /// Notes each file in `written` once it is in place.
 template <Scalar T>
-void write_files(const Arguments& args, const detail::Outcome<T>& outcome, bool finished, Outputs& written) {
+void write_files(const Arguments& args, const detail::FileAnswer<T>& answer, bool finished, Outputs& written) {
   const Outputs names = choose_outputs(args, finished);
   const DeferredSignals deferred;
-  if (!names.result.empty()) detail::save(names.result, outcome.result, outcome.labels, args.job.options);
+  if (!names.result.empty()) detail::save(names.result, answer.result, answer.labels, args.job.options);
   written.result = names.result;
   if (names.plot.empty()) return;
   detail::Replacement picture(names.plot);
-  picture.write(detail::plot(std::filesystem::path(args.file).filename(), outcome.result, outcome.labels));
+  picture.write(detail::plot(std::filesystem::path(args.file).filename(), answer.result, answer.labels));
   picture.commit();
   written.plot = names.plot;
 }
@@ -120,28 +120,28 @@ void attempt_all(std::initializer_list<std::function<void()>> steps) {
 
 /// The files come first, since standard output may block. A full disk does not cost the values that can be printed.
 template <Scalar T>
-void write_and_print(const Arguments& args, const detail::Outcome<T>& outcome, bool finished) {
+void write_and_print(const Arguments& args, const detail::FileAnswer<T>& answer, bool finished) {
   Outputs written;
   const auto print = [&] {
-    const Summary summary(outcome);
-    print_output(args.json ? json(summary, written.result) : table(summary) + outcome.trace);
-    if (args.json) print_error(outcome.trace);
+    const Summary summary(answer);
+    print_output(args.json ? json(summary, written.result) : table(summary) + answer.trace);
+    if (args.json) print_error(answer.trace);
   };
-  attempt_all({[&] { write_files(args, outcome, finished, written); }, print,
-               [&] { tell_how_it_ended(args, outcome.result, finished, written); }});
+  attempt_all({[&] { write_files(args, answer, finished, written); }, print,
+               [&] { tell_how_it_ended(args, answer.result, finished, written); }});
 }
 
 template <Scalar T>
 int solve_and_report(const Arguments& args, bool is_root) {
-  detail::Outcome<T> outcome = read_and_solve<T>(args, is_root);
-  if (!args.output.empty() || !args.plot.empty()) detail::gather(outcome, args.job.center);
+  detail::FileAnswer<T> answer = read_and_solve<T>(args, is_root);
+  if (!args.output.empty() || !args.plot.empty()) detail::gather<T>(answer, args.job.center);
   // Fixed cycles do not promise convergence.
-  const bool finished = outcome.result.converged || args.job.options.cycles > 0;
-  if (is_root) write_and_print(args, outcome, finished);
+  const bool finished = answer.result.converged || args.job.options.cycles > 0;
+  if (is_root) write_and_print(args, answer, finished);
   return finished ? exit_done : exit_not_converged;
 }
 
-void join_ranks(detail::Job& job, const std::shared_ptr<const Ranks>& ranks) {
+void join_ranks(detail::FileJob& job, const std::shared_ptr<const Ranks>& ranks) {
   const detail::NodeShare share = ranks->share_of_node();
   job.ranks = ranks;
   job.ranks_on_node = share.ranks;

@@ -2,9 +2,9 @@
 
 #include <filesystem>
 
-#include <tsvd/api/fronts/result_files.hpp>
-#include <tsvd/lib/io/file.hpp>
-#include <tsvd/lib/io/text.hpp>
+#include <tsvd/io/bytes/file.hpp>
+#include <tsvd/io/bytes/text.hpp>
+#include <tsvd/io/results/result_files.hpp>
 
 #include "signals.hpp"
 

@@ -7,7 +7,7 @@
 #include <csignal>
 #include <nlohmann/json.hpp>
 
-#include <tsvd/api/fronts/plot.hpp>
+#include <tsvd/io/results/plot.hpp>
 
 namespace tsvd::cli {
 namespace {
@@ -70,6 +70,10 @@ std::string json(const Summary& summary, const std::string& output) {
   out["passes"] = report.passes;
   out["search_products"] = report.search_products;
   out["restarts"] = report.restarts;
+  out["block"] = report.block;
+  out["basis"] = report.basis;
+  for (const RouteTaken& route : report.routes)
+    out["routes"].push_back({{"name", route.name}, {"end", route.end}, {"products", route.products}});
   out["seconds"] = {{"read", summary.read_seconds}, {"solve", summary.solve_seconds}};
   if (!output.empty()) out["output"] = output;
   if (!report.hint.empty()) out["hint"] = report.hint;

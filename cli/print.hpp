@@ -1,14 +1,14 @@
 // What the command shows.
 #pragma once
 
-#include <tsvd/api/fronts/job.hpp>
+#include <tsvd/io/file_job.hpp>
 
 namespace tsvd::cli {
 
-/// What is printed of an outcome, whatever its precision. The outcome must outlive it.
+/// What is printed of an answer, whatever its precision. The answer must outlive it.
 struct Summary {
   template <Scalar T>
-  explicit Summary(const detail::Outcome<T>& of)
+  explicit Summary(const detail::FileAnswer<T>& of)
       : report(of.result),
         sigma(of.result.s.begin(), of.result.s.end()),
         device(of.device),
@@ -16,7 +16,7 @@ struct Summary {
         cols(of.cols),
         nonzeros(of.nonzeros),
         read_seconds(of.read_seconds),
-        solve_seconds(of.solve_seconds),
+        solve_seconds(of.seconds),
         digits(std::numeric_limits<T>::digits10) {}
 
   const Report& report;

@@ -1,23 +1,10 @@
 // The rules for operators.
 #pragma once
 
-#include <cmath>
-
 #include <tsvd/dsl/algebra.hpp>
 #include <tsvd/dsl/assign.hpp>
 
 namespace tsvd::detail {
-
-/// The operator's power of two can be applied after a product up to this exponent. Beyond, the product itself
-/// could leave the range of T, so half goes before it.
-template <Scalar T>
-inline constexpr int mild_exponent = std::numeric_limits<T>::max_exponent * 7 / 10;
-
-/// 2^exponent X, which may not be written to.
-template <Scalar T, Device D>
-View<T, D> times_power_of_two(const View<T, D>& X, int exponent) {
-  return plain(X.device(), Dense<T, D>{with_factor(std::ldexp(1.0, exponent)), X});
-}
 
 // Y = A*Q, Y -= A.t()*Q
 template <Scalar T, Device D>
@@ -28,10 +15,7 @@ void apply(const View<T, D>& Y, double beta, double alpha, const Operator<T, D>&
     overwrite(Y, beta, alpha, /*safe=*/false, [&](const View<T, D>& Z) { apply(Z, 0, 1, A, X); });
     return;
   }
-  const int before = std::abs(A.exponent()) > mild_exponent<T> ? A.exponent() / 2 : 0;
-  const View<T, D> input = times_power_of_two(X, before);
-  const auto factor = static_cast<T>(std::ldexp(alpha, A.exponent() - before));
-  const auto multiply = [&] { map.multiply(A.transposed(), factor, input, static_cast<T>(beta), Y); };
+  const auto multiply = [&] { map.multiply(A.transposed(), static_cast<T>(alpha), X, static_cast<T>(beta), Y); };
   // Not through `call`, which skips an empty Y: other processes may be waiting for this one's part.
   const Event event{.name = map.name,
                     .rows = Y.rows(),
@@ -52,11 +36,9 @@ void apply_both(const View<T, D>& Z, double beta, double alpha, const Operator<T
   const LinearMap<T, D>& map = A.map();
   const bool adjoints = &B.map() == &map && B.transposed() != A.transposed();
   const bool apart = !overlap(X.raw(), Z.raw()) && !map.reads(Z.raw());
-  if (adjoints && apart && X.cols() > 0 && map.fuses(A.transposed()) && std::abs(A.exponent()) <= mild_exponent<T>) {
-    const View<T, D> input = times_power_of_two(X, A.exponent());
-    const auto factor = static_cast<T>(std::ldexp(alpha, B.exponent()));
+  if (adjoints && apart && X.cols() > 0 && map.fuses(A.transposed())) {
     call("fused", Z, 4 * flops(map.entries, Z.cols()), map.entries + X.raw().size(),
-         [&] { map.multiply_twice(A.transposed(), factor, input, static_cast<T>(beta), Z); });
+         [&] { map.multiply_twice(A.transposed(), static_cast<T>(alpha), X, static_cast<T>(beta), Z); });
     A.count(2 * X.cols());
   } else {
     const Matrix<T, D> shape = A.left_vectors(0);

@@ -7,25 +7,23 @@ namespace tsvd::detail {
 
 /// scale A + shift I. Its products go into A's counts.
 template <Scalar T, Device D>
-class ShiftedMap : public LinearMap<T, D> {
+class ShiftedMap : public Wrapper<T, D> {
+  using Wrapper<T, D>::A;
+
  public:
-  ShiftedMap(const Operator<T, D>& A, double scale, double shift)
-      : LinearMap<T, D>(A.right_vectors(0).device(), A.rows(), A.cols()), A_(A), scale_(scale), shift_(shift) {
-    const LinearMap<T, D>& map = A.map();
-    this->entries = map.entries + A.rows();
-    this->block = map.block;
-    this->largest = std::max(std::abs(scale) * std::ldexp(map.largest, A.exponent()), std::abs(shift));
-    this->precision = map.precision;
+  ShiftedMap(const Operator<T, D>& inner, double scale, double shift)
+      : Wrapper<T, D>(inner), scale_(scale), shift_(shift) {
+    this->entries += A.rows();
+    this->largest = std::max(std::abs(scale) * this->largest, std::abs(shift));
+    this->frobenius = nullptr;
   }
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
-    Y = beta * Y + alpha * scale_ * (adjoint ? A_.t() : A_) * X;
+    Y = beta * Y + alpha * scale_ * (adjoint ? A.t() : A) * X;
     Y += alpha * shift_ * X;
   }
-  bool reads(const Block<T>& memory) const override { return A_.map().reads(memory); }
 
  private:
-  Operator<T, D> A_;
   double scale_;
   double shift_;
 };

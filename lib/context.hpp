@@ -7,8 +7,8 @@
 #include <utility>
 
 #include <tsvd/lib/block.hpp>
+#include <tsvd/lib/interrupt.hpp>
 #include <tsvd/lib/ranks.hpp>
-#include <tsvd/lib/system/interrupt.hpp>
 #include <tsvd/lib/trace.hpp>
 
 namespace tsvd {
@@ -44,7 +44,9 @@ class Context {
   /// Null unless the trace is on.
   Trace* active_trace() const { return shared_ && shared_->trace->on() ? shared_->trace.get() : nullptr; }
 
-  /// Throws TooLarge, naming `what`, unless that many bytes are free. By default nothing is refused in advance.
+  /// Whether that many bytes are free. By default nothing is refused in advance.
+  bool has_memory(double /*bytes*/) const { return true; }
+  /// Throws TooLarge, naming `what`, unless they are.
   void require_memory(double /*bytes*/, std::string_view /*what*/) const {}
   /// The number of vectors that makes good use of one pass over a dense matrix.
   static Index dense_block() { return 4; }
@@ -99,7 +101,8 @@ concept Device = std::derived_from<D, backend::Context> &&
   // Memory
   { D::addressable } -> std::convertible_to<bool>;  // whether the host may touch it
   { device.allocate(bytes) } -> std::same_as<backend::Buffer>;
-  device.require_memory(static_cast<double>(bytes), what);  // Context has a default
+  device.has_memory(static_cast<double>(bytes));            // Context has a default
+  device.require_memory(static_cast<double>(bytes), what);  // likewise
   device.trim();                                            // frees what was kept for reuse
   device.upload(A, C);                                      // C = A, with A on the host and free to change at once
   device.download(A, C);                                    // C = A, with C on the host

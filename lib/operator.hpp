@@ -8,15 +8,35 @@
 
 namespace tsvd {
 
+/// What the solver tunes itself by. The defaults suit a sparse matrix with entries near 1.
+struct OperatorProperties {
+  Index entries;                           ///< multiplications in a product with one vector
+  Index block = 4;                         ///< the number of vectors that makes good use of one pass
+  double largest = 1;                      ///< the size of the entries, to a few powers of ten
+  double precision;                        ///< the relative error of a product, to a small factor
+  std::function<double()> frobenius = {};  ///< the norm, which a rank by energy needs; may be empty
+};
+
+/// The work done through an operator that counts.
+struct Counts {
+  Index products = 0;  ///< vectors multiplied by A, plus those by A'
+  Index passes = 0;    ///< sweeps over A
+};
+
 /// What stands behind an operator. Derive from it for an operator of your own, and pass that to `Operator`.
 /// op(A) is A, or A' if `adjoint`. Input and output never overlap, and have at least one column. With beta = 0 the
 /// output must not be read.
 template <Scalar T, Device D>
-struct LinearMap {
+struct LinearMap : OperatorProperties {
   /// An m x n matrix. The name, which must outlive it, stands for its products in the trace. Without one, the trace
   /// shows the statements inside them.
   LinearMap(const D& device, Index m, Index n, std::string_view product_name = "")
-      : left(device), right(device), rows(m), cols(n), name(product_name), entries(10 * (m + n)) {}
+      : OperatorProperties{.entries = 10 * (m + n), .precision = detail::epsilon<T>},
+        left(device),
+        right(device),
+        rows(m),
+        cols(n),
+        name(product_name) {}
   virtual ~LinearMap() = default;
 
   /// Y = alpha op(A) X + beta Y
@@ -38,20 +58,7 @@ struct LinearMap {
   Index rows;
   Index cols;
   std::string_view name;
-
-  // What the solver tunes itself by. The defaults suit a sparse matrix with entries near 1.
-  Index entries;                          ///< multiplications in a product with one vector
-  Index block = 4;                        ///< the number of vectors that makes good use of one pass
-  double largest = 1;                     ///< the size of the entries, to a few powers of ten
-  double precision = detail::epsilon<T>;  ///< the relative error of a product, to a small factor
-  std::function<double()> frobenius;      ///< the norm, which a rank by energy needs; may be empty
 };
-
-namespace detail {
-/// The name under which the first release's manual had it.
-template <Scalar T, Device D>
-using Map = LinearMap<T, D>;
-}  // namespace detail
 
 /// A matrix known only by its products `A * Q` and `A.t() * Q`. Cheap to copy; copies share the matrix.
 template <Scalar T, Device D>
@@ -59,12 +66,6 @@ class Operator : public detail::Operand {
  public:
   using scalar = T;
   using placement = D;
-
-  /// The work done through an operator that counts.
-  struct Counts {
-    Index products = 0;  ///< vectors multiplied by A, plus those by A'
-    Index passes = 0;    ///< sweeps over A
-  };
 
   explicit Operator(std::shared_ptr<const LinearMap<T, D>> map) : map_(std::move(map)) {}
 
@@ -86,20 +87,17 @@ class Operator : public detail::Operand {
   /// The same for a row of A: the shape of V.
   Matrix<T, D> right_vectors(Index count) const { return t().left_vectors(count); }
 
-  /// This operator with counts of its own, from 0, which its copies and its transpose share. With an exponent, it is
-  /// also multiplied by 2 to that power.
-  Operator counting(int exponent = 0) const {
-    Operator scaled = *this;
-    scaled.exponent_ += exponent;
-    scaled.counts_ = std::make_shared<Counts>();
-    return scaled;
+  /// This operator with counts of its own, from 0, which its copies and its transpose share.
+  Operator counting() const {
+    Operator counted = *this;
+    counted.counts_ = std::make_shared<Counts>();
+    return counted;
   }
   Counts counts() const { return counts_ ? *counts_ : Counts{}; }
 
-  // For the DSL, and for operators that wrap others. This operator is 2^exponent times its map or the map's transpose.
+  // For the DSL, and for operators that wrap others. This operator is its map, or the map's transpose.
   const LinearMap<T, D>& map() const { return *map_; }
   bool transposed() const { return transposed_; }
-  int exponent() const { return exponent_; }
   void count(Index products, Index passes = 1) const {
     if (!counts_) return;
     counts_->products += products;
@@ -110,10 +108,22 @@ class Operator : public detail::Operand {
   std::shared_ptr<const LinearMap<T, D>> map_;
   std::shared_ptr<Counts> counts_;
   bool transposed_ = false;
-  int exponent_ = 0;
 };
 
 namespace detail {
+
+/// The base of a map around the operator A. It starts with A's shape, contexts and properties.
+template <Scalar T, Device D>
+struct Wrapper : LinearMap<T, D> {
+  explicit Wrapper(const Operator<T, D>& inner, std::string_view product_name = "")
+      : LinearMap<T, D>(inner.left_vectors(0).device(), inner.rows(), inner.cols(), product_name), A(inner) {
+    this->right = A.right_vectors(0).device();
+    static_cast<OperatorProperties&>(*this) = A.map();
+  }
+  bool reads(const Block<T>& memory) const override { return A.map().reads(memory); }
+
+  Operator<T, D> A;
+};
 
 /// Whether the solver iterates on A's left side: the shorter one, or under MPI the one that is not split.
 template <Scalar T, Device D>

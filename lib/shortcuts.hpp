@@ -1,4 +1,4 @@
-// Kernels that only some matrices have. A LinearMap offers one by deriving from its interface too.
+// Forming A'A outright, which only some matrices can do. A LinearMap offers it by deriving from FormsGram too.
 #pragma once
 
 #include <tsvd/lib/operator.hpp>
@@ -36,15 +36,5 @@ template <Scalar T, Device D>
 void form_gram_of(const LinearMap<T, D>& A, bool adjoint, const View<T, D>& G) {
   dynamic_cast<const FormsGram<T, D>&>(A).form(adjoint, G);
 }
-
-template <Scalar T, Device D>
-struct MeasuresResiduals {
-  virtual ~MeasuresResiduals() = default;
-  /// Whether `residual_norms` may be called.
-  virtual bool measures(bool adjoint) const = 0;
-  /// The norms of the columns of op(A) X - U diag(s), which are not stored. Their squares must be in a double's range.
-  virtual void residual_norms(bool adjoint, const View<T, D>& X, const View<T, D>& U, const View<T, D>& s,
-                              const View<T, D>& norms) const = 0;
-};
 
 }  // namespace tsvd::detail

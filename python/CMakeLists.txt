@@ -6,11 +6,11 @@ if(NOT nanobind_FOUND)
   message(FATAL_ERROR "tsvd's Python module needs nanobind: ${Python_EXECUTABLE} -m pip install nanobind")
 endif()
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS core.cpp comparison.cpp)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS comparison.cpp core.cpp job.cpp)
 target_link_libraries(_core PRIVATE tsvd::io tsvd_command)
 target_link_options(_core PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:--exclude-libs,ALL>)  # only the module's entry is exported
 target_compile_definitions(_core PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
-set_target_properties(_core PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/tsvd)
+set_target_properties(_core PROPERTIES UNITY_BUILD ${TSVD_UNITY} INSTALL_RPATH_USE_LINK_PATH ON LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/tsvd)
 
 if(SKBUILD)
   install(TARGETS _core DESTINATION tsvd)

@@ -4,7 +4,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
-#include <tsvd/api/fronts/job.hpp>
+#include <tsvd/api/entrance.hpp>
 
 namespace tsvd::python {
 

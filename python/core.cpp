@@ -1,179 +1,15 @@
-// The extension module. Its callers in tsvd/ have put every array in a form that it takes without a copy.
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/vector.h>
-
-#include <tsvd/api/builtin.hpp>
-#include <tsvd/api/fronts/saved.hpp>
+// The extension module.
+#include <tsvd/algorithms/restarts/strategies.hpp>
+#include <tsvd/io/load.hpp>
+#include <tsvd/io/results/saved.hpp>
 
 #include "../cli/command.hpp"
-#include "arrays.hpp"
 #include "c_order.hpp"
 #include "comparison.hpp"
-#include "gil.hpp"
-#include "lent.hpp"
+#include "job.hpp"
 
 namespace tsvd::python {
 namespace {
-
-nb::dict to_dict(const Progress& progress) {
-  nb::dict out;
-  out["cycle"] = progress.cycle;
-  out["products"] = progress.products;
-  out["seconds"] = progress.seconds;
-  out["converged"] = progress.converged;
-  out["values"] = to_numpy(progress.values);
-  out["residuals"] = to_numpy(progress.residuals);
-  return out;
-}
-
-/// The argument of that name, or nothing if it is None or absent.
-template <class Value>
-std::optional<Value> argument(const nb::dict& args, const char* key) {
-  const nb::object given = args.attr("get")(key);
-  if (given.is_none()) return {};
-  Value value{};
-  if (!nb::try_cast(given, value)) detail::fail("{} cannot be {}", key, nb::repr(given).c_str());
-  return value;
-}
-
-/// Sets `field` to the argument of that name. If that is None, the field keeps its default.
-template <class Value>
-void set_if_given(const nb::dict& args, const char* key, Value& field) {
-  if (const std::optional<Value> value = argument<Value>(args, key)) field = *value;
-}
-
-/// The fields of Python's Cycle.
-nb::dict to_dict(const Cycle& cycle) {
-  nb::dict out;
-  out["wanted"] = cycle.wanted;
-  out["block"] = cycle.block;
-  out["basis"] = cycle.basis;
-  out["number"] = cycle.number;
-  out["locked"] = cycle.locked;
-  out["values"] = to_read_only_numpy(cycle.values);
-  out["ritz"] = to_read_only_numpy(cycle.ritz);
-  out["residuals"] = to_read_only_numpy(cycle.residuals);
-  out["projected"] = to_read_only_numpy(cycle.projected);
-  out["C"] = to_read_only_numpy(cycle.C);
-  out["squared"] = cycle.squared;
-  out["residual_vectors"] = to_read_only_numpy(cycle.residual_vectors);
-  out["goals"] = to_read_only_numpy(cycle.goals);
-  out["newest"] = to_read_only_numpy(cycle.newest);
-  out["dropped"] = cycle.dropped;
-  out["singular"] = cycle.singular;
-  out["which"] = std::string(name(cycle.which));
-  return out;
-}
-
-/// A Python function as a restart strategy. It returns the fields of Restart.
-Strategy python_strategy(nb::handle function) {
-  return [function](const Cycle& cycle) {
-    return with_gil([&] {
-      const nb::object move = function(to_dict(cycle));
-      return Restart{.Y = host_matrix(move[0]),
-                     .keeps = nb::cast<bool>(move[1]),
-                     .drop = nb::cast<double>(move[2]),
-                     .shifts = nb::cast<std::vector<double>>(move[3])};
-    });
-  };
-}
-
-Expansion python_expansion(nb::handle function) {
-  return [function](const Cycle& cycle) { return with_gil([&] { return host_matrix(function(to_dict(cycle))); }); };
-}
-
-/// The callbacks are copied without the GIL, so they cannot count references. They borrow their functions from `args`.
-void set_callbacks(const nb::dict& args, Options& options) {
-  const nb::handle restart = args["restart"];
-  if (nb::isinstance<nb::str>(restart))
-    options.restart = restarts::named(nb::cast<std::string>(restart));
-  else if (!restart.is_none())
-    options.restart = python_strategy(restart);
-
-  const nb::handle expand = args["expand"];
-  if (nb::isinstance<nb::str>(expand))
-    options.expand = expansions::named(nb::cast<std::string>(expand));
-  else if (!expand.is_none())
-    options.expand = python_expansion(expand);
-
-  const nb::handle allowed = args["allowed"];
-  if (!allowed.is_none())
-    options.allowed = [allowed](double sigma, double sigma_1, double tol) {
-      return with_gil([&] { return nb::cast<double>(allowed(sigma, sigma_1, tol)); });
-    };
-
-  const nb::handle watch = args["watch"];
-  const auto products = std::make_shared<Index>(0);  // at the last convergence test
-  options.watch = [watch, products](const Progress& progress) {
-    *products = progress.products;
-    if (!watch.is_none()) with_gil([&] { watch(to_dict(progress)); });
-  };
-  options.cancel = [products, most = argument<Index>(args, "max_products")] {
-    detail::check_interrupt();  // for the CUDA module, whose own copy of the library knows of no listener
-    return most && *products >= *most;
-  };
-}
-
-/// `args` must outlive the job.
-detail::Job make_job(const nb::dict& args) {
-  detail::Job job;
-  Options& options = job.options;
-  set_if_given(args, "k", job.rank.k);
-  job.k_is_default = args["k"].is_none();
-  set_if_given(args, "tol", options.tol);
-  set_if_given(args, "block", options.block);
-  set_if_given(args, "basis", options.basis);
-  set_if_given(args, "cycles", options.cycles);
-  set_if_given(args, "max_restarts", options.max_restarts);
-  set_if_given(args, "seed", options.seed);
-  set_if_given(args, "threads", options.threads);
-  set_if_given(args, "values_only", options.values_only);
-  set_if_given(args, "symmetric", options.symmetric);
-  set_if_given(args, "device", job.device);
-  set_if_given(args, "gpu_transpose", job.gpu_transpose);
-  set_if_given(args, "center", job.center);
-  set_if_given(args, "scale", job.scale);
-  set_if_given(args, "trace", job.trace);
-  if (const auto share = argument<double>(args, "energy")) job.rank = energy(*share);
-  if (const auto level = argument<double>(args, "threshold")) job.rank = threshold(*level);
-  if (const auto method = argument<std::string>(args, "method")) options.method = method_named(*method);
-  if (const auto which = argument<std::string>(args, "which")) options.which = which_named(*which);
-  if (const auto size = argument<std::string>(args, "memory")) job.memory = detail::parse_size(*size);
-  options.start = host_matrix(args["start"]);
-  options.guess = host_matrix(args["guess"]);
-  set_callbacks(args, options);
-  return job;
-}
-
-/// A Python function from an array to an array, as a product of an operator.
-template <Scalar T>
-auto python_product(nb::handle function) {
-  return [function](const View<T, Cpu>& X, const View<T, Cpu>& Y) {
-    with_gil([&] { copy_from(function(to_numpy(X)), Y); });
-  };
-}
-
-/// A is ("operator", shape, (product with A, product with its transpose)).
-template <Scalar T>
-detail::Outcome<T> solve_operator(nb::handle A, const detail::Job& job) {
-  detail::require(job.device == "auto" || job.device == "cpu", "a LinearOperator runs on the cpu only");
-  detail::require(!job.center && !job.scale,
-                  "centring needs the matrix's entries, and a LinearOperator has none to read");
-  const nb::object shape = A[1];
-  const nb::object products = A[2];
-  const auto m = nb::cast<Index>(shape[0]);
-  const auto n = nb::cast<Index>(shape[1]);
-  const auto forward = python_product<T>(products[0]);
-  const auto backward = python_product<T>(products[1]);
-  return without_gil([&] {
-    Cpu cpu(job.options.threads);
-    if (job.trace) cpu.trace().start();
-    Result<T, Cpu> result = detail::solve(make_operator<T>(cpu, m, n, forward, backward), job.rank, job.options);
-    return detail::Outcome<T>{
-        .result = std::move(result), .device = "cpu", .trace = job.trace ? cpu.trace().table() : ""};
-  });
-}
 
 Missing missing_named(const std::string& name) {
   if (name == "drop-rows") return Missing::drop_rows;
@@ -210,7 +46,7 @@ void add_labels(const Labels& labels, nb::dict& out) {
 
 /// A is ("path", path, variable).
 template <Scalar T>
-detail::Outcome<T> solve_file(nb::handle A, const detail::Job& job) {
+detail::FileAnswer<T> solve_file(nb::handle A, const detail::FileJob& job) {
   const auto path = nb::cast<std::string>(A[1]);
   const ReadOptions reading{.variable = nb::cast<std::string>(A[2]), .threads = job.options.threads};
   const auto tell_note = [](Index, Index, const Labels& labels, Options&) {
@@ -219,34 +55,20 @@ detail::Outcome<T> solve_file(nb::handle A, const detail::Job& job) {
   return without_gil([&] { return detail::run_file<T>(path, reading, job, tell_note); });
 }
 
-/// A is ("memmap", path, the array's offset in that file, the array).
+/// A is ("memmap", path, the array's offset in that file, the array). Its tiles come off the job's memory.
 template <Scalar T>
-detail::Outcome<T> solve_memmap(nb::handle A, const detail::Job& job) {
+detail::AnyMatrix<T> stream_memmap(nb::handle A, detail::FileJob& job) {
   const auto path = nb::cast<std::string>(A[1]);
   const auto offset = nb::cast<Index>(A[2]);
   const Input<T> array = borrow_dense<T>(A[3]);
-  return without_gil([&] { return detail::run_mapped(path, offset, array, job); });
+  return without_gil([&] { return detail::stream_mapped(path, offset, array, job); });
 }
 
-template <Scalar T>
-detail::Outcome<T> solve_in_memory(const Input<T>& A, const detail::Job& job) {
-  return without_gil([&] { return detail::run(detail::RowTiles<T>::of(A), job); });
-}
-
-/// A is a dense array, or a tuple whose first item tells its kind.
-template <Scalar T>
-detail::Outcome<T> solve_any(nb::handle A, const detail::Job& job) {
-  if (!nb::isinstance<nb::tuple>(A)) return solve_in_memory(borrow_dense<T>(A), job);
-  const auto kind = nb::cast<std::string>(A[0]);
-  if (kind == "operator") return solve_operator<T>(A, job);
-  if (kind == "path") return solve_file<T>(A, job);
-  if (kind == "memmap") return solve_memmap<T>(A, job);
-  return solve_in_memory(borrow_sparse<T>(A), job);
-}
-
-nb::dict to_dict(const Report& result, bool centred) {
+nb::dict to_dict(const Report& result, const detail::Job& job) {
   nb::list history;
-  for (const Progress& progress : result.history) history.append(to_dict(progress));
+  for (const Progress& progress : result.history) history.append(python::to_dict(progress));
+  nb::list routes;
+  for (const RouteTaken& route : result.routes) routes.append(nb::make_tuple(route.name, route.end, route.products));
 
   nb::dict out;
   out["residuals"] = to_numpy(result.residuals);
@@ -261,7 +83,11 @@ nb::dict to_dict(const Report& result, bool centred) {
   out["norm"] = result.norm;
   out["symmetric"] = result.symmetric;
   out["history"] = history;
-  if (centred) {
+  out["routes"] = routes;
+  out["block"] = result.block;
+  out["basis"] = result.basis;
+  if (job.center || job.wants_centred_norm) out["centred_norm"] = result.centred_norm;
+  if (job.center) {
     out["mean"] = to_numpy(result.mean);
     out["scale"] = to_numpy(result.scale);
     out["explained_variance_ratio"] = to_numpy(result.explained_variance_ratio);
@@ -269,39 +95,26 @@ nb::dict to_dict(const Report& result, bool centred) {
   return out;
 }
 
-/// The fields of Python's Result.
+/// The fields of Python's Result. A lent matrix's U and Vt are empty here, and go to the caller's own arrays.
 template <Scalar T>
-nb::dict solve_on_host(nb::handle A, const detail::Job& job) {
-  const detail::Outcome<T> outcome = solve_any<T>(A, job);
-  nb::dict out = to_dict(outcome.result, job.centres());
-  out["U"] = into_c_order(outcome.result.U);
-  out["s"] = to_numpy(outcome.result.s);
-  out["Vt"] = transpose_into_c_order(outcome.result.V);
-  out["device"] = outcome.device;
-  out["trace"] = outcome.trace;
-  add_labels(outcome.labels, out);
+nb::dict to_dict(const detail::FileAnswer<T>& answer, const detail::Job& job) {
+  nb::dict out = to_dict(static_cast<const Report&>(answer.result), job);
+  out["U"] = into_c_order(answer.result.U);
+  out["s"] = to_numpy(answer.result.s);
+  out["Vt"] = transpose_into_c_order(answer.result.V);
+  out["device"] = answer.device;
+  out["trace"] = answer.trace;
+  out["note"] = answer.note;
+  add_labels(answer.labels, out);
   return out;
 }
 
-/// The same without U and Vt, which are written to the caller's own arrays.
 template <Scalar T>
-nb::dict solve_on_gpu(const nb::dict& A, const detail::Job& job) {
-  const detail::Lent<T> lent = borrow_lent<T>(A);
-  const detail::LentOutcome<T> outcome = without_gil([&] { return detail::run_lent(lent, job); });
-  nb::dict out = to_dict(outcome.report, job.centres());
-  out["s"] = to_numpy(outcome.s);
-  out["device"] = "cuda";
-  out["trace"] = outcome.trace;
-  out["note"] = outcome.note;
-  return out;
-}
-
-nb::dict solve(nb::handle A, bool single, const nb::dict& args) {
-  return single ? solve_on_host<float>(A, make_job(args)) : solve_on_host<double>(A, make_job(args));
-}
-
-nb::dict solve_lent(const nb::dict& A, bool single, const nb::dict& args) {
-  return single ? solve_on_gpu<float>(A, make_job(args)) : solve_on_gpu<double>(A, make_job(args));
+nb::dict solve(nb::handle A, const nb::dict& args) {
+  detail::FileJob job{make_job(args)};
+  if (kind_of(A) == "path") return to_dict(solve_file<T>(A, job), job);
+  const detail::AnyMatrix<T> matrix = kind_of(A) == "memmap" ? stream_memmap<T>(A, job) : borrow_matrix<T>(A);
+  return to_dict<T>({without_gil([&] { return detail::run(matrix, job); })}, job);
 }
 
 nb::dict load_file(const std::string& path, const nb::dict& args) {
@@ -315,11 +128,14 @@ nb::dict load_file(const std::string& path, const nb::dict& args) {
   return out;
 }
 
-/// Returns the fields of ColumnMatch.
-nb::tuple match_columns(const std::vector<std::string>& saved_names, Index saved_count,
-                        const std::vector<std::string>& names, Index count, bool listed) {
-  const detail::ColumnMatch match = detail::match_columns(saved_names, saved_count, names, count, listed);
-  return nb::make_tuple(to_numpy(match.saved), match.note);
+/// For samples with those columns: (weights, mean, origin, a note), where their scores are (X - mean) weights + origin.
+nb::tuple axes_for(nb::handle V, const std::vector<double>& mean, const std::vector<double>& scale,
+                   const std::vector<std::string>& saved_names, const std::vector<std::string>& names, Index count,
+                   bool listed) {
+  const HostMatrix<> saved = host_matrix(V);
+  const detail::ColumnMatch match = detail::match_columns(saved_names, saved.rows(), names, count, listed);
+  const detail::Axes axes = detail::Axes(saved.raw(), mean, scale).for_columns(match.saved);
+  return nb::make_tuple(to_numpy(axes.weights()), to_numpy(axes.mean()), to_numpy(axes.origin()), match.note);
 }
 
 int run_command(const std::vector<std::string>& words) {
@@ -343,14 +159,15 @@ NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
   nb::register_exception_translator(translate_too_large);
   stop_solves_at_exit();
   m.attr("version") = TSVD_VERSION;
-  m.def("solve", solve);
-  m.def("solve_lent", solve_lent);
+  m.def("solve_single", solve<float>);
+  m.def("solve_double", solve<double>);
   m.def("load", load_file);
-  m.def("match_columns", match_columns);
+  m.def("axes_for", axes_for);
   m.def("command", run_command);
   nb::list restart_names;
   for (const detail::StockRestart& stock : detail::stock_restarts) restart_names.append(std::string(stock.name));
   m.attr("restarts") = restart_names;
+  add_cycle(m);
   add_comparison(m);
 }
 

@@ -16,7 +16,7 @@
 #include <thread>
 #include <utility>
 
-#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/interrupt.hpp>
 
 namespace tsvd::python {
 

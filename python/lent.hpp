@@ -1,8 +1,6 @@
 // Arrays in GPU memory, which come as DLPack capsules.
 #pragma once
 
-#include <tsvd/api/fronts/lent.hpp>
-
 #include "arrays.hpp"
 #include "gil.hpp"
 

@@ -17,9 +17,10 @@ list(REMOVE_ITEM sources dsl/must_not_compile.cpp)
 add_library(suite OBJECT ${sources})
 target_link_libraries(suite PUBLIC support tsvd::highway OpenMP::OpenMP_CXX)
 target_compile_options(suite PRIVATE -O0)
-set_target_properties(suite PROPERTIES UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 3)
+set_target_properties(suite PROPERTIES UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 6)
 
-add_executable(tsvd-tests)
+# Of a template that both compile, the linker keeps the first copy. That is to be the optimized one.
+add_executable(tsvd-tests $<TARGET_OBJECTS:tsvd_solver>)
 target_link_libraries(tsvd-tests PRIVATE suite support)
 if(TARGET tsvd::cuda)
   add_subdirectory(cuda)

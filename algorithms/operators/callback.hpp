@@ -10,21 +10,22 @@ namespace tsvd {
 namespace detail {
 
 template <Scalar T, Device D>
+using Callback = std::type_identity_t<std::function<void(const View<T, D>& X, const View<T, D>& Y)>>;
+
+template <Scalar T, Device D>
 class CallbackMap : public LinearMap<T, D> {
  public:
-  using Callback = std::function<void(const View<T, D>& X, const View<T, D>& Y)>;
-
-  CallbackMap(const D& device, Index m, Index n, Callback forward, Callback backward)
+  CallbackMap(const D& device, Index m, Index n, Callback<T, D> forward, Callback<T, D> backward)
       : LinearMap<T, D>(device, m, n, "callback"), forward_(std::move(forward)), backward_(std::move(backward)) {}
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
-    const Callback& product = adjoint ? backward_ : forward_;
+    const Callback<T, D>& product = adjoint ? backward_ : forward_;
     overwrite(Y, beta, alpha, /*safe=*/true, [&](const View<T, D>& Z) { product(X, Z); });
   }
 
  private:
-  Callback forward_;
-  Callback backward_;
+  Callback<T, D> forward_;
+  Callback<T, D> backward_;
 };
 
 /// What three products with each side tell of an operator that has no entries to look at.
@@ -49,7 +50,7 @@ Probe multiply_with_sum(const Operator<T, D>& A, const View<T, D>& X, const View
 
 /// Refuses products that are not linear, or not adjoint: y'(A x) = (A'y)'x, for a random x and y = A x.
 template <Scalar T, Device D>
-Probe probe(const Operator<T, D>& A) {
+Probe probe(const Operator<T, D>& A, bool symmetric) {
   // An inner solve or a narrower type may cost this much. More is taken for a mistake.
   constexpr double worst_precision = 1e-3;
   Rng rng{0x7e57};
@@ -69,12 +70,34 @@ Probe probe(const Operator<T, D>& A) {
   const HostMatrix<> difference = cast<double>(to_host(Y.left_cols(2).t() * AX - Z.left_cols(2).t() * X.left_cols(2)));
   const double mismatch = norm(difference);
   const double limit = std::max({worst_precision / 10, std::sqrt(epsilon<T>), 4 * noise});
-  require(mismatch <= limit * std::max(forward.size, backward.size),
-          "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", norm(AX.col(0)),
-          norm(AX.col(0)) - difference(0, 0));
+  const bool adjoint = mismatch <= limit * std::max(forward.size, backward.size);
+  require(adjoint || !symmetric, "the operator is not symmetric: y'(A x) is not (A y)'x");
+  require(adjoint, "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}",
+          norm(AX.col(0)), norm(AX.col(0)) - difference(0, 0));
   // Exact products show a few epsilon here.
   const double inexactness = std::max(noise, forward.size > 0 ? mismatch / forward.size : 0);
   return {.size = backward.size, .precision = std::clamp(inexactness / 4, epsilon<T>, worst_precision)};
+}
+
+/// An m x n matrix that is known by its products. A symmetric one may have no `backward`.
+template <Scalar T, Device D>
+struct Callbacks {
+  Index m;
+  Index n;
+  Callback<T, D> forward;
+  Callback<T, D> backward;
+};
+
+template <Scalar T, Device D>
+Operator<T, D> callback_operator(const D& device, const Callbacks<T, D>& A) {
+  const bool symmetric = !A.backward;
+  const auto map = std::make_shared<CallbackMap<T, D>>(device, A.m, A.n, A.forward, symmetric ? A.forward : A.backward);
+  if (A.m > 0 && A.n > 0) {
+    const Probe found = probe(Operator<T, D>(map), symmetric);
+    map->largest = found.size;
+    map->precision = found.precision;
+  }
+  return Operator<T, D>(map);
 }
 
 }  // namespace detail
@@ -82,15 +105,9 @@ Probe probe(const Operator<T, D>& A) {
 /// An m x n operator from its products: forward(X, Y) sets Y = A X, and backward(X, Y) sets Y = A'X, on views of any
 /// width. Each is called once here, to check that they are adjoint and to see how exact they are.
 template <Scalar T, Device D>
-Operator<T, D> make_operator(const D& device, Index m, Index n, typename detail::CallbackMap<T, D>::Callback forward,
-                             typename detail::CallbackMap<T, D>::Callback backward) {
-  const auto map = std::make_shared<detail::CallbackMap<T, D>>(device, m, n, std::move(forward), std::move(backward));
-  if (m > 0 && n > 0) {
-    const detail::Probe found = detail::probe(Operator<T, D>(map));
-    map->largest = found.size;
-    map->precision = found.precision;
-  }
-  return Operator<T, D>(map);
+Operator<T, D> make_operator(const D& device, Index m, Index n, detail::Callback<T, D> forward,
+                             detail::Callback<T, D> backward) {
+  return detail::callback_operator<T, D>(device, {m, n, std::move(forward), std::move(backward)});
 }
 
 }  // namespace tsvd

@@ -11,48 +11,41 @@ namespace tsvd::detail {
 /// On the short side, say the right, its Gram matrix is A'A - gamma (d w' + w d'), with d = A'u - gamma w / 2.
 /// With K = [d w d], the bracket is K's first two columns times the adjoint of its last two.
 template <Scalar T, Device D>
-class CentredMap : public LinearMap<T, D>, public FormsGram<T, D> {
+class CentredMap : public Wrapper<T, D>, public FormsGram<T, D> {
+  using Wrapper<T, D>::A;
+
  public:
-  CentredMap(const Operator<T, D>& A, const std::vector<double>& shift)
-      : LinearMap<T, D>(A.device(), A.rows(), A.cols(), A.map().name),
-        A_(A),
-        u_(A.left_vectors(1)),
-        w_(A.right_vectors(1)),
-        K_(A.device()) {
-    this->left = u_.device();
-    this->right = w_.device();
-    this->entries = A.map().entries;
-    this->block = A.map().block;
-    this->largest = A.map().largest;
+  CentredMap(const Operator<T, D>& inner, const std::vector<double>& shift)
+      : Wrapper<T, D>(inner, inner.map().name), u_(A.left_vectors(1)), w_(A.right_vectors(1)), K_(A.device()) {
     factor_shift(shift);
     if (gamma_ > 0) prepare_gram();
   }
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
-    A_.map().multiply(adjoint != A_.transposed(), alpha, X, beta, Y);
+    A.map().multiply(adjoint != A.transposed(), alpha, X, beta, Y);
     if (gamma_ > 0) Y -= alpha * gamma_ * (adjoint ? w_ : u_) * ((adjoint ? u_ : w_).t() * X);
   }
 
-  bool fuses(bool adjoint) const override { return has_gram(adjoint) && A_.map().fuses(adjoint != A_.transposed()); }
+  bool fuses(bool adjoint) const override { return has_gram(adjoint) && A.map().fuses(adjoint != A.transposed()); }
   void multiply_twice(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
-    A_.map().multiply_twice(adjoint != A_.transposed(), alpha, X, beta, Z);
+    A.map().multiply_twice(adjoint != A.transposed(), alpha, X, beta, Z);
     if (gamma_ > 0) Z -= alpha * gamma_ * K_.left_cols(2) * (K_.right_cols(2).t() * X);
   }
 
   double forming_cost(bool adjoint) const override {
-    return has_gram(adjoint) ? forming_cost_of(A_.map(), adjoint != A_.transposed()) : impossible;
+    return has_gram(adjoint) ? forming_cost_of(A.map(), adjoint != A.transposed()) : impossible;
   }
   void form(bool adjoint, const View<T, D>& G) const override {
-    form_gram_of(A_.map(), adjoint != A_.transposed(), G);
+    form_gram_of(A.map(), adjoint != A.transposed(), G);
     if (gamma_ > 0) G -= gamma_ * K_.left_cols(2) * K_.right_cols(2).t();
   }
 
  private:
   /// Sets gamma, u and w.
   void factor_shift(const std::vector<double>& shift) {
-    const HostMatrix<T> on_host(Host::of(A_.device()), std::ssize(shift), 1);
+    const HostMatrix<T> on_host(Host::of(A.device()), std::ssize(shift), 1);
     std::ranges::copy(shift, on_host.data());
-    const double root = std::sqrt(static_cast<double>(A_.rows()));
+    const double root = std::sqrt(static_cast<double>(A.rows()));
     u_ = ones() / root;
     w_ = to_device(on_host);
     const Matrix length = column_norms(w_);
@@ -62,8 +55,8 @@ class CentredMap : public LinearMap<T, D>, public FormsGram<T, D> {
 
   /// Sets K.
   void prepare_gram() {
-    wide_ = is_wide(A_);
-    const Operator<T, D> tall = wide_ ? A_.t() : A_;
+    wide_ = is_wide(A);
+    const Operator<T, D> tall = wide_ ? A.t() : A;
     const View<T, D>& on_short_side = wide_ ? u_ : w_;
     const View<T, D>& on_long_side = wide_ ? w_ : u_;
     K_ = tall.right_vectors(3);
@@ -75,7 +68,6 @@ class CentredMap : public LinearMap<T, D>, public FormsGram<T, D> {
   /// Whether the correction to op(A)' op(A) is known: only on the short side, unless there is none.
   bool has_gram(bool adjoint) const { return gamma_ == 0 || adjoint == wide_; }
 
-  Operator<T, D> A_;
   Matrix<T, D> u_;
   Matrix<T, D> w_;
   Matrix<T, D> K_;

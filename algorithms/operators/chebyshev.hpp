@@ -6,23 +6,6 @@
 namespace tsvd {
 namespace detail {
 
-/// The Chebyshev polynomial p of an odd degree that stays within [-1, 1] from `low` to `high`. Beyond them it rises
-/// with its argument, so it can be undone there.
-struct Filter {
-  Index degree;
-  double low;
-  double high;
-
-  /// Between `low` and `high`, where p waves, these two follow the straight line through its ends.
-  double of(double theta) const { return bent((2 * theta - low - high) / (high - low), static_cast<double>(degree)); }
-  double undone(double p) const { return (bent(p, 1 / static_cast<double>(degree)) * (high - low) + low + high) / 2; }
-
- private:
-  static double bent(double x, double power) {
-    return std::abs(x) <= 1 ? x : std::copysign(std::cosh(power * std::acosh(std::abs(x))), x);
-  }
-};
-
 template <Scalar T, Device D>
 class ChebyshevMap : public LinearMap<T, D> {
  public:

@@ -32,14 +32,11 @@ bool sum_gram(const Operator<T, D>& A, const View<T, D>& G, const Interrupted& i
   return true;
 }
 
-/// A'A outright, if that costs less than `passes` over A and there is room for it.
+/// A'A outright, if A offers that. Nothing if it is interrupted, or if its kernel runs out of memory: products with A
+/// need none of that, so the solve can go on.
 template <Scalar T, Device D>
-std::optional<Matrix<T, D>> formed_within(double passes, const Operator<T, D>& A,
-                                          const Interrupted& interrupted = {}) try {
+std::optional<Matrix<T, D>> formed_gram(const Operator<T, D>& A, const Interrupted& interrupted = {}) try {
   const LinearMap<T, D>& map = A.map();
-  // The kernels take no power of two, and without it the squares could overflow.
-  if (passes <= 0 || A.exponent() != 0 || A.rows() < A.cols()) return std::nullopt;
-  if (forming_cost_of(map, A.transposed()) >= passes) return std::nullopt;
   const Steps step(A.device(), "form A'A");
   Matrix<T, D> G = A.right_vectors(A.cols());
   bool whole = false;
@@ -51,40 +48,48 @@ std::optional<Matrix<T, D>> formed_within(double passes, const Operator<T, D>& A
   return std::nullopt;
 }
 
-/// The share of a pass over A that a product with a formed A'A saves. It multiplies once, where a pass does so twice.
+/// What forming A'A costs, in passes over A. Only a tall A's is formed.
 template <Scalar T, Device D>
-double saved_by_forming(const Operator<T, D>& A) {
-  return 1 - flops(A.cols(), A.cols()) / (2 * flops(A.map().entries, 1) + 1);
+double forming_cost(const Operator<T, D>& A) {
+  return A.rows() < A.cols() ? impossible : forming_cost_of(A.map(), A.transposed());
 }
+
+/// The share of a pass over A that a product with a formed A'A of order n saves. It multiplies once, and a pass twice.
+inline double saved_by_forming(Index n, Index entries) { return 1 - flops(n, n) / (2 * flops(entries, 1) + 1); }
+
+/// When A'A is formed.
+enum class Forming {
+  never,
+  at_once,
+  /// Once it would have paid for itself. Nobody knows how long a flat spectrum takes, and with this rule a solve takes
+  /// at most twice as long as it would have if that had been known.
+  when_overdue,
+};
 
 /// Its work goes into A's counts. A product with it is two with A, even where A'A has been formed.
 template <Scalar T, Device D>
 class NormalMap : public LinearMap<T, D> {
  public:
-  explicit NormalMap(const Operator<T, D>& A, Interrupted interrupted = {})
-      : LinearMap<T, D>(A.right_vectors(0).device(), A.cols(), A.cols()), A_(A), interrupted_(std::move(interrupted)) {}
+  NormalMap(const Operator<T, D>& A, Forming forming, Interrupted interrupted = {})
+      : LinearMap<T, D>(A.right_vectors(0).device(), A.cols(), A.cols()), A_(A), interrupted_(std::move(interrupted)) {
+    if (forming == Forming::at_once) formed_ = formed_gram(A_, interrupted_);
+    if (forming == Forming::when_overdue) overdue_after_ = forming_cost(A_);
+  }
 
-  /// Forms A'A now, if that costs less than `passes`.
-  void form_within(double passes) const { formed_ = formed_within(passes, A_, interrupted_); }
-
-  /// Forms it once it would have paid for itself. Nobody knows how long a flat spectrum takes, and with this rule a
-  /// solve takes at most twice as long as it would have if that had been known.
-  void form_when_overdue() { overdue_after_ = forming_cost_of(A_.map(), A_.transposed()); }
-
-  const std::optional<Matrix<T, D>>& formed() const { return formed_; }
-  void release() { formed_.reset(); }
+  /// Gives A'A away, if it has been formed.
+  std::optional<Matrix<T, D>> take_formed() const { return std::exchange(formed_, std::nullopt); }
 
   void multiply(bool /*adjoint*/, T alpha, const View<T, D>& X, T beta, const View<T, D>& Z) const override {
     if (!formed_ && could_have_saved_ > overdue_after_) {
       overdue_after_ = impossible;  // one try
-      form_within(impossible);
+      formed_ = formed_gram(A_, interrupted_);
     }
     if (formed_) {
       Z = beta * Z + alpha * *formed_ * X;
       A_.count(2 * X.cols(), 0);
     } else {
       apply_both(Z, beta, alpha, A_.t(), A_, X);  // one pass if A can fuse, and otherwise two
-      could_have_saved_ += saved_by_forming(A_);
+      could_have_saved_ += saved_by_forming(A_.cols(), A_.map().entries);
     }
   }
 
@@ -97,14 +102,22 @@ class NormalMap : public LinearMap<T, D> {
   mutable double overdue_after_ = impossible;
 };
 
+/// The matrix behind G, if that is an A'A which has been formed. G is then left without it.
+template <Scalar T, Device D>
+std::optional<Matrix<T, D>> take_formed(const Operator<T, D>& G) {
+  const auto* const normal = dynamic_cast<const NormalMap<T, D>*>(&G.map());
+  return normal ? normal->take_formed() : std::nullopt;
+}
+
 }  // namespace detail
 
 /// G = A'A: formed if that pays within `forming_passes`, and otherwise applied by a fused pass or by two products.
 template <Scalar T, Device D>
 Operator<T, D> normal(const Operator<T, D>& A, double forming_passes = 0) {
-  const auto map = std::make_shared<detail::NormalMap<T, D>>(A);
-  map->form_within(forming_passes * detail::saved_by_forming(A));
-  return Operator<T, D>(map);
+  using namespace detail;
+  const bool pays =
+      forming_passes > 0 && forming_cost(A) < forming_passes * saved_by_forming(A.cols(), A.map().entries);
+  return Operator<T, D>(std::make_shared<NormalMap<T, D>>(A, pays ? Forming::at_once : Forming::never));
 }
 
 }  // namespace tsvd

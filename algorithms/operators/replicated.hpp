@@ -23,27 +23,21 @@ void respread(const View<T, D>& X, const View<T, D>& Y) {
 
 /// A square operator with one side split, as one that takes and gives whole vectors.
 template <Scalar T, Device D>
-class ReplicatedMap : public LinearMap<T, D> {
+class ReplicatedMap : public Wrapper<T, D> {
  public:
-  explicit ReplicatedMap(const Operator<T, D>& A) : LinearMap<T, D>(A.device(), A.rows(), A.cols()), A_(A) {
-    this->entries = A.map().entries;
-    this->block = A.map().block;
-    this->largest = A.map().largest;
-    this->frobenius = A.map().frobenius;
-    this->precision = A.map().precision;
+  explicit ReplicatedMap(const Operator<T, D>& inner) : Wrapper<T, D>(inner) {
+    this->left = inner.device();
+    this->right = inner.device();
   }
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {
-    const Operator<T, D> A = adjoint ? A_.t() : A_;
-    const Matrix<T, D> in = A.right_vectors(X.cols());
-    const Matrix<T, D> out = A.left_vectors(X.cols());
+    const Operator<T, D> op = adjoint ? this->A.t() : this->A;
+    const Matrix<T, D> in = op.right_vectors(X.cols());
+    const Matrix<T, D> out = op.left_vectors(X.cols());
     respread(X, in);
-    out.left_cols(X.cols()) = A * in;
+    out.left_cols(X.cols()) = op * in;
     overwrite(Y, beta, alpha, /*safe=*/true, [&](const View<T, D>& Z) { respread<T, D>(out, Z); });
   }
-
- private:
-  Operator<T, D> A_;
 };
 
 template <Scalar T, Device D>

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <functional>
-#include <tuple>
 #include <vector>
 
 #include <tsvd/algorithms/restarts/which.hpp>
@@ -40,21 +39,12 @@ struct Cycle {
   HostMatrix<> open_residuals(Index count) const;
 };
 
-/// A strategy's answer, made by `keep` or `start_from`. Unpacks as `auto [Y, keeps]`.
+/// A strategy's answer, made by `keep` or `start_from`.
 struct Restart {
   HostMatrix<> Y;
   bool keeps = false;
   double drop = 0;
   std::vector<double> shifts = {};
-
-  template <std::size_t i>
-  auto& get() {
-    return std::get<i>(std::tie(Y, keeps));
-  }
-  template <std::size_t i>
-  const auto& get() const {
-    return std::get<i>(std::tie(Y, keeps));
-  }
 };
 
 /// Compress onto X Y, for any Y of independent columns. Xnext becomes what G adds to that space, and widens if it must.
@@ -91,8 +81,3 @@ bool lets_go(const Restart& move, const Cycle& cycle);
 }  // namespace detail
 
 }  // namespace tsvd
-
-template <>
-struct std::tuple_size<tsvd::Restart> : std::integral_constant<std::size_t, 2> {};
-template <std::size_t i>
-struct std::tuple_element<i, tsvd::Restart> : std::tuple_element<i, std::tuple<tsvd::HostMatrix<>, bool>> {};

@@ -1,20 +1,22 @@
 // The eigenpairs of a symmetric matrix. An end of the spectrum is one solve. Both ends, or the middle, take several.
 #pragma once
 
-#include <tsvd/algorithms/solver/attempts.hpp>
+#include <tsvd/algorithms/problems/smallest.hpp>
+#include <tsvd/algorithms/problems/symmetric.hpp>
+#include <tsvd/algorithms/solver/run.hpp>
 
 namespace tsvd::detail {
 
 template <Scalar T, Device D>
-class Eigenproblem {
+class Eigensolver {
  public:
-  Eigenproblem(const Operator<T, D>& A, const Plan& plan, Report& report, Monitor& monitor, Rng& rng)
-      : A_(A), plan_(plan), report_(report), monitor_(monitor), rng_(rng) {}
+  Eigensolver(const Problem<T, D>& problem, const Request& request, Monitor& monitor, Rng& rng)
+      : problem_(problem), A_(problem.A), request_(request), report_(monitor.report()), monitor_(monitor), rng_(rng) {}
 
-  MeasuredTriplets<T, D> solve() {
-    const Which which = plan_.options.which;
+  MeasuredTriplets<T, D> solve() && {
+    const Which which = request_.target.which;
     if (which != Which::both_ends && which != Which::smallest_magnitude)
-      return to_tolerance(A_, plan_, /*wants_u=*/false, report_, monitor_, rng_);
+      return Runner<T, D>(problem_, request_, monitor_, rng_).solve();
     const auto from_parts = [&] { return which == Which::both_ends ? both_ends() : nearest_zero(); };
     MeasuredTriplets<T, D> x = from_parts();
     if (report_.converged || !failure_.empty() || tol_ == 0) return x;
@@ -24,7 +26,7 @@ class Eigenproblem {
 
  private:
   MeasuredTriplets<T, D> both_ends() {
-    const Index k = plan_.rank.k;
+    const Index k = request_.rank.k;
     const Matrix<T, D> top = part(Which::largest, k - k / 2).triplets.V;
     const Matrix<T, D> bottom = k > 1 ? part(Which::smallest, k / 2).triplets.V : A_.right_vectors(0);
     return finish_from(join(top, bottom));
@@ -35,7 +37,7 @@ class Eigenproblem {
   MeasuredTriplets<T, D> nearest_zero() {
     constexpr Index most_beyond = 64;   // values that are sought beside the k, which bounds what can be wasted
     constexpr double near_zero = 1e-3;  // of the norm: an end that is further beyond is unlikely to have only a few
-    const Index k = plan_.rank.k;
+    const Index k = request_.rank.k;
     const Matrix<T, D> x = A_.right_vectors(1);
     x.col(0) = randn(rng_);
     const Which end = dot(x, A_ * x) >= 0 ? Which::smallest : Which::largest;  // by an estimate of the trace
@@ -48,12 +50,12 @@ class Eigenproblem {
       const double radius = std::max(std::abs(chosen(0)), std::abs(chosen(chosen.rows() - 1)));
       const double outer = lambda(end == Which::smallest ? lambda.rows() - 1 : 0);
       const double inner = lambda(end == Which::smallest ? 0 : lambda.rows() - 1);
-      const bool rest_is_further = height_of(end, inner) + radius <= plan_.accuracy.resolution(report_.norm);
+      const bool rest_is_further = height_of(end, inner) + radius <= request_.accuracy.resolution(report_.norm);
       if (rest_is_further || lambda.rows() == A_.cols() || monitor_.cancelled()) return nearest;
       if (!failure_.empty() || std::abs(outer) > near_zero * report_.norm) break;
     }
     failure_.clear();
-    return finish_from(eigenvectors_from(part(Which::smallest, k, /*symmetric=*/false).triplets));
+    return finish_from(eigenvectors_from(part<SmallestProblem<T, D>>(Which::smallest, k).triplets));
   }
 
   /// The k of those pairs, which are descending, that have the least magnitudes.
@@ -75,33 +77,44 @@ class Eigenproblem {
   }
 
   /// A solve for k values at one end, with the caller's other options. It adds to the same report.
-  MeasuredTriplets<T, D> part(Which end, Index k, bool symmetric = true) {
-    Options options = plan_.options;
+  template <class Part = SymmetricProblem<T, D>>
+  MeasuredTriplets<T, D> part(Which end, Index k) {
+    Options options = request_.options;
     options.which = end;
-    options.symmetric = symmetric;
-    options.tol = symmetric ? tol_ : tol_ / 2;  // since the eigenvectors mix the triplets' residuals
-    MeasuredTriplets<T, D> x = to_tolerance(A_, make_plan(A_.map(), k, options), !symmetric, report_, monitor_, rng_);
+    options.symmetric = std::same_as<Part, SymmetricProblem<T, D>>;
+    options.tol = options.symmetric ? tol_ : tol_ / 2;  // since the eigenvectors mix the triplets' residuals
+    Request request = make_request(A_, k, options, /*with_u=*/!options.symmetric);
+    request.norm = report_.norm;
+    const Part problem(A_, request, problem_.interrupted);
+    MeasuredTriplets<T, D> x = Runner<T, D>(problem, request, monitor_, rng_).solve();
     if (!report_.converged && failure_.empty()) failure_ = report_.hint;
     return x;
   }
 
   /// The result that the parts' vectors give together.
   MeasuredTriplets<T, D> finish_from(Matrix<T, D> V) {
-    MeasuredTriplets<T, D> x = finish_eigenpairs(A_, std::move(V), plan_, rng_);
-    const Attempt all{.method = Method::lanczos, .from = Attempt::From::scratch, .norm = report_.norm};
-    const MeasuredConvergence outcome(plan_, all, cast<double>(x.triplets.s), x.residuals);
-    conclude(report_, failure_.empty() && outcome.converged(), Ending::settled, outcome);
-    if (!failure_.empty()) report_.hint = failure_;
+    MeasuredTriplets<T, D> x = problem_.finish({.V = std::move(V), .U = A_.left_vectors(0)}, Finish::full, rng_);
+    const Outcome outcome{.ending = Ending::settled,
+                          .norm = report_.norm,
+                          .values = cast<double>(x.triplets.s),
+                          .residuals = x.residuals,
+                          .finish = x.finish};
+    monitor_.record_route("the vectors of the routes before", end_of(outcome));
+    monitor_.conclude(Verdict(request_, first_iteration(request_), outcome));
+    if (failure_.empty()) return x;
+    report_.converged = false;
+    report_.hint = failure_;
     return x;
   }
 
+  const Problem<T, D>& problem_;
   const Operator<T, D>& A_;
-  const Plan& plan_;
+  const Request& request_;
   Report& report_;
   Monitor& monitor_;
   Rng& rng_;
-  double tol_ = plan_.accuracy.tol();  // of the parts
-  std::string failure_;                // the hint of the first part that has not converged
+  double tol_ = request_.accuracy.tol();  // of the parts
+  std::string failure_;                   // the hint of the first part that has not converged
 };
 
 }  // namespace tsvd::detail

@@ -1,41 +1,18 @@
 #pragma once
 
-#include <cmath>
 #include <functional>
 #include <optional>
 #include <string_view>
 #include <vector>
 
+#include <tsvd/algorithms/problems/rank.hpp>
 #include <tsvd/algorithms/restarts/restart.hpp>
 
 namespace tsvd {
 
-/// How many triplets are wanted: a number k, `threshold(T)` or `energy(F)`.
-struct Rank {
-  enum class By { count, threshold, energy };
-  Rank(Index count) : k(count) {}  // NOLINT(google-explicit-constructor): svd(A, 10)
-  /// A count that was computed in floating point must be whole.
-  template <std::floating_point Real>
-  Rank(Real count) {  // NOLINT(google-explicit-constructor)
-    detail::require(count == std::trunc(count) && std::abs(count) < 1e18,
-                    "k must be a whole number, not {}; for a level, write threshold(T) or energy(F)", count);
-    k = static_cast<Index>(count);
-  }
-  Rank(By rule, double value) : by(rule), level(value) {}
-
-  By by = By::count;
-  Index k = 0;
-  double level = 0;
-};
-
-/// Every value above T.
-inline Rank threshold(double T) { return {Rank::By::threshold, T}; }
-/// The fewest values whose squares hold that share of the squared Frobenius norm.
-inline Rank energy(double share) { return {Rank::By::energy, share}; }
-
 enum class Method {
   automatic,   ///< gram, or lanczos where A'A is too blurred for the tolerance
-  lanczos,     ///< block Golub-Kahan
+  lanczos,     ///< block Golub-Kahan; for eigenvalues, block Lanczos on A
   gram,        ///< block Lanczos on A'A
   randomized,  ///< subspace iteration
 };
@@ -92,12 +69,4 @@ struct Options {
   bool symmetric = false;
 };
 
-namespace detail {
-
-/// Whether the options ask for the largest singular values, which is all that some shortcuts are good for.
-inline bool wants_top_of_svd(const Options& options) {
-  return !options.symmetric && (options.which == Which::largest || options.which == Which::largest_magnitude);
-}
-
-}  // namespace detail
 }  // namespace tsvd

@@ -20,6 +20,7 @@ Result<T, D> solve_components(const Operator<T, D>& A, const Centring& centring,
   Result<T, D> result = solve(A, rank, options);
   result.mean = centring.mean;
   result.scale = centring.scale;
+  result.centred_norm = centring.frobenius;
   for (const double sigma : result.s)
     result.explained_variance_ratio.push_back(centring.frobenius > 0 ? std::pow(sigma / centring.frobenius, 2) : 0);
   return result;

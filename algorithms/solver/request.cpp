@@ -1,5 +1,6 @@
 #include <tsvd/algorithms/solver/request.hpp>
 
+#include <tsvd/algorithms/solver/workspace.hpp>
 #include <tsvd/lib/system/memory.hpp>
 
 namespace tsvd::detail {
@@ -7,10 +8,10 @@ namespace {
 
 void check_rank(Index n, const Rank& rank) {
   require(n > 0, "the matrix is empty, so no k is in range");
-  if (rank.by == Rank::By::count) require(1 <= rank.k && rank.k <= n, "k must be from 1 to {}, not {}", n, rank.k);
-  if (rank.by == Rank::By::energy)
+  if (rank.by_count()) require(1 <= rank.k && rank.k <= n, "k must be from 1 to {}, not {}", n, rank.k);
+  if (rank.by_energy())
     require(rank.level > 0 && rank.level <= 1, "the energy must be above 0 and at most 1, not {}", rank.level);
-  if (rank.by == Rank::By::threshold) require(rank.level >= 0, "the threshold must be at least 0, not {}", rank.level);
+  if (rank.by_threshold()) require(rank.level >= 0, "the threshold must be at least 0, not {}", rank.level);
 }
 
 void check_start(Index n, const Options& options) {
@@ -26,8 +27,7 @@ void check_start(Index n, const Options& options) {
 void check_fixed_cycles(const Rank& rank, const Options& options) {
   require(options.method == Method::lanczos || options.method == Method::randomized,
           "p runs the paper's algorithms, so the method must be lanczos or randomized");
-  require(rank.by == Rank::By::count && !options.restart && !options.expand &&
-              options.start.cols() + options.guess.cols() == 0,
+  require(rank.by_count() && !options.restart && !options.expand && options.start.cols() + options.guess.cols() == 0,
           "p runs the paper's algorithms as they are: give k, and no restart, expansion or start");
 }
 
@@ -35,17 +35,37 @@ void check_target(const Rank& rank, const Options& options) {
   require(options.symmetric || options.which != Which::both_ends,
           "both ends are for the eigenvalues of a symmetric matrix: ask for the largest and the smallest singular "
           "values in turn");
-  if (wants_top_of_svd(options)) return;
-  const std::string_view wanted = options.symmetric ? "eigenvalues" : "the smallest values";
-  require(rank.by == Rank::By::count, "a threshold or an energy counts the largest singular values: for {}, give k",
-          wanted);
+  const Traits& traits = target_of(options).traits;
+  if (traits.squared && traits.dominant) return;  // powers of A'A find these, from the first on
+  const std::string_view wanted = traits.values;
+  require(rank.by_count(), "a threshold or an energy counts the largest singular values: for {}, give k", wanted);
   require(options.method != Method::randomized && options.cycles == 0,
           "the randomized method and p find the largest singular values only: for {}, use auto or lanczos", wanted);
 }
 
 }  // namespace
 
-void check_options(Index n, const Rank& rank, const Options& options) {
+Request::Request(const Shape& of_A, const Rank& count, const Options& given, bool wants_u)
+    : Goal{.target = target_of(given),
+           .shape = of_A,
+           .rank = count,
+           .accuracy = Accuracy(of_A, count, given.tol.value_or(of_A.tolerance), given.allowed),
+           .with_u = wants_u},
+      options(given) {}
+
+Index Request::max_restarts() const {
+  constexpr Index lanczos_cycles = 10'000;
+  constexpr Index subspace_rounds = 1000;
+  return options.max_restarts.value_or(options.method == Method::randomized ? subspace_rounds : lanczos_cycles);
+}
+
+const Target& target_of(const Options& options) {
+  return options.symmetric ? eigenvalues(options.which) : singular_values(options.which);
+}
+
+void check_options(Index rows, Index cols, const Rank& rank, const Options& options) {
+  require(!options.symmetric || rows == cols, "a symmetric matrix is square, and this one is {} x {}", rows, cols);
+  const Index n = std::min(rows, cols);
   check_rank(n, rank);
   const double tol = options.tol.value_or(0);
   require(tol >= 0 && tol < 1, "tol must be at least 0 and below 1, not {}", tol);
@@ -60,19 +80,14 @@ void check_options(Index n, const Rank& rank, const Options& options) {
   if (options.cycles > 0) check_fixed_cycles(rank, options);
 }
 
-void check_square(Index rows, Index cols, const Options& options) {
-  require(!options.symmetric || rows == cols, "a symmetric matrix is square, and this one is {} x {}", rows, cols);
-}
-
 void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
                    Index ranks) {
-  check_square(rows, cols, options);
-  check_options(std::min(rows, cols), rank, options);
+  check_options(rows, cols, rank, options);
   const Index m = std::max(rows, cols);
   const double index_bytes = bytes_of<Index>(m / ranks, 2);  // each row's offset, and its place in a tile
-  const double u_bytes =
-      options.values_only ? 0 : bytes_of<char>(m / ranks, rank.k) * static_cast<double>(scalar_bytes);
-  require_memory(index_bytes + u_bytes, fmt::format("a side of {} entries", m));
+  const Workspace result = options.values_only ? Workspace() : workspace_of_result(m, rank.k);
+  const double result_bytes = result.bytes(m / ranks, std::min(rows, cols), static_cast<Index>(scalar_bytes));
+  require_memory(index_bytes + result_bytes, fmt::format("a side of {} entries", m));
 }
 
 }  // namespace tsvd::detail

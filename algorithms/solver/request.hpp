@@ -1,17 +1,31 @@
-// The checks of what a caller asks for.
+// What a caller asks for, and its checks.
 #pragma once
 
+#include <tsvd/algorithms/problems/goal.hpp>
 #include <tsvd/algorithms/solver/options.hpp>
 
 namespace tsvd::detail {
 
-/// Refuses a rank or options that make no sense for a matrix whose short side is n.
-void check_options(Index n, const Rank& rank, const Options& options);
+/// All that stays the same during a solve. It holds no matrix, so the solver's choices can be tested without one.
+struct Request : Goal {
+  /// `with_u` is whether the vectors on the long side are wanted.
+  Request(const Shape& shape, const Rank& rank, const Options& options, bool with_u);
 
-/// Refuses a symmetric problem that is not square.
-void check_square(Index rows, Index cols, const Options& options);
+  Options options;       ///< a copy, so that callbacks with state are this solve's own
+  double frobenius = 0;  ///< of A, if the rank is by energy
+  double norm = 0;       ///< the largest magnitude of any value that earlier solves with this A have seen
 
-/// Both, and refuses a result that cannot fit, before any work is spent on A. The long side is in `ranks` parts.
+  bool is_auto() const { return options.method == Method::automatic; }
+  Index max_restarts() const;
+};
+
+/// What the options seek.
+const Target& target_of(const Options& options);
+
+/// Refuses a rank or options that make no sense for a matrix of that shape.
+void check_options(Index rows, Index cols, const Rank& rank, const Options& options);
+
+/// The same, and refuses a result that cannot fit, before any work is spent on A. The long side is in `ranks` parts.
 void check_request(Index rows, Index cols, std::size_t scalar_bytes, const Rank& rank, const Options& options,
                    Index ranks = 1);
 

@@ -9,6 +9,13 @@
 
 namespace tsvd {
 
+/// One way in which a solve went about it. Most solves take one.
+struct RouteTaken {
+  std::string name;  ///< what ran, such as "block Lanczos on A'A"
+  std::string end;   ///< how that ended, such as "finished by Rayleigh-Ritz"
+  Index products;
+};
+
 /// The evidence that comes with a result.
 struct Report {
   /// max(|A v - sigma u|, |A'u - sigma v|) / sigma, measured; over sigma_1 where sigma is below the rounding floor.
@@ -25,12 +32,17 @@ struct Report {
   std::vector<double> mean;   ///< what was subtracted from each column
   std::vector<double> scale;  ///< and what it was divided by
   std::vector<double> explained_variance_ratio;
+  double centred_norm = 0;  ///< the Frobenius norm of the centred matrix
 
   Index search_products = 0;  ///< those of `products` that went into searches for copies and other missed values
   double dropped = 0;         ///< the sum of the relative sizes that the strategy's `keep` dropped
 
   double norm = 0;  ///< sigma_1, by which rounding is judged; an estimate from below unless it is among the values
   bool symmetric = false;  ///< whether the values are eigenvalues
+
+  std::vector<RouteTaken> routes;  ///< in order; their products add up to `products`
+  Index block = 0;                 ///< the last route's b; 0 if it took no blocks
+  Index basis = 0;                 ///< the r that it ended with
 };
 
 /// A is about U diag(s) V', with s descending. Unpacks as `auto [U, s, V]`.

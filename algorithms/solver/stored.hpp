@@ -1,8 +1,8 @@
 #pragma once
 
 #include <tsvd/algorithms/operators/compacted.hpp>
+#include <tsvd/algorithms/solver/policy.hpp>
 #include <tsvd/algorithms/solver/svd.hpp>
-#include <tsvd/algorithms/solver/tuning.hpp>
 
 namespace tsvd::detail {
 

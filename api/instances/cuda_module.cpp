@@ -1,6 +1,7 @@
 // The back end as a module, which the command and Python load only when they need it.
 #include <tsvd/api/cuda.hpp>
-#include <tsvd/api/fronts/gpu.hpp>
+#include <tsvd/api/gpu.hpp>
+#include <tsvd/api/on_device.hpp>
 #include <tsvd/lib/cuda/centring.hpp>
 
 namespace tsvd::detail {
@@ -26,21 +27,43 @@ CudaOptions::Transpose transpose_named(const std::string& name) {
 }
 
 Cuda context_for(const Job& job, std::optional<CUstream_st*> stream = {}) {
-  const Cuda cuda({.transpose = transpose_named(job.gpu_transpose), .stream = stream, .threads = job.options.threads});
+  Cuda cuda({.transpose = transpose_named(job.gpu_transpose), .stream = stream, .threads = job.options.threads});
   // The GPU check compares cuSPARSE's algorithms by this variable.
   const char* const given = std::getenv("TSVD_SPMM_ALGORITHM");
   const std::string_view algorithm = given ? given : "";
   if (algorithm == "1") cuda.state().tuning.spmm = CUSPARSE_SPMM_CSR_ALG1;
   if (algorithm == "2") cuda.state().tuning.spmm = CUSPARSE_SPMM_CSR_ALG2;
   if (algorithm == "3") cuda.state().tuning.spmm = CUSPARSE_SPMM_CSR_ALG3;
+  if (job.trace) cuda.trace().start();
   return cuda;
 }
 
 template <Scalar T>
-Outcome<T> run_on_cuda(const RowTiles<T>& A, const Job& job) {
+Answer<T> run_on_tiles(const RowTiles<T>& A, const Job& job) {
   const GpuScope scope(gpu_of(job));
-  return run_on(context_for(job), A, job);
+  const Cuda cuda = context_for(job);
+  const Result<T, Cuda> found = solve_tiles(cuda, A, job);
+  const HostMatrix<T> U = download(found.U);  // not by to_host, which ranks on CPUs would have to join
+  const HostMatrix<T> V = download(found.V);
+  Answer<T> answer = answer_without_vectors(found, cuda, job);
+  answer.result.U = to_device(U);
+  answer.result.V = to_device(V);
+  return answer;
 }
+
+/// `parts` is A centred, if the job needs anything of that.
+template <Scalar T>
+Result<T, Cuda> solve_in_place(const Operator<T, Cuda>& A, const std::optional<CentredOnGpu<T>>& parts,
+                               const Job& job) {
+  const Rank rank = job.rank_for(A.rows(), A.cols());
+  if (parts && job.center)
+    return solve_components(centred(parts->rest, parts->centring), parts->centring, rank, job.options);
+  Result<T, Cuda> result = solve(A, rank, job.options);
+  if (parts) result.centred_norm = parts->centring.frobenius;
+  return result;
+}
+
+bool needs_columns(const Job& job) { return job.center || job.wants_centred_norm; }
 
 template <Scalar T>
 Result<T, Cuda> solve_lent(const Cuda& cuda, const Strided<T>& lines, const Lent<T>& lent, const Job& job,
@@ -48,9 +71,8 @@ Result<T, Cuda> solve_lent(const Cuda& cuda, const Strided<T>& lines, const Lent
   const View<T, Cuda> S(cuda, const_cast<T*>(lines.values), lines.cols, lines.rows, lines.row_stride);
   const bool transposed = !lent.A.transposed;  // the stored rows are the columns of S
   const Operator<T, Cuda> A = dense_operator(S, transposed);
-  if (!job.centres()) return solve(A, job.rank, job.options);
-  const auto [rest, centring] = centre(S, transposed, A.map().largest, job.scale);
-  return solve_components(centred(rest, centring), centring, job.rank, job.options);
+  if (!needs_columns(job)) return solve_in_place<T>(A, {}, job);
+  return solve_in_place<T>(A, centre(S, transposed, A.map().largest, job.scale), job);
 }
 
 template <Scalar T, class Int>
@@ -58,38 +80,40 @@ Result<T, Cuda> solve_lent(const Cuda& cuda, const Csr<T, Int>& S, const Lent<T>
                            std::string& note) {
   const LentCsr<T, Int> A(cuda, S, lent.capacity, lent.A.transposed);
   if (A.sorted()) {
-    if (!job.centres()) return solve(A.as_operator(), job.rank, job.options);
-    if (const auto found = centre(A, job.scale))
-      return solve_components(centred(found->rest, found->centring), found->centring, job.rank, job.options);
+    if (!needs_columns(job)) return solve_in_place<T>(A.as_operator(), {}, job);
+    if (const auto parts = centre(A, job.scale))
+      return solve_in_place<T>(job.center ? parts->rest : A.as_operator(), parts, job);
   }
   note = A.sorted()
              ? "the columns were summed on the host, since the sparse matrix has means that dwarf its spread"
              : "the sparse matrix was sorted on the host; with sorted indices and no duplicates it is not copied";
-  return solve_job(cuda, RowTiles<T>::of(A.on_host()), job);
+  return solve_tiles(cuda, RowTiles<T>::of(A.on_host()), job);
 }
 
 template <Scalar T>
-LentOutcome<T> run_on_lent(const Lent<T>& lent, const Job& job) {
+Answer<T> run_on_lent(const Lent<T>& lent, const Job& job) {
   const GpuScope scope(lent.gpu);
-  Cuda cuda = context_for(job, static_cast<CUstream_st*>(lent.stream));
-  if (job.trace) cuda.trace().start();
+  const Cuda cuda = context_for(job, static_cast<CUstream_st*>(lent.stream));
   std::string note;
   const auto solve_stored_form = [&](const auto& S) { return solve_lent(cuda, S, lent, job, note); };
-  const Result<T, Cuda> result = std::visit(solve_stored_form, lent.A.stored);
-  cuda.trace().stop();
+  const Result<T, Cuda> found = std::visit(solve_stored_form, lent.A.stored);
+  Answer<T> answer = answer_without_vectors(found, cuda, job);
+  answer.note = note;
   cuda.trim();  // so that the caller has room
-  for (const Matrix<T, Cuda>* const X : {&result.U, &result.V})
+  for (const Matrix<T, Cuda>* const X : {&found.U, &found.V})
     View<T, Cuda>(cuda, lent.allocate(X->rows(), X->cols()), X->rows(), X->cols(), X->rows()) = *X;
   cuda.synchronize();
-  return {.report = result, .s = result.s, .trace = job.trace ? cuda.trace().table() : "", .note = note};
+  return answer;
+}
+
+template <Scalar T>
+Answer<T> run_on_gpu(const AnyMatrix<T>& A, const Job& job) {
+  const auto* const lent = std::get_if<Lent<T>>(&A);
+  return lent ? run_on_lent(*lent, job) : run_on_tiles(std::get<RowTiles<T>>(A), job);
 }
 
 }  // namespace
 
-extern "C" const CudaModule tsvd_cuda_module{.try_gpu = try_gpu,
-                                             .run_single = run_on_cuda<float>,
-                                             .run_double = run_on_cuda<double>,
-                                             .run_lent_single = run_on_lent<float>,
-                                             .run_lent_double = run_on_lent<double>};
+extern "C" const CudaModule tsvd_cuda_module{.try_gpu = try_gpu, .run = {run_on_gpu<float>, run_on_gpu<double>}};
 
 }  // namespace tsvd::detail

@@ -1,6 +1,6 @@
 // A dense matrix with its columns centred, and perhaps scaled, in the caller's own array.
 #include <tsvd/lib/cpu/cpu.hpp>
-#include <tsvd/lib/cpu/dense_source.hpp>
+#include <tsvd/lib/host/dense_source.hpp>
 #include <tsvd/lib/shortcuts.hpp>
 
 namespace tsvd {

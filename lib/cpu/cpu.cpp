@@ -33,7 +33,7 @@ bool transpose_pays(const Tiles& S, int threads) {
 /// Keeps the rows of A's long side as a matrix S, so that indices point into the short side and a fused pass has a
 /// small panel. A matrix that is used once stays as it is stored.
 template <Scalar T>
-class CpuSparse : public LinearMap<T, Cpu>, public FormsGram<T, Cpu>, public MeasuresResiduals<T, Cpu> {
+class CpuSparse : public LinearMap<T, Cpu>, public FormsGram<T, Cpu> {
  public:
   CpuSparse(const Cpu& cpu, const Input<T>& A, const MatrixStatistics& statistics, Use use)
       : LinearMap<T, Cpu>(cpu, A.rows(), A.cols(), "spmm"),
@@ -53,14 +53,6 @@ class CpuSparse : public LinearMap<T, Cpu>, public FormsGram<T, Cpu>, public Mea
       sweep(Y.device(), Sweep::gather, *transpose_, alpha, X.raw(), beta, Y.raw());
     else
       sweep(Y.device(), Sweep::scatter, tiles_, alpha, X.raw(), beta, Y.raw());
-  }
-
-  bool measures(bool adjoint) const override { return adjoint == flipped_; }
-
-  void residual_norms(bool /*adjoint*/, const View<T, Cpu>& X, const View<T, Cpu>& U, const View<T, Cpu>& s,
-                      const View<T, Cpu>& norms) const override {
-    const std::vector<double> squares = squared_distances(norms.device(), tiles_, X.raw(), U.raw(), s.data());
-    std::transform(squares.begin(), squares.end(), norms.data(), [](double x) { return static_cast<T>(std::sqrt(x)); });
   }
 
   bool fuses(bool adjoint) const override { return adjoint == flipped_ && !transpose_; }
@@ -97,6 +89,8 @@ Cpu::Cpu(int threads, double memory) {
 }
 
 Index Cpu::dense_block() { return detail::dense_kernels<double>().tile_cols; }
+
+bool Cpu::has_memory(double bytes) const { return pool_->within_budget(bytes) && detail::has_memory(bytes); }
 
 void Cpu::require_memory(double bytes, std::string_view what) const {
   pool_->require_budget(bytes, what);

@@ -3,7 +3,7 @@
 #include <span>
 #include <string_view>
 
-#include <tsvd/lib/cpu/processor.hpp>
+#include <tsvd/lib/host/processor.hpp>
 #include <tsvd/lib/input/standardize.hpp>
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/operator.hpp>
@@ -19,7 +19,7 @@ class Cpu : public detail::Processor {
   /// 0 threads means OpenMP's default. `memory` bounds the bytes in this context's matrices and scratch; 0 does not.
   explicit Cpu(int threads = 0, double memory = 0);
 
-  /// Throws TooLarge, naming `what`, unless that many bytes are free.
+  bool has_memory(double bytes) const;
   void require_memory(double bytes, std::string_view what) const;
 
   /// The products of a sparse matrix that has been scanned.

@@ -1,8 +1,8 @@
 // S'S of a tiled sparse matrix with few columns, formed outright.
 #pragma once
 
-#include <tsvd/lib/cpu/processor.hpp>
 #include <tsvd/lib/cpu/tiles.hpp>
+#include <tsvd/lib/host/processor.hpp>
 
 namespace tsvd::detail {
 

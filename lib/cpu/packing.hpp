@@ -6,7 +6,7 @@
 #include <vector>
 
 #include <tsvd/lib/cpu/tiles.hpp>
-#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/interrupt.hpp>
 
 namespace tsvd::detail {
 

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/cpu/sparse_simd.hpp>
 
 namespace tsvd::detail {
 

@@ -17,7 +17,7 @@
 #include <algorithm>
 #include <type_traits>
 
-#include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/cpu/sparse_simd.hpp>
 
 // Makes each kernel one function. AddressSanitizer's checks would make that so long that it takes minutes to compile.
 #if HWY_IS_ASAN || defined(__SANITIZE_ADDRESS__)

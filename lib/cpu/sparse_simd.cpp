@@ -1,5 +1,5 @@
 // Picks the sparse kernel for this CPU. The kernels themselves are in sparse_simd-inl.hpp.
-#include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/cpu/sparse_simd.hpp>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "tsvd/lib/cpu/sparse_simd.cpp"
@@ -26,8 +26,6 @@ SparseKernel kernel_of_sweep(Sweep sweep, SparseFormat format, Index width) {
   return kernel_of_format<Sweep::fused>(format, width);
 }
 
-const char* target_name() { return hwy::TargetName(HWY_TARGET); }
-
 }  // namespace tsvd::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -35,13 +33,10 @@ HWY_AFTER_NAMESPACE();
 namespace tsvd::detail {
 
 HWY_EXPORT(kernel_of_sweep);
-HWY_EXPORT(target_name);
 
 SparseKernel sparse_kernel(Sweep sweep, SparseFormat format, Index width) {
   return HWY_DYNAMIC_DISPATCH(kernel_of_sweep)(sweep, format, width);
 }
-
-const char* simd_name() { return HWY_DYNAMIC_DISPATCH(target_name)(); }
 
 }  // namespace tsvd::detail
 #endif

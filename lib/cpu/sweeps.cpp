@@ -175,19 +175,6 @@ void scatter(const Processor& on, Sweep kind, const Tiles& S, T alpha, const Blo
   });
 }
 
-/// The squared norm of factor y(:, j) - sigma u, over that many rows.
-template <class T>
-double squared_distance(double factor, const Panel& y, Index j, double sigma, const T* u, Index rows) {
-  const double* const column = y.data + j;
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (Index i = 0; i < rows; ++i) {
-    const double difference = factor * column[i * y.stride] - sigma * u[i];
-    sum += difference * difference;
-  }
-  return sum;
-}
-
 }  // namespace
 
 Index scatter_parts(const Tiles& S, int threads) {
@@ -209,27 +196,7 @@ void sweep(const Processor& on, Sweep kind, const Tiles& S, T alpha, Block<T> X,
   });
 }
 
-template <class T>
-std::vector<double> squared_distances(const Processor& on, const Tiles& S, Block<T> X, Block<T> U, const T* s) {
-  const Index parts = gather_parts(S, on.threads());
-  std::vector<double> sums(parts * X.cols);  // a row for each thread
-  for_each_group(S, X.cols, [&](Index first, Index count) {
-    gather(on, S, X.col_range(first, count), [&](Index part, const SparseTile& tile, const Panel& y) {
-      for (Index j = first; j < first + count; ++j)
-        sums[part * X.cols + j] += squared_distance(S.factor, y, j - first, s[j], &U(tile.first, j), tile.rows);
-    });
-  });
-  for (Index part = 1; part < parts; ++part)
-    for (Index j = 0; j < X.cols; ++j) sums[j] += sums[part * X.cols + j];
-  sums.resize(X.cols);
-  return sums;
-}
-
 template void sweep(const Processor&, Sweep, const Tiles&, float, Block<float>, float, Block<float>);
 template void sweep(const Processor&, Sweep, const Tiles&, double, Block<double>, double, Block<double>);
-template std::vector<double> squared_distances(const Processor&, const Tiles&, Block<float>, Block<float>,
-                                               const float*);
-template std::vector<double> squared_distances(const Processor&, const Tiles&, Block<double>, Block<double>,
-                                               const double*);
 
 }  // namespace tsvd::detail

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/cpu/sparse_simd.hpp>
 #include <tsvd/lib/input/storage.hpp>
 
 namespace tsvd::detail {

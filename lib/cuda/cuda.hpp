@@ -68,6 +68,7 @@ class Cuda : public detail::Context {
   void trim() const;
   backend::Costs costs() const;
   double forming_cost(Index n, std::size_t scalar_bytes) const;
+  bool has_memory(double bytes) const;
   void require_memory(double bytes, std::string_view what) const;
   template <Scalar T>
   std::shared_ptr<LinearMap<T, Cuda>> sparse(const Input<T>& A, const detail::MatrixStatistics& statistics,

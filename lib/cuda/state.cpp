@@ -156,12 +156,14 @@ detail::Buffer Cuda::allocate(std::size_t bytes) const { return state_->take(byt
 void Cuda::trim() const { state_->pool->trim(); }
 void Cuda::synchronize() const { check(cudaStreamSynchronize(state_->stream.get())); }
 
+bool Cuda::has_memory(double bytes) const {
+  return bytes <= state_->free_bytes() || (state_->dispense() && bytes <= state_->free_bytes());
+}
+
 void Cuda::require_memory(double bytes, std::string_view what) const {
-  while (bytes > state_->free_bytes()) {
-    if (state_->dispense()) continue;
-    trim();  // so that the message's free memory is all that there is
-    detail::out_of_memory(bytes, what);
-  }
+  if (has_memory(bytes)) return;
+  trim();  // so that the message's free memory is all that there is
+  detail::out_of_memory(bytes, what);
 }
 
 // These two are estimates from an H100's data sheet, 3 TB/s and 50 Tflop/s, beside a host core of 30 Gflop/s.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <tsvd/lib/cpu/processor.hpp>
+#include <tsvd/lib/host/processor.hpp>
 #include <tsvd/lib/matrix.hpp>
 
 namespace tsvd {

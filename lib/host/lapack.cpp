@@ -11,7 +11,7 @@
 #include <vector>
 
 #include <tsvd/lib/error.hpp>
-#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/interrupt.hpp>
 #include <tsvd/lib/system/memory.hpp>
 
 // Without these, lapacke.h includes C's complex.h and its macro I.

@@ -15,6 +15,11 @@ class Axes {
   Index columns() const { return std::ssize(mean_); }
   Index count() const { return std::ssize(origin_); }
 
+  // The scores of a sample x are (x - mean) weights + origin. The weights are by rows.
+  const std::vector<double>& weights() const { return weights_; }
+  const std::vector<double>& mean() const { return mean_; }
+  const std::vector<double>& origin() const { return origin_; }
+
   /// The same for samples whose column j is our column `ours[j]`, or is to be ignored if that is -1.
   /// In a column that they lack, they count as zero.
   Axes for_columns(const std::vector<Index>& ours) const;

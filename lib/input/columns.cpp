@@ -3,7 +3,7 @@
 #include <cmath>
 #include <span>
 
-#include <tsvd/lib/cpu/simd.hpp>
+#include <tsvd/lib/host/simd.hpp>
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 

@@ -1,6 +1,8 @@
 // The mean and the spread of each column.
 #pragma once
 
+#include <cmath>
+
 #include <tsvd/lib/input/row_tiles.hpp>
 
 namespace tsvd::detail {
@@ -28,5 +30,13 @@ Input<T> tidy_piece(const RowTiles<T>& A, Index t);
 /// Of the columns of a scanned A that this rank has, in two passes. Collective.
 template <Scalar T>
 std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads);
+
+/// The Frobenius norm of a scanned A with its columns centred. Collective.
+template <Scalar T>
+double centred_norm(const RowTiles<T>& A, int threads) {
+  double norm = 0;
+  for (const ColumnStatistics& column : column_statistics(A, threads)) norm = std::hypot(norm, column.centred_norm);
+  return combine_over_ranks(A.transposed ? A.ranks.get() : nullptr, Combine::hypot, norm);
+}
 
 }  // namespace tsvd::detail

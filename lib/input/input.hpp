@@ -4,7 +4,7 @@
 #include <variant>
 
 #include <tsvd/lib/block.hpp>
-#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/interrupt.hpp>
 
 namespace tsvd {
 namespace detail {

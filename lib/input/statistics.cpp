@@ -4,8 +4,8 @@
 #include <cmath>
 #include <vector>
 
-#include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/host/simd.hpp>
 #include <tsvd/lib/input/storage.hpp>
 #include <tsvd/lib/system/parallel.hpp>
 

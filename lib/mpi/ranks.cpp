@@ -7,8 +7,8 @@
 #include <numeric>
 #include <span>
 
-#include <tsvd/lib/cpu/simd.hpp>
 #include <tsvd/lib/error.hpp>
+#include <tsvd/lib/host/simd.hpp>
 #include <tsvd/lib/input/row_tiles.hpp>
 #include <tsvd/lib/system/limits.hpp>
 

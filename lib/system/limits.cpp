@@ -42,13 +42,11 @@ double left_in_system() {
   return bytes == unlimited ? page_size() * static_cast<double>(sysconf(_SC_PHYS_PAGES)) : bytes;
 }
 
-void require_under_ceiling(double bytes, std::string_view what) {
+bool fits_under_ceiling(double bytes) {
   constexpr double smallest_checked = 64e3;  // smaller requests are left to the headroom
-  if (bytes < smallest_checked || bytes <= left_under_ceiling()) return;
+  if (bytes < smallest_checked || bytes <= left_under_ceiling()) return true;
   trim_heap();
-  if (bytes > left_under_ceiling())
-    fail<TooLarge>("the memory budget of {} is too small: {} is in use, and it needs {} more for {}",
-                   format_bytes(memory_ceiling), format_bytes(resident_memory()), format_bytes(bytes), what);
+  return bytes <= left_under_ceiling();
 }
 
 /// Asking the kernel would cost more than a small solve, so small requests pass, unless memory was short from the
@@ -86,13 +84,17 @@ double left_under_ceiling() {
   return has_memory_ceiling() ? memory_ceiling - headroom - resident_memory() : unlimited;
 }
 
+bool has_memory(double bytes) {
+  return fits_under_ceiling(bytes) && (!is_worth_checking(bytes) || bytes <= available_memory());
+}
+
 void require_memory(double bytes, std::string_view what) {
-  require_under_ceiling(bytes, what);
-  if (!is_worth_checking(bytes)) return;
-  const double available = available_memory();
-  if (bytes > available)
-    fail<TooLarge>("this needs {} of memory for {}, and {} is available", format_bytes(bytes), what,
-                   format_bytes(available));
+  if (has_memory(bytes)) return;
+  if (bytes > left_under_ceiling())
+    fail<TooLarge>("the memory budget of {} is too small: {} is in use, and it needs {} more for {}",
+                   format_bytes(memory_ceiling), format_bytes(resident_memory()), format_bytes(bytes), what);
+  fail<TooLarge>("this needs {} of memory for {}, and {} is available", format_bytes(bytes), what,
+                 format_bytes(available_memory()));
 }
 
 void trim_heap() {

@@ -27,7 +27,9 @@ bool has_memory_ceiling();
 /// What the ceiling leaves; infinite without one.
 double left_under_ceiling();
 
-/// Throws TooLarge, naming `what`, unless that many bytes are available.
+/// Whether that many bytes are available.
+bool has_memory(double bytes);
+/// Throws TooLarge, naming `what`, unless they are.
 void require_memory(double bytes, std::string_view what);
 
 /// push_back for a list that a file may make as long as it likes.

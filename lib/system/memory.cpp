@@ -6,7 +6,7 @@
 #include <bit>
 
 #include <tsvd/lib/error.hpp>
-#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/interrupt.hpp>
 
 namespace tsvd::detail {
 namespace {
@@ -65,7 +65,7 @@ Pool::Pool(std::function<Buffer(std::size_t)> source, std::size_t smallest, doub
     : source_(std::move(source)), smallest_(smallest), budget_(budget), reuse_(reuse) {}
 
 void Pool::require_budget(double bytes, std::string_view what) const {
-  if (budget_ > 0 && bytes > budget_)
+  if (!within_budget(bytes))
     fail<TooLarge>("the memory budget is {} short: {} needs {}", format_bytes(bytes - budget_), what,
                    format_bytes(bytes));
 }

@@ -36,6 +36,7 @@ class Pool : public std::enable_shared_from_this<Pool> {
   void trim();
   /// What `trim` would free.
   double idle_bytes();
+  bool within_budget(double bytes) const { return budget_ <= 0 || bytes <= budget_; }
   /// Throws TooLarge, naming `what`, if that many bytes are beyond the budget.
   void require_budget(double bytes, std::string_view what) const;
 

@@ -6,7 +6,7 @@
 #include <functional>
 
 #include <tsvd/lib/block.hpp>
-#include <tsvd/lib/system/interrupt.hpp>
+#include <tsvd/lib/interrupt.hpp>
 #include <tsvd/lib/system/limits.hpp>
 
 namespace tsvd::detail {

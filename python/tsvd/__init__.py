@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 from . import _core
 from ._anndata import pca
 from ._compare import Comparison, compare
+from ._core import Cycle
 from ._eigsh import eigsh
 from ._files import load
-from ._hook import Cycle, Restart, keep, start_from
-from ._results import NotConverged, Progress, Result
+from ._hook import Restart, keep, start_from
+from ._results import NotConverged, Progress, Result, RouteTaken
 from ._svd import svd
 from ._svds import svds
 
@@ -24,6 +25,7 @@ __all__ = [
     "Progress",
     "Restart",
     "Result",
+    "RouteTaken",
     "compare",
     "eigsh",
     "keep",

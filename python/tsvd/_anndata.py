@@ -11,7 +11,7 @@ from ._backed import copy_of
 from ._frames import is_a, unwrapped
 from ._places import on_host
 from ._results import Array
-from ._svd import svd
+from ._svd import delivered, require_keywords, solve
 from ._variances import column_variances, signs_of_components, total_variance
 
 DEFAULT_COMPONENTS = 50  # scanpy's
@@ -55,13 +55,14 @@ def decompose(X: Any, genes: Array | None, k: int | None, options: dict[str, Any
             matrix = stack.enter_context(copy_of(X, columns))
         else:
             matrix = unwrapped(X if genes is None else X[:, genes])
-        result = svd(matrix, k, **options)
-        total = 0 if options["center"] else total_variance(matrix, options.get("memory"))
+        found = solve(matrix, k, centred_norm=not options["center"], **options)
+    result = delivered(found, options.get("must_converge", True) and not options.get("cycles"))
 
     s, Vt = on_host(result.s), on_host(result.Vt)
     signs = signs_of_components(Vt)
     scores = on_host(result.U) * (signs * s)
     variance = s**2 / (len(scores) - 1) if options["center"] else column_variances(scores)
+    total = total_variance(result, len(scores))
     ratio = result.explained_variance_ratio if options["center"] else variance / (total or 1)
     return Components(scores, Vt * signs[:, None], np.asarray(ratio), variance)
 
@@ -121,6 +122,7 @@ def pca(
         Passed on to `tsvd.svd`, such as ``tol``, ``threads`` or, for backed data, ``memory``.
     """
     options = {"center": zero_center or chunked, "seed": seed_from(random_state if rng is None else rng), **options}
+    require_keywords(options)
     is_matrix = not is_a(adata, "anndata", "AnnData")
     if is_matrix:
         from anndata import AnnData

@@ -1,27 +1,25 @@
 """Runs entrants over matrices and seeds, and checks what they return."""
 
 import inspect
-import math
 import os
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from . import _core
+from ._core import Cycle
 from ._files import Path, load
 from ._frames import unwrapped
-from ._hook import Cycle, Restart, columns
-from ._inputs import is_operator, working_type
+from ._hook import Restart
+from ._inputs import describe
 from ._places import Gpu, place_of
-from ._results import Array, NotConverged
-from ._svd import solve, svd
+from ._results import Array
+from ._svd import arguments, require_keywords
 
 Run = dict[str, Any]
 Options = Mapping[str, Any]
@@ -31,8 +29,6 @@ Solver = Callable[[LinearOperator, int, float, int], Any]
 RESERVED = {"k", "energy", "threshold", "center", "scale", "seed", "must_converge"}
 # These are for all entrants or none.
 TARGET = {"which", "symmetric"}
-# A run that is repeated needs these, given or not.
-SETTINGS = ("method", "restart", "expand", "block", "basis", "cycles", "max_restarts", "threads")
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,17 +60,7 @@ class Comparison:
                 figure.savefig(stem + ending)
 
 
-def default_tolerance(dtype: type) -> float:
-    return 1e-4 if dtype is np.float32 else 1e-8
-
-
-def skew_of(*bases: Array) -> float:
-    return max(float(np.abs(q.T @ q - np.eye(q.shape[1])).max(initial=0)) for q in bases)
-
-
 def as_text(setting: Any) -> str:
-    if setting is None:
-        return "default"
     return str(setting) if np.isscalar(setting) else f"own {getattr(setting, '__name__', type(setting).__name__)}"
 
 
@@ -88,128 +74,63 @@ def as_entrant(given: Any) -> Any:
     return given
 
 
-class Contest:
-    """Runs entrants on one matrix."""
+def on_counted_products(function: Solver, shape: tuple[int, int], dtype: type) -> Callable[..., tuple[Array, ...]]:
+    """A solver of the user's own, in the form that the extension module calls."""
 
-    def __init__(self, name: str, a: Any, k: int, common: Options, reference: ArrayLike | None, seeds: int) -> None:
+    def solver(times: Callable[[Array, bool], Array], k: int, tol: float, seed: int) -> tuple[Array, ...]:
+        def product(adjoint: bool) -> Callable[[Array], Array]:
+            return lambda x: times(np.require(x, dtype, "A").reshape(len(x), -1), adjoint)
+
+        forward, backward = product(False), product(True)
+        counted = LinearOperator(shape, forward, backward, matmat=forward, rmatmat=backward, dtype=dtype)
+        u, s, vt = (np.require(x, dtype, "A") for x in function(counted, k, tol, seed))
+        shapes = (shape[0], k), (k,), (k, shape[1])
+        if (u.shape, s.shape, vt.shape) != shapes:
+            raise ValueError(f"U, s and Vt must have the shapes {shapes}, not {(u.shape, s.shape, vt.shape)}")
+        return u, s[:, None], vt.T
+
+    return solver
+
+
+class Contest:
+    """Translates one matrix and its entrants for the contest in C++."""
+
+    def __init__(
+        self, name: str, a: Any, k: int, common: Options, reference: ArrayLike | None, seeds: int, unrestarted: bool
+    ) -> None:
         a = unwrapped(a)
         if isinstance(a, (str, os.PathLike)):
             a = load(a, common.get("variable"))
         elif isinstance(place_of(a), Gpu):
             raise ValueError(f"{name} is on a GPU, and the results are checked on the host: give it as a host array")
-        elif not sp.issparse(a) and not is_operator(a):
-            a = np.asarray(a)
-        self.name, self.a, self.k, self.common = name, a, k, common
-        self.dtype = working_type(a.dtype, common.get("precision"))
-        usual = default_tolerance(self.dtype)
-        self.tol = usual if common.get("tol") is None else common["tol"]
-        self.known_unrestarted: dict[str, int] = {}
-        self.target = {name: common[name] for name in TARGET if name in common}
-        self.norm = 0.0  # the largest singular values show it themselves
-        if self.target:
-            self.norm = solve(a, 1, tol=0.1, symmetric=common.get("symmetric", False)).norm or 0.0
-        if reference is None:
-            tighter = min(self.tol, usual) / 10
-            found = solve(a, k, tol=tighter, block=8, seed=seeds, **self.target)
-            self.reference = found.s.tolist() if found.converged else []
-        elif np.size(reference) < k:
-            raise ValueError(f"the reference for {name} has fewer than {k} values")
-        else:
-            self.reference = _core.wanted_of(np.ravel(reference).tolist(), k, common.get("which", "LM"))
+        self.a, self.common = a, {"method": "gram", **common}
+        request = self.request({})
+        self.shape = rows, cols = np.shape(a)
+        values = None if reference is None else np.ravel(reference).tolist()
+        self.core = _core.Contest(name, rows, cols, k, seeds, unrestarted, values, *request)
 
-    def run(self, name: str, entrant: Options | Solver, seed: int, unrestarted: bool) -> Run:
+    def request(self, options: Options) -> tuple[object, bool, dict[str, Any]]:
+        """The matrix, whether it is in single precision, and the arguments."""
+        require_keywords(self.common | dict(options))
+        args = arguments(self.common | dict(options))
+        form, dtype = describe(self.a, args)
+        return form, dtype is np.float32, args
+
+    def run(self, name: str, entrant: Options | Solver, seed: int) -> Run:
         """What the entrant raises becomes the run's failure."""
-        run: Run = {"matrix": self.name, "entrant": name, "seed": seed, "tol": self.tol, "failure": "", "hint": ""}
-        run |= dict.fromkeys(("products", "search_products", "unrestarted", "passes", "restarts"), 0)
-        run |= {"seconds": 0.0, "dropped": 0.0, "converged": False, "error": math.nan, "skew": math.nan}
-        run |= {"values": [], "residuals": [], "history": []}
-        rows, cols = self.a.shape
-        precision = "single" if self.dtype is np.float32 else "double"
-        run["settings"] = {"k": self.k, "rows": rows, "cols": cols, "precision": precision, "version": _core.version}
+        run = self.core.blank_run(name, seed)
         try:
-            norms, dtype = None, self.dtype
             if callable(entrant):
-                norms = self.run_function(entrant, run)
+                form, single, args = self.request({})
+                solver = on_counted_products(entrant, self.shape, np.float32 if single else np.float64)
+                run = self.core.run_function(run, solver, form, single, args)
             else:
-                options = {"method": "gram", **self.common, **entrant, "seed": seed}
-                dtype = self.run_options(options, run)
-                if unrestarted and options["method"] != "randomized":
-                    run["unrestarted"] = self.unrestarted(options)
-            _core.judge(run, norms, self.reference, float(np.finfo(dtype).eps), max(rows, cols), self.norm)
+                run = self.core.run_options(run, *self.request(entrant))
         except Exception as error:
             run["failure"] = f"{type(error).__name__}: {error}"
+        given = {"method": entrant} if callable(entrant) else self.common | dict(entrant)
+        run["settings"] |= {key: as_text(value) for key, value in given.items() if value is not None and key != "tol"}
         return run
-
-    def run_options(self, options: Options, run: Run) -> Any:
-        """Returns the type that it ran in."""
-        given = {**dict.fromkeys(SETTINGS), **options}
-        run["settings"] |= {name: as_text(value) for name, value in given.items() if name not in ("seed", "tol")}
-        dtype = working_type(self.dtype, options.get("precision"))
-        if options.get("tol") is not None:
-            run["tol"] = float(options["tol"])
-        elif dtype is not self.dtype:
-            run["tol"] = default_tolerance(dtype)
-        started = time.perf_counter()
-        result = svd(self.a, self.k, must_converge=False, **options)
-        run["seconds"] = time.perf_counter() - started
-        run["settings"]["device"] = result.device
-        for field in ("products", "search_products", "passes", "restarts", "dropped", "converged", "hint"):
-            run[field] = getattr(result, field)
-        run["values"] = result.s.tolist()
-        run["residuals"] = result.residuals.tolist()
-        run["skew"] = skew_of(result.U, result.Vt.T)
-        for test in result.history:
-            counts = {field: getattr(test, field) for field in ("cycle", "products", "seconds", "converged")}
-            run["history"].append(counts | {"residual": float(test.residuals.max(initial=0))})
-        return dtype
-
-    def run_function(self, solver: Solver, run: Run) -> list[float]:
-        """Returns the residual norms."""
-        run["settings"]["method"] = as_text(solver)
-        a = aslinearoperator(self.a)
-
-        def counted(product: Callable[[Array], Array]) -> Callable[[Array], Array]:
-            def multiply(x: Array) -> Array:
-                run["products"] += 1 if x.ndim == 1 else x.shape[1]
-                run["passes"] += 1
-                return product(x)
-
-            return multiply
-
-        products = {name: counted(getattr(a, name)) for name in ("matvec", "rmatvec", "matmat", "rmatmat")}
-        started = time.perf_counter()
-        triplets = solver(LinearOperator(a.shape, dtype=self.dtype, **products), self.k, self.tol, run["seed"])
-        run["seconds"] = time.perf_counter() - started
-
-        u, s, vt = (np.asarray_chkfinite(x) for x in triplets)
-        shapes = (a.shape[0], self.k), (self.k,), (self.k, a.shape[1])
-        if (u.shape, s.shape, vt.shape) != shapes:
-            raise ValueError(f"U, s and Vt must have the shapes {shapes}, not {(u.shape, s.shape, vt.shape)}")
-        left = np.hypot.reduce(a.matmat(vt.T) - u * s, initial=0)  # unlike a sum of squares, this cannot underflow
-        transposed = a.matmat if self.target.get("symmetric") else a.rmatmat
-        right = np.hypot.reduce(transposed(u) - vt.T * s, initial=0)
-        run["values"] = s.astype(float).tolist()
-        run["skew"] = skew_of(u, vt.T)
-        return [float(x) for x in np.maximum(left, right)]
-
-    def unrestarted(self, given: Options) -> int:
-        """The products of these options if their basis is doubled until it does not fill; 0 if it gets too large."""
-        kept = ("method", "block", "tol", "precision", "seed", *sorted(TARGET))
-        options = {name: given[name] for name in kept if name in given}
-        if options["method"] == "auto":  # which skips tests
-            options["method"] = "gram"
-        if given.get("start") is not None:
-            options["block"] = columns(given["start"]).shape[1]
-        key = repr(options)
-        if key not in self.known_unrestarted:
-            self.known_unrestarted[key] = 0
-            for basis in (512, 1024, 2048):  # beyond which each convergence test takes seconds
-                try:
-                    self.known_unrestarted[key] = svd(self.a, self.k, basis=basis, max_restarts=0, **options).products
-                    break
-                except (NotConverged, MemoryError):
-                    continue
-        return self.known_unrestarted[key]
 
 
 def compare(
@@ -260,11 +181,12 @@ def compare(
     if output is not None:
         _core.require_writable(os.fspath(output))
     # All are made first, so that a bad request costs no finished run.
-    contests = [Contest(str(name), a, k, options, (reference or {}).get(name), seeds) for name, a in matrices.items()]
+    known = reference or {}
+    contests = [Contest(str(name), a, k, options, known.get(name), seeds, unrestarted) for name, a in matrices.items()]
 
     comparison = Comparison(
         [
-            contest.run(name, entrant, seed, unrestarted)
+            contest.run(name, entrant, seed)
             for contest in contests
             for name, entrant in field.items()
             for seed in range(seeds)

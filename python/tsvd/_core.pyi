@@ -1,25 +1,68 @@
+from collections.abc import Callable
 from typing import Any
+
+from numpy.typing import NDArray
 
 version: str
 restarts: list[str]
 
-def solve(a: object, single: bool, args: dict[str, Any], /) -> dict[str, Any]: ...
-def solve_lent(a: dict[str, Any], single: bool, args: dict[str, Any], /) -> dict[str, Any]: ...
+class Cycle:
+    wanted: int
+    block: int
+    basis: int
+    number: int
+    locked: int
+    values: NDArray[Any]
+    ritz: NDArray[Any]
+    residuals: NDArray[Any]
+    projected: NDArray[Any]
+    C: NDArray[Any]
+    squared: bool
+    residual_vectors: NDArray[Any]
+    goals: NDArray[Any]
+    newest: NDArray[Any]
+    dropped: float
+    singular: bool
+    which: str
+    def theta(self) -> NDArray[Any]: ...
+    def previous(self) -> NDArray[Any]: ...
+    def open_residuals(self, count: int) -> NDArray[Any]: ...
+
+class Contest:
+    def __init__(
+        self,
+        name: str,
+        rows: int,
+        cols: int,
+        k: int,
+        seeds: int,
+        unrestarted: bool,
+        reference: list[float] | None,
+        a: object,
+        single: bool,
+        args: dict[str, Any],
+        /,
+    ) -> None: ...
+    def blank_run(self, entrant: str, seed: int, /) -> dict[str, Any]: ...
+    def run_options(self, run: dict[str, Any], a: object, single: bool, args: dict[str, Any], /) -> dict[str, Any]: ...
+    def run_function(
+        self, run: dict[str, Any], solver: Callable[..., Any], a: object, single: bool, args: dict[str, Any], /
+    ) -> dict[str, Any]: ...
+
+def solve_single(a: object, args: dict[str, Any], /) -> dict[str, Any]: ...
+def solve_double(a: object, args: dict[str, Any], /) -> dict[str, Any]: ...
 def load(path: str, options: dict[str, Any], /) -> dict[str, Any]: ...
-def match_columns(
-    saved: list[str], saved_count: int, names: list[str], count: int, listed: bool, /
-) -> tuple[Any, str]: ...
-def command(words: list[str], /) -> int: ...
-def judge(
-    run: dict[str, Any],
-    norms: list[float] | None,
-    reference: list[float],
-    epsilon: float,
-    long_side: int,
-    norm: float,
+def axes_for(
+    v: NDArray[Any],
+    mean: list[float],
+    scale: list[float],
+    saved_names: list[str],
+    names: list[str],
+    count: int,
+    listed: bool,
     /,
-) -> None: ...
-def wanted_of(values: list[float], k: int, which: str, /) -> list[float]: ...
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], str]: ...
+def command(words: list[str], /) -> int: ...
 def table(runs: list[dict[str, Any]], /) -> str: ...
 def write(runs: list[dict[str, Any]], stem: str, /) -> None: ...
 def require_writable(stem: str, /) -> None: ...

@@ -18,7 +18,7 @@ from ._inputs import merge_booleans, require_matrix, working_type
 from ._places import Gpu, on_host, place_of
 from ._products import batches, beside, centred_product, squared_distances
 from ._results import Array, Result
-from ._svd import svd
+from ._svd import delivered, solve, svd
 from ._variances import column_variances, signs_of_components, total_variance
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": [np.float64, np.float32]}
@@ -60,13 +60,13 @@ def finite(product: Any) -> Any:
     return product
 
 
-def squares_left_over(X: Any, mean: Any, components: Array) -> float:
+def squares_left_over(X: Any, result: Result, components: Array) -> float:
     """The sum of squares of the centred X outside the span of the components, in double precision."""
-    place = place_of(X)
+    place, mean = place_of(X), result.mean
     axes = place.take(np.linalg.qr(components.T.astype(float))[0])
     if place.is_sparse(X):  # its residual would be dense
         scores = centred_product(place.take(X, float), mean, axes)
-        return max(0.0, X.shape[0] * total_variance(X) - float((scores**2).sum()))
+        return max(0.0, X.shape[0] * total_variance(result, X.shape[0]) - float((scores**2).sum()))
     squares = 0.0
     for rows in batches(X):
         centred = X[rows] - mean
@@ -102,7 +102,7 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def _solve(self, X: Any, **request: Any) -> tuple[Result, Array]:
         """Sets the components on the host, signed as scikit-learn signs them. Returns the result and the scores."""
         try:
-            result = svd(X, tol=self.tol, seed=seed_from(self.random_state), **request)
+            result = delivered(solve(X, tol=self.tol, seed=seed_from(self.random_state), **request))
         except ValueError:
             if not isinstance(place_of(X), Gpu):
                 assert_all_finite(X, estimator_name=type(self).__name__, input_name="X")  # in scikit-learn's words
@@ -175,11 +175,11 @@ class TruncatedSVD(Decomposition):
             if k > X.shape[1]:
                 raise ValueError(f"n_components={k} is above n_features={X.shape[1]}")
             k = min(k, X.shape[0])
-        _, scores = self._solve(X, k=k)
+        result, scores = self._solve(X, k=k, centred_norm=True)
         variances = column_variances(scores)
         dtype = self.components_.dtype
         self.explained_variance_ = variances.astype(dtype)
-        self.explained_variance_ratio_ = (variances / (total_variance(X) or 1)).astype(dtype)
+        self.explained_variance_ratio_ = (variances / (total_variance(result, X.shape[0]) or 1)).astype(dtype)
         self._move_beside(X)
         return scores
 
@@ -283,11 +283,11 @@ class PCA(Decomposition):
         if others == 0:
             return 0.0
         if held == 0:
-            squares = X.shape[0] * total_variance(X)
+            squares = X.shape[0] * total_variance(result, X.shape[0])
         elif 1 - held > np.finfo(self.components_.dtype).eps ** (1 / 3):
             squares = float(np.sum(self.singular_values_.astype(float) ** 2)) * (1 / held - 1)
         else:  # that difference would be mostly rounding
-            squares = squares_left_over(X, result.mean, self.components_)
+            squares = squares_left_over(X, result, self.components_)
         return float(squares / (X.shape[0] - 1) / others)
 
     def _spread(self, X: Any) -> Any:

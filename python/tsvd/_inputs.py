@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from . import _core
 from ._results import Array
 from ._threads import abandonably
 
@@ -122,12 +123,15 @@ def mapped(a: Any) -> tuple[str, int] | None:
     return file_mapped_at(root.ctypes.data), root.offset + a.ctypes.data - root.ctypes.data
 
 
-def describe(
-    a: Any, precision: str | None, variable: str | None, streamed: bool, symmetric: bool
-) -> tuple[object, bool]:
-    """The matrix for the extension module, and whether it is in single precision."""
+def solver_for(dtype: type) -> Callable[[object, dict[str, Any]], dict[str, Any]]:
+    return _core.solve_single if dtype is np.float32 else _core.solve_double
+
+
+def describe(a: Any, args: dict[str, Any]) -> tuple[object, type]:
+    """The matrix for the extension module, and the type that it is solved in with those keywords of `svd`."""
+    precision, streamed = args["precision"], args["memory"] is not None
     if isinstance(a, (str, os.PathLike)):
-        return ("path", os.fspath(a), variable or ""), working_type(float, precision) is np.float32
+        return ("path", os.fspath(a), args["variable"] or ""), working_type(float, precision)
     if is_operator(a):
         a = aslinearoperator(a)
     elif not sp.issparse(a):
@@ -141,9 +145,8 @@ def describe(
     elif streamed:
         raise ValueError("`memory` needs a path, or a contiguous numpy.memmap in the working precision")
     elif is_operator(a):
-        if symmetric and a.shape[0] != a.shape[1]:
-            raise ValueError(f"a symmetric operator is square, and this one is {a.shape[0]} x {a.shape[1]}")
-        form = "operator", a.shape, (product(a, dtype, adjoint=False), product(a, dtype, adjoint=not symmetric))
+        backward = None if args["symmetric"] else product(a, dtype, adjoint=True)
+        form = "operator", a.shape, product(a, dtype, adjoint=False), backward
     else:
         form = compressed(a, dtype) if sp.issparse(a) else np.require(a, dtype, "A")
-    return form, dtype is np.float32
+    return form, dtype

@@ -3,10 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from . import _core
-from ._inputs import require_matrix, working_type
+from ._inputs import require_matrix, solver_for, working_type
 from ._places import Gpu
 
 
@@ -41,7 +38,7 @@ def attempt(gpu: Gpu, a: Any, dtype: type, args: dict[str, Any]) -> dict[str, An
     lines, length = reversed(a.shape) if by_columns else a.shape
     matrix = {"arrays": tuple(map(export, arrays)), "lines": lines, "length": length, "by_columns": by_columns}
     where = {"gpu": gpu.number, "stream": gpu.stream(), "allocate": allocate}
-    found = _core.solve_lent(matrix | where, dtype is np.float32, args)
+    found = solver_for(dtype)(("lent", matrix | where), args)
     vectors = {name: gpu.upload(found[name]) for name in ("s", "mean", "scale") if name in found}
     return found | vectors | {"U": transposes[0].T, "Vt": transposes[1]}
 

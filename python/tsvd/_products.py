@@ -74,21 +74,16 @@ def project(X: Any, Vt: Any, mean: Any, scale: Any, col_names: list[str] | None)
     axes = on_host(Vt).T
     if names and not col_names and set(names) == set(numbers := list(map(str, range(len(axes))))):
         col_names = numbers  # columns without names have pandas' default numbering
-    mean = np.zeros(len(axes)) if mean is None else on_host(mean)
-    weights = axes / (1 if scale is None else on_host(scale)[:, None])
-    saved, note = _core.match_columns(col_names or [], len(axes), names, X.shape[1], listed)
+    mean, scale = ([] if x is None else on_host(x).tolist() for x in (mean, scale))
+    *parts, note = _core.axes_for(axes.astype(float), mean, scale, col_names or [], names, X.shape[1], listed)
     if names or listed:
         tell(note)
-    lacking = np.setdiff1d(np.arange(len(axes)), saved)
-    known = saved >= 0
 
     place = place_of(X)
     dtype = np.result_type(place.numpy_type(X), axes.dtype)
     with place.current():
-        centre = place.take(mean[saved] * known, dtype)
-        matched = place.take(weights[saved] * known[:, None], dtype)
-        origin = place.take(-mean[lacking] @ weights[lacking], dtype)
-        scores = centred_product(place.take(X, dtype), centre, matched) + origin
+        weights, centre, origin = (place.take(part, dtype) for part in parts)
+        scores = centred_product(place.take(X, dtype), centre, weights.reshape(X.shape[1], axes.shape[1])) + origin
         if float((0 * scores).sum()) != 0:
             raise ValueError("the samples have an entry that is not finite")
     return scores if isinstance(place, Gpu) else scores.astype(dtype, copy=False)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,14 @@ class Progress:
     residuals: Array
 
 
+class RouteTaken(NamedTuple):
+    """One way in which a solve went about it: what ran, how that ended, and its products."""
+
+    name: str
+    end: str
+    products: int
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A is about ``U * s @ Vt``, with s descending. Unpacks as ``U, s, Vt``.
@@ -46,6 +54,8 @@ class Result:
     has no columns with ``values_only``. For a matrix on a GPU, U, s, Vt, ``mean`` and ``scale`` are there too.
     ``row_names``, ``col_names`` and ``label`` are those of a file, a table or an AnnData, and otherwise None.
     ``norm`` is the largest singular value, or an estimate of it from below. If ``symmetric``, s holds eigenvalues.
+    ``routes`` says what ran, and ``block`` and ``basis`` are the b and r that the last one ended with.
+    A result that was pickled before a field was added has that field's default.
     """
 
     U: Array = field(repr=False)
@@ -71,6 +81,10 @@ class Result:
     label: Array | None = field(default=None, repr=False)
     norm: float | None = field(default=None, repr=False)
     symmetric: bool = field(default=False, repr=False)
+    routes: tuple[RouteTaken, ...] = ()
+    block: int | None = field(default=None, repr=False)
+    basis: int | None = field(default=None, repr=False)
+    centred_norm: float | None = field(default=None, repr=False)
 
     @property
     def scores(self) -> Array:
@@ -105,12 +119,3 @@ class NotConverged(ArpackNoConvergence, np.linalg.LinAlgError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NotConverged, (self.result,), self.__dict__
-
-
-def __getattr__(name: str) -> Any:
-    """Pickles name these two here."""
-    if name not in ("Cycle", "Restart"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from . import _hook
-
-    return getattr(_hook, name)

@@ -1,20 +1,17 @@
-import os
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from ._core import Cycle
 from ._files import as_label, tell
 from ._frames import names_of, unwrapped
-from ._hook import Cycle, Restart, as_expansion, as_strategy, columns
-from ._inputs import describe
+from ._hook import Restart, checked_expansion, checked_strategy, columns
+from ._inputs import describe, solver_for
 from ._lent import solve_lent
 from ._places import Gpu, place_of
-from ._results import NotConverged, Progress, Result, warn
-
-DEFAULT_K = 10
+from ._results import NotConverged, Progress, Result, RouteTaken, warn
 
 
 def svd(
@@ -102,8 +99,12 @@ def svd(
     RuntimeWarning
         With the ``hint`` of a result that has converged, as when an inexact operator limits its residuals.
     """
-    result = solve(**locals())
-    if must_converge and not cycles and not result.converged:
+    return delivered(solve(**locals()), must_converge and not cycles)
+
+
+def delivered(result: Result, must_converge: bool = True) -> Result:
+    """The result, unless it falls short. Warns of what has held it back."""
+    if must_converge and not result.converged:
         raise NotConverged(result)
     if result.converged and result.hint:
         warn(result.hint)
@@ -119,41 +120,50 @@ def as_guess(result: Result) -> Any:
     return result.U
 
 
-def solve(A: Any, k: int | None = None, **options: Any) -> Result:
-    """`svd`, but the caller judges the result. The added option ``max_products`` cancels it after that many."""
-    args = {**(svd.__kwdefaults__ or {}), **options, "k": k}
+def require_keywords(options: Mapping[str, Any]) -> None:
+    """Raises the TypeError that `svd` would for a keyword that it does not have."""
+    inspect.signature(svd).bind(None, **options)
+
+
+def arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """Keywords of `svd`, in the forms that the extension module takes. Those that are not given are None."""
+    args = dict.fromkeys(svd.__kwdefaults__ or {}) | options
     start, guess, memory, restart, expand, watch = map(
         args.get, ("start", "guess", "memory", "restart", "expand", "watch")
     )
-    ranks_given = sum(args[name] is not None for name in ("k", "energy", "threshold"))
-    if ranks_given > 1:
-        raise ValueError("give only one of k, energy and threshold")
     if isinstance(guess, Result):
         guess = as_guess(guess)
-    args.update(
-        start=None if start is None else columns(start),
-        guess=None if guess is None else columns(guess),
-        memory=None if memory is None else str(memory),
-        restart=as_strategy(restart) if callable(restart) else restart,
-        expand=as_expansion(expand) if callable(expand) else expand,
-        watch=None if watch is None else lambda fields: watch(Progress(**fields)),
+    return args | {
+        "start": None if start is None else columns(start),
+        "guess": None if guess is None else columns(guess),
+        "memory": None if memory is None else str(memory),
+        "restart": None if callable(restart) else restart,
+        "own_restart": checked_strategy(restart) if callable(restart) else None,
+        "expand": None if callable(expand) else expand,
+        "own_expand": checked_expansion(expand) if callable(expand) else None,
+        "watch": None if watch is None else lambda fields: watch(Progress(**fields)),
         **{name: bool(args[name]) for name in ("center", "scale", "values_only", "trace", "symmetric")},
-    )
+    }
+
+
+def solve(A: Any, k: int | None = None, **options: Any) -> Result:
+    """`svd`, but the caller judges the result.
+
+    It has two more options: ``max_products`` cancels it after that many, and ``centred_norm`` asks for that field.
+    """
+    args = arguments(options | {"k": k})
     names, A = names_of(A), unwrapped(A)
-    if not ranks_given and not isinstance(A, (str, os.PathLike)):
-        args["k"] = min((DEFAULT_K, *np.shape(A)))
     place = place_of(A)
     if isinstance(place, Gpu):
         found = solve_lent(place, A, args)
     else:
-        try:
-            found = _core.solve(
-                *describe(A, args["precision"], args["variable"], memory is not None, args["symmetric"]), args
-            )
-        except ValueError as error:
-            if args["symmetric"] and "two products are not adjoint" in str(error):
-                raise ValueError("the operator is not symmetric: y'(A x) is not (A y)'x") from None
-            raise
-    tell(found.pop("note", ""))
-    found.update(names, label=as_label(found.get("label")), history=[Progress(**test) for test in found["history"]])
+        form, dtype = describe(A, args)
+        found = solver_for(dtype)(form, args)
+    tell(found.pop("note"))
+    found.update(
+        names,
+        label=as_label(found["label"]),
+        history=[Progress(**test) for test in found["history"]],
+        routes=tuple(RouteTaken(*route) for route in found["routes"]),
+    )
     return Result(**found)

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._places import Gpu, on_host, place_of
-from ._results import Array
-from ._svd import solve
+from ._results import Array, Result
 
 
 def signs_of_components(Vt: Array) -> Array:
@@ -24,9 +23,6 @@ def column_variances(X: Any) -> Array:
     return np.asarray(on_host(((X - X.mean(0)) ** 2).mean(0)))
 
 
-def total_variance(X: Any, memory: int | str | None = None) -> float:
-    """The sum of the columns' variances, in double precision. X may be a path."""
-    # Any centred solve finds it, so this asks for the least of one.
-    least = solve(X, 1, center=True, method="randomized", cycles=1, basis=1, gpu_transpose="implicit", memory=memory)
-    share = float(np.sum(np.asarray(least.explained_variance_ratio)))
-    return float(least.s[0]) ** 2 / share / len(least.U) if share > 0 else 0.0
+def total_variance(result: Result, samples: int) -> float:
+    """The sum of the columns' variances, from a solve that was centred or was asked for its ``centred_norm``."""
+    return float(((result.centred_norm or 0.0) / samples**0.5) ** 2)

@@ -218,8 +218,7 @@ TEST_CASE_TEMPLATE("block Lanczos takes any symmetric operator, and finds the en
   for (Index i = 2; i < n; ++i) spectrum.push_back(static_cast<double>(i) / 5);  // up to 11.8, the largest in size
   const MatrixXd q = orthonormal(n, n);
   const auto G = Where().as_operator(times(times(q, diagonal(n, n, spectrum)), q.transpose()), Layout::by_rows);
-  const detail::Target smallest{.which = Which::smallest, .singular = false};
-  detail::BlockLanczos f(G, smallest, {.b = 2, .r = 20});
+  detail::BlockLanczos f(G, detail::eigenvalues(Which::smallest), {.b = 2, .r = 20});
   for (int cycle = 0; cycle < 6; ++cycle) {
     while (!f.full()) f.expand();
     f.restart(restarts::thick(f.cycle(f.ritz(), /*wanted=*/2)));
@@ -261,9 +260,5 @@ TEST_CASE("a strategy cannot modify its cycle, but may change a copy") {
   CHECK_THROWS_WITH(solve_with([](const Cycle& cycle) { cycle.values(0) = 1; }), refusal);
   CHECK_THROWS_WITH(solve_with([](const Cycle& cycle) { cycle.ritz.col(2) *= 2; }), refusal);
   CHECK_THROWS_WITH(solve_with([](const Cycle& cycle) { cycle.C -= ones(); }), refusal);
-  CHECK(solve_with([](const Cycle& cycle) {
-          const auto [Y, keeps] = restarts::thick(cycle);
-          CHECK((keeps && Y.rows() == cycle.ritz.rows()));
-        }).converged);
   CHECK(solve_with([](const Cycle& cycle) { HostMatrix<>(cycle.ritz) *= 2; }).restarts > 0);
 }

@@ -141,16 +141,11 @@ void check_both_methods(Case c) {
     }
 }
 
-/// Solves diag(d), checks the values, and returns whether each block that was orthonormalized took several products.
+/// Solves diag(d), checks the values, and returns whether that took a filter.
 bool is_filtered(const Values& d, const Options& options) {
-  std::vector<Index> places(d.size() + 1);
-  std::iota(places.begin(), places.end(), 0);
-  CpuDouble on;
-  on.device.trace().start();
-  const auto A = make_operator(on.device, csr(std::ssize(d), std::ssize(d), places.data(), places.data(), d.data()));
-  const Result<double, Cpu> found = svd(A, 3, options);
+  const Result<double, Cpu> found = svd(make_operator(Cpu(), sparse_diagonal(d)), 3, options);
   CHECK(distance(as_vector(found.s), wanted(d, 3, options.which)) < 1e-9);
-  return found.passes > 2 * std::ranges::count(on.device.trace().events(), "potrf", &Event::name);
+  return found.routes.back().name.find("Chebyshev") != std::string::npos;
 }
 
 }  // namespace

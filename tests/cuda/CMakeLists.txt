@@ -19,11 +19,10 @@ set_target_properties(cuda_suite PROPERTIES UNITY_BUILD ${TSVD_UNITY})
 target_link_libraries(cuda_suite PRIVATE support standin)
 target_link_libraries(tsvd-tests PRIVATE cuda_suite device_suite standin tsvd_cuda_core)
 
-if(TARGET tsvd_cuda_entry)  # so that the command's and Python's --device cuda can be tested
-  add_library(standin-module MODULE $<TARGET_OBJECTS:tsvd_cuda_entry>)
-  target_link_libraries(standin-module PRIVATE standin tsvd_cuda_core)
-  configure_file(../standin/array_libraries.py . COPYONLY)  # for the GPU check
-endif()
+# So that the command's and Python's --device cuda can be tested.
+add_library(standin-module MODULE $<TARGET_OBJECTS:tsvd_cuda_entry>)
+target_link_libraries(standin-module PRIVATE standin tsvd_cuda_core)
+configure_file(../standin/array_libraries.py . COPYONLY)  # for the GPU check
 
 # The stand-in bites: the back end with one slip in it must fail a check in that slip's test, and pass the others'.
 # The linker is told to keep the first definitions that it meets, which are those with the slip.

@@ -1,5 +1,6 @@
 // What keeps a card busy, held by the stand-in's counts.
 #include <tsvd/algorithms/solver/convergence/schedule.hpp>
+#include <tsvd/algorithms/solver/policy.hpp>
 #include <tsvd/lib/cuda/state.hpp>
 
 #include "standin.hpp"
@@ -97,9 +98,9 @@ TEST_CASE("A'A is formed where the short side is small") {
 TEST_CASE("at a card's prices the cycles are shorter, and convergence is tested less often") {
   const auto schedule = [](const backend::Costs& costs) {
     const detail::Shape shape{.m = 1'000'000, .n = 100'000, .entries = 10'000'000, .block = 16, .costs = costs};
-    const Rank k = 10;
-    const detail::Plan plan{shape, k, {}, {}, detail::Accuracy(shape, k, {}), detail::Tuning(shape, k, {})};
-    detail::TestSchedule tests(plan, {Method::gram, detail::Attempt::From::scratch});
+    const detail::Request request(shape, 10, {}, /*with_u=*/true);
+    const detail::Route route = detail::first(request);
+    detail::TestSchedule tests(request, route, /*degree=*/1);
     int count = 0;
     for (Index size = 16; size <= 256; size += 16) {
       tests.count_step(size, 0, /*read_A=*/true);
@@ -107,7 +108,7 @@ TEST_CASE("at a card's prices the cycles are shorter, and convergence is tested 
       tests.tested(/*distance=*/1);
       ++count;
     }
-    return std::pair(plan.tuning.basis(10, Method::gram), count);
+    return std::pair(route.basis, count);
   };
   const auto [cpu_basis, cpu_tests] = schedule(Cpu::costs());
   const auto [gpu_basis, gpu_tests] = schedule(Cuda().costs());

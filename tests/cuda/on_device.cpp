@@ -59,7 +59,6 @@ TEST_CASE("long sums in float keep their digits") {
 }
 
 TEST_CASE_TEMPLATE("slabs make up their matrix, under each algorithm and transpose", Where, CudaFloat, CudaDouble) {
-  using T = typename Where::Scalar;
   using enum CudaOptions::Transpose;
   MatrixXd a = sparse_gaussian(170, 21, 0.3);
   a.middleRows(30, 20).setZero();
@@ -80,9 +79,9 @@ TEST_CASE_TEMPLATE("slabs make up their matrix, under each algorithm and transpo
         CHECK(distance(get(Matrix(A.t() * (A * X))), times(a.transpose(), times(a, x))) < 10 * tolerance);
         CHECK(distance(get(Matrix(A * (A.t() * Y))), times(a, times(a.transpose(), y))) < 10 * tolerance);
 
-        const auto G = detail::formed_within<T, Cuda>(100, A);
-        REQUIRE(G.has_value() == (layout != Layout::csc || how == stored));
-        if (G) CHECK(distance(get(*G), times(a.transpose(), a)) < tolerance);
+        const bool can_form = detail::forming_cost(A) < 100;
+        REQUIRE(can_form == (layout != Layout::csc || how == stored));
+        if (can_form) CHECK(distance(get(detail::formed_gram(A).value()), times(a.transpose(), a)) < tolerance);
       }
 }
 
@@ -103,15 +102,14 @@ TEST_CASE("a dense matrix is centred and scaled a tile at a time, and a sparse o
       CHECK(distance(get(Matrix(B * on.put(x))), times(b, x)) < 1e-7);
       CHECK(distance(get(Matrix(B.t() * on.put(y))), times(b.transpose(), y)) < 1e-7);
       CHECK(distance(get(Matrix(B.t() * (B * on.put(x)))), times(b.transpose(), times(b, x))) < 1e-6);
-      CHECK(distance(get(detail::formed_within(100, B).value()), times(b.transpose(), b)) < 1e-6);
+      CHECK(distance(get(detail::formed_gram(B).value()), times(b.transpose(), b)) < 1e-6);
     }
 
   const CudaDouble on;
   on.device.state().tuning = {.slab_nonzeros = 28, .tile_entries = 100};
   const MatrixXd a = sparse_gaussian(90, 7, 0.4);
   for (const Layout layout : {Layout::csr, Layout::csc})
-    CHECK(distance(get(detail::formed_within(100, on.as_operator(a, layout)).value()), times(a.transpose(), a)) <
-          1e-12);
+    CHECK(distance(get(detail::formed_gram(on.as_operator(a, layout)).value()), times(a.transpose(), a)) < 1e-12);
 }
 
 TEST_CASE("lent CSR arrays need not be aligned, and are checked") {

@@ -1,6 +1,6 @@
 // libFuzzer on the parsers. Any input must give a matrix or an InputError. See run.sh.
+#include <tsvd/io/formats/formats.hpp>
 #include <tsvd/lib/input/storage.hpp>
-#include <tsvd/lib/io/formats.hpp>
 
 using namespace tsvd;
 using namespace tsvd::detail;

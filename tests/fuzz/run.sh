@@ -10,7 +10,7 @@ mkdir -p $out/market $out/table $out/libsvm $out/npy $out/npz $out/hdf5
 
 # The parsers are compiled here, with the sanitizers. The rest comes from the ordinary build.
 [ -x $out/fuzz ] || clang++ -std=c++20 -O0 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Ibuild/include \
-  tests/fuzz/fuzz.cpp $(ls lib/io/*.cpp lib/io/*/*.cpp | grep -Ev 'chart|write|external_sort|rows') lib/input/storage.cpp \
+  tests/fuzz/fuzz.cpp $(ls io/bytes/*.cpp io/formats/*.cpp io/formats/*/*.cpp | grep -Ev 'external_sort|rows') lib/input/storage.cpp \
   build/libtsvd.a -lfmt -lhwy -llapacke -larchive -lz -lmatio -licui18n -licuuc $(pkg-config --cflags --libs hdf5 liblzf) -l:libgomp.so.1 -o $out/fuzz
 
 # Sound files, from which the fuzzer starts.

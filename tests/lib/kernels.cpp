@@ -97,10 +97,6 @@ void check_sparse_kernels(const MatrixXd& a, Layout layout, Index width) {
   // Z = -S'S X
   detail::sweep<T>(on.device, detail::Sweep::fused, S, -1, X.raw(), 0, Z.raw());
   CHECK(distance(get(Z), -atax) < tolerance(atax));
-  // S X - 3 Y is -2 S X.
-  const auto threes = on.put(MatrixXd::Constant(width, 1, 3));
-  const std::vector<double> squares = detail::squared_distances<T>(on.device, S, X.raw(), Y.raw(), threes.data());
-  CHECK(squares.back() == doctest::Approx(4 * ax.rightCols(1).squaredNorm()));
   // Y = 2 S X - 3 Y
   detail::sweep<T>(on.device, detail::Sweep::gather, S, 2, X.raw(), -3, Y.raw());
   CHECK(distance(get(Y), -ax) < tolerance(ax));
@@ -140,7 +136,7 @@ TEST_CASE_TEMPLATE("a dense matrix that is centred as it is read is its centred 
           CHECK(distance(get(Matrix(A * on.put(x))), y) < tolerance);
           CHECK(distance(get(Matrix(A.t() * on.put(y))), z) < 10 * tolerance);
           CHECK(distance(get(Matrix(A.t() * (A * on.put(x)))), z) < 10 * tolerance);
-          CHECK(distance(get(detail::formed_within(100, A).value()), gram) < tolerance);
+          CHECK(distance(get(detail::formed_gram(A).value()), gram) < tolerance);
         });
       }
   }

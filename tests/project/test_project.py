@@ -11,13 +11,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Each includes only itself and those before it. "algorithms" alone is the paper's own level.
 LAYERS = [
     "lib",
+    "lib/system",
+    "lib/host",
+    "lib/input",
+    "lib/cpu",
+    "lib/cuda",
+    "lib/mpi",
     "dsl",
     "algorithms",
     "algorithms/restarts",
     "algorithms/operators",
-    "algorithms/krylov",
+    "algorithms/problems",
+    "algorithms/subspaces",
     "algorithms/solver",
     "api",
+    "io",
 ]
 PAPER = {"rand_svd", "lanc_svd", "cgs_qr", "cholesky_qr2", "cgs_cqr2", "gram_schmidt", "cost_model"}
 
@@ -28,7 +36,7 @@ def blocks(language):
 
 
 def layer_of(path):
-    """The innermost layer that holds a path. A generated forward, such as tsvd.hpp, is in none."""
+    """The innermost layer that holds a path. A generated header, such as tsvd.hpp, is in none."""
     return max((layer for layer in LAYERS if path.startswith(layer + "/")), key=len, default=None)
 
 
@@ -48,7 +56,7 @@ def test_a_layer_includes_only_those_before_it(layer):
 @pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer.startswith(("dsl", "algorithms"))])
 def test_algorithms_name_no_device_and_print_nothing(layer):
     for file in sources(layer):
-        assert not re.search(r"lib/(cpu|cuda|io|mpi)/|\b(Cpu|Cuda)\b|fmt::print|iostream", code_of(file)), file
+        assert not re.search(r"lib/(cpu|cuda|mpi)/|\b(Cpu|Cuda)\b|fmt::print|iostream", code_of(file)), file
 
 
 def code_of(file):
@@ -57,7 +65,7 @@ def code_of(file):
 
 def test_the_paper_stands_alone_and_knows_nothing_of_mpi():
     assert {file.stem for file in sources("algorithms")} == PAPER
-    for file in [*sources("algorithms"), *sources("algorithms/krylov"), *sources("dsl")]:
+    for file in [*sources("algorithms"), *sources("algorithms/subspaces"), *sources("dsl")]:
         code = re.sub(r"#include.*", "", code_of(file))
         assert file.name == "ranks.hpp" or not re.search(r"[Rr]anks|split\(|replicate", code), file
 

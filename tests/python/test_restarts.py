@@ -2,7 +2,6 @@
 
 import csv
 import json
-import pickle
 from xml.etree import ElementTree
 
 import numpy as np
@@ -48,8 +47,6 @@ def test_what_keep_drops_is_reported():
 
     assert 0 < solve(restart=sloppy, tol=1e-6).dropped < 1e-6
     assert solve().dropped == 0
-    Y, keeps = pickle.loads(pickle.dumps(tsvd.keep([1, 2], drop=0.5)))
-    assert keeps and Y.shape == (2, 1)
 
 
 def test_thick_restart_mends_what_too_much_dropping_spoils():

@@ -48,28 +48,29 @@ def test_the_short_finish_up_to_its_limits(dtype, ratio, short, n, k):
     values = np.r_[1, np.linspace(1.2, 1, k - 1) / ratio, np.linspace(0.5, 0.1, n - k) / ratio]
     a = with_values(12_000, values, dtype)
     for x in (a, a.T):
-        result = tsvd.svd(x, k, trace=True, device="cpu")
+        result = tsvd.svd(x, k)
         verify(x, result)
-        assert short in (None, "\ncheck" not in result.trace)  # at the very limit, the estimates decide
-        assert ("direct" in result.trace) == (n == 60)
+        (route,) = result.routes
+        assert short in (None, route.end == "finished by the short finish")  # at the very limit, the estimates decide
+        assert route.name.startswith("a dense eigensolver" if n == 60 else "block Lanczos")
 
 
 @pytest.mark.parametrize("k", [330, 200, 100])
 def test_a_whole_svd_where_gram_is_blurred(k):
     a = with_values(1500, np.r_[np.logspace(0, -6, 90), np.logspace(-7, -15, 140), np.zeros(100)])
     a[:, ::7] = 0
-    result = tsvd.svd(a, k, trace=True, threads=2)
+    result = tsvd.svd(a, k, threads=2)
     verify(a, result)
-    assert "direct" in result.trace and "Golub" not in result.trace and result.passes <= 2
+    assert [route.end for route in result.routes] == ["finished by a whole SVD"] and result.passes <= 2
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("ratio", [10, 60, 75, 90])  # beyond 2 sqrt(m), A'A does not give a value to rounding
 def test_a_whole_svd_with_copies_where_gram_becomes_blurred(dtype, ratio):
     a = with_values(1500, np.r_[1, 1, np.full(40, 1 / ratio), np.logspace(-2, -9, 30), np.zeros(8)], dtype)
-    result = tsvd.svd(a, 80, trace=True, device="cpu")
+    result = tsvd.svd(a, 80)
     verify(a, result)
-    assert "direct" in result.trace and result.passes <= 2
+    assert [route.end for route in result.routes] == ["finished by a whole SVD"] and result.passes <= 2
 
 
 def flops_of(step, result):
@@ -89,9 +90,10 @@ def test_a_whole_svd_rotates_only_the_blurred_columns(zeros):
 def test_a_flat_spectrum_goes_over_to_a_formed_gram_matrix(form):
     a = np.random.default_rng(0).standard_normal((20_000, 450))
     a[abs(a) < 1.8] = 0
-    result = tsvd.svd(form(a), 1, trace=True)
+    result = tsvd.svd(form(a), 1)
     verify(a, result)
-    assert 7 < result.passes < tsvd.svd(form(a), 1, method="gram").passes and "form A'A" in result.trace
+    assert 7 < result.passes < tsvd.svd(form(a), 1, method="gram").passes
+    assert [route.name for route in result.routes] == ["block Lanczos on a formed A'A"]
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])

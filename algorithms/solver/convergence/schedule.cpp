@@ -3,10 +3,10 @@
 namespace tsvd::detail {
 
 void TestSchedule::count_step(Index active, Index locked, bool read_A) {
-  const backend::Costs& costs = plan_.shape.costs;
-  const Index b = plan_.tuning.b;
-  const Index n = plan_.shape.n;
-  const double product = costs.matrix_entry * (read_A ? flops(plan_.shape.entries, b) : flops(n, n, b));
+  const backend::Costs& costs = request_.shape.costs;
+  const Index b = route_.block;
+  const Index n = request_.shape.n;
+  const double product = costs.matrix_entry * (read_A ? flops(request_.shape.entries, b) : flops(n, n, b));
   work_since_test_ +=
       costs.step + static_cast<double>(degree_) * product + costs.basis_entry * flops(active + locked, n, b);
   ++steps_;
@@ -16,18 +16,18 @@ void TestSchedule::count_step(Index active, Index locked, bool read_A) {
 
 double TestSchedule::cost_of_test() const {
   const auto j = static_cast<double>(active_);
-  return (plan_.shape.costs.small_cubic * j + plan_.shape.costs.small_quadratic) * j * j;
+  return (request_.shape.costs.small_cubic * j + request_.shape.costs.small_quadratic) * j * j;
 }
 
 bool TestSchedule::due() const {
   // There is always a test once the steps since the last one have cost 20 tests. A planned one waits until they have
-  // cost 3, if the tuning allows that.
+  // cost 3, if the route allows that.
   constexpr double negligible = 20;
   constexpr double affordable = 3;
   const double test = cost_of_test();
-  if (active_ + locked_ < plan_.rank.k) return false;
+  if (active_ + locked_ < request_.rank.k) return false;
   if (work_since_test_ >= negligible * test) return true;
-  return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !plan_.tuning.skips_tests);
+  return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !route_.skips_tests);
 }
 
 void TestSchedule::tested(double distance) {

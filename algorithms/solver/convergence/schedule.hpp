@@ -1,13 +1,15 @@
 #pragma once
 
-#include <tsvd/algorithms/solver/plan.hpp>
+#include <tsvd/algorithms/solver/route.hpp>
 
 namespace tsvd::detail {
 
 /// When a convergence test inside a cycle is worth its cost. No decision depends on the clock.
 class TestSchedule {
  public:
-  TestSchedule(const Plan& plan, const Attempt& attempt) : plan_(plan), degree_(attempt.degree()) {}
+  /// A step takes `degree` products with G.
+  TestSchedule(const Request& request, const Route& route, Index degree)
+      : request_(request), route_(route), degree_(degree) {}
 
   /// A step has left `active` vectors in X, beside the `locked` ones. If it did not read A, it read a formed A'A.
   void count_step(Index active, Index locked, bool read_A);
@@ -20,8 +22,9 @@ class TestSchedule {
  private:
   double cost_of_test() const;
 
-  const Plan& plan_;
-  Index degree_;  // products with G in a step
+  const Request& request_;
+  const Route& route_;
+  Index degree_;
   double work_ = 0;
   Index active_ = 0;
   Index locked_ = 0;

@@ -1,0 +1,56 @@
+// A problem is what is sought of one matrix: its target, the operator G that a subspace is built on, and the finish
+// that turns vectors into a measured answer. Nothing outside a problem's own files asks which one it is.
+//
+// To add one: derive its `Target` in a .cpp and its `Problem` in a .hpp, as largest.* does, and give it an entry in
+// solver/solve.hpp. A transform is a problem around another, as in filtered.hpp.
+#pragma once
+
+#include <tsvd/algorithms/operators/normal.hpp>
+#include <tsvd/algorithms/problems/goal.hpp>
+#include <tsvd/lib/host/triplets.hpp>
+
+namespace tsvd::detail {
+
+/// What a route hands to the finish.
+template <Scalar T, Device D>
+struct Found {
+  Matrix<T, D> V;
+  Matrix<T, D> U;  ///< V's partners on the long side, if the subspace has kept them; otherwise no columns
+  Vectors kind = Vectors::ritz;
+  std::optional<Matrix<T, D>> G = {};  ///< formed, if the route has done that and the finish may be short
+  std::vector<double> values = {};     ///< the last estimates of the wanted values,
+  std::vector<double> residuals = {};  ///< and of their relative residuals
+  double norm = 0;                     ///< the largest magnitude of any value that the solve has seen
+};
+
+template <Scalar T, Device D>
+struct MeasuredTriplets {
+  Triplets<T, D> triplets;
+  HostMatrix<> residuals;        ///< max(|A v - sigma u|, |A'u - sigma v|) for each
+  std::string_view finish = {};  ///< how they were made, in words
+};
+
+template <Scalar T, Device D>
+class Problem {
+ public:
+  /// A is tall, or square. The goal must outlive the problem.
+  Problem(const Operator<T, D>& matrix, const Goal& sought, Interrupted asks)
+      : A(matrix), goal(sought), interrupted(std::move(asks)) {}
+  Problem(const Problem&) = default;
+  Problem& operator=(const Problem&) = delete;
+  virtual ~Problem() = default;
+
+  const Operator<T, D> A;
+  const Goal& goal;
+  const Interrupted interrupted;
+
+  virtual const Target& target() const { return goal.target; }
+  /// The symmetric operator whose eigenvalues the target reads. Its products go into A's counts.
+  virtual Operator<T, D> G(Forming forming) const = 0;
+  /// The best answer in the span of what was found, descending, orthonormal and measured.
+  virtual MeasuredTriplets<T, D> finish(Found<T, D> found, Finish how, Rng& rng) const = 0;
+  /// How small the i-th value is shown to be. A dense solver may give one far below its rounding by chance.
+  virtual double shown_size(const MeasuredTriplets<T, D>& x, Index i) const { return x.residuals(i); }
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,97 @@
+// What the two singular problems share: G = A'A, and the finishes that make U from A V.
+#pragma once
+
+#include <tsvd/algorithms/problems/measure.hpp>
+#include <tsvd/algorithms/problems/orthonormalize.hpp>
+
+namespace tsvd::detail {
+
+inline SmallSvd<double> threaded_svd(const HostView<>& R, int threads) {
+  SmallSvd<double> small;
+  with_lapack_threads(threads, [&] { small = svd(R); });
+  return small;
+}
+
+/// How many of the first eigenvectors of A'A are singular vectors already, to rounding. A V = Q R for all n of them.
+/// What their rows of R have beside the diagonal is dropped, and so turns up in the residuals of the later columns.
+inline Index count_final(const HostView<>& R, const Accuracy& accuracy) {
+  const double most_dropped = accuracy.resolution(R(0, 0)) / 2;  // the products' own rounding has the other half
+  const Index n = R.cols();
+  std::vector<double> dropped(n);
+  for (Index i = 0; i + 1 < n; ++i) {
+    if (!accuracy.holds_through_gram(0, R(i, i), R(0, 0))) return i;
+    for (Index j = i + 1; j < n; ++j) {
+      dropped[j] += std::pow(R(i, j) / most_dropped, 2);
+      if (dropped[j] > 1) return i;
+    }
+  }
+  return n - 1;
+}
+
+/// The SVD of A, from all n eigenvectors of A'A. In A V = Q R, the rows of R that belong to final vectors have only
+/// rounding beside the diagonal. So only the corner below them needs an SVD, and only the last columns a rotation.
+template <Scalar T, Device D>
+Triplets<T, D> whole_svd(const Operator<T, D>& A, Matrix<T, D> V, const Accuracy& accuracy, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  const Index n = V.cols();
+  Matrix<T, D> U = A.left_vectors(n);
+  step("product"), U = A * V;
+  step("orthonormalize");
+  const auto [Z, R] = factor_lazily(U, rng);
+  if (Z) U = U * to_device(cast<T>(*Z));
+
+  const Index first = count_final(R, accuracy);
+  const Index rest = n - first;
+  const SmallSvd<double> corner = threaded_svd(R.block(first, first, rest, rest), A.device().threads());
+  U.middle_cols(first, rest) = U.middle_cols(first, rest) * to_device(cast<T>(corner.U));
+  V.middle_cols(first, rest) = V.middle_cols(first, rest) * to_device(cast<T>(corner.V));
+
+  HostMatrix<> s(R.device(), n, 1);
+  for (Index i = 0; i < n; ++i) s(i) = i < first ? R(i, i) : corner.s(i - first);
+  for (Index i = 1; i < n; ++i) s(i) = std::min(s(i), s(i - 1));  // copies of a value differ by rounding
+  return {std::move(U), cast<T>(s), std::move(V)};
+}
+
+/// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
+/// this takes A V = Q R and the SVD of R, and rotates both sides.
+template <Scalar T, Device D>
+Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Vectors kind, Rng& rng) {
+  const Steps step(A.device(), "finish");
+  Matrix<T, D> U = A.left_vectors(V.cols());
+  LazyQr right;
+  LazyQr left;
+  if (kind == Vectors::ritz) step("orthonormalize"), right = factor_lazily(V, rng);
+  step("product"), U = A * V;
+  step("orthonormalize"), left = factor_lazily(U, rng);
+  if (right.Z) left.R = left.R * *right.Z;
+  const SmallSvd<double> small = threaded_svd(left.R, A.device().threads());
+  U = U * to_device(cast<T>(left.after(small.U)));
+  V = V * to_device(cast<T>(right.after(small.V)));
+  return {std::move(U), cast<T>(small.s), std::move(V)};
+}
+
+template <Scalar T, Device D>
+class SingularProblem : public Problem<T, D> {
+ public:
+  using Problem<T, D>::Problem;
+
+  Operator<T, D> G(Forming forming) const override {
+    return Operator<T, D>(std::make_shared<NormalMap<T, D>>(this->A, forming, this->interrupted));
+  }
+
+ protected:
+  /// Leaves only the wanted ones of some descending triplets.
+  virtual void keep_wanted(Triplets<T, D>& x) const = 0;
+
+  /// The finish that needs only right vectors.
+  MeasuredTriplets<T, D> finish_from_right(Matrix<T, D> V, Vectors kind, Rng& rng) const {
+    const Operator<T, D>& A = this->A;
+    const bool whole = kind != Vectors::ritz && V.cols() == A.cols();
+    Triplets<T, D> x =
+        whole ? whole_svd(A, std::move(V), this->goal.accuracy, rng) : rayleigh_ritz(A, std::move(V), kind, rng);
+    keep_wanted(x);
+    return measured(A, std::move(x), this->goal.shape, whole ? "a whole SVD" : "Rayleigh-Ritz");
+  }
+};
+
+}  // namespace tsvd::detail

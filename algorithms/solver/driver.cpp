@@ -1,0 +1,236 @@
+#include <tsvd/algorithms/solver/driver.hpp>
+
+#include <tsvd/algorithms/restarts/strategies.hpp>
+#include <tsvd/algorithms/solver/policy.hpp>
+#include <tsvd/algorithms/solver/sizes.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+/// Lanczos should gain a digit in a few cycles. Subspace iteration is slow by nature, and stalls only if it stands.
+StallWatch watch_for(const Route& route) {
+  return StallWatch(route.kind == Route::Kind::subspace_iteration ? 0.01 : std::log(10));
+}
+
+}  // namespace
+
+Ending Driver::iterate(Subspace& space) {
+  while (true) {
+    expand(space);
+    const bool test_now =
+        search_.probing() || schedule_.due() || chooses(space) || space.full() || monitor_.cancelled();
+    if (!test_now) continue;
+
+    const Ritz ritz = test(space);
+    if (test_.blurred && has_better_route(Ending::blurred)) return Ending::blurred;
+
+    if (test_.settled) {
+      lock(space, ritz, test_.converged);
+      if (space.exhausted() || !search_.needs_another_round()) return Ending::settled;
+      begin_round(space);
+      continue;
+    }
+    if (monitor_.cancelled()) return give_up(space, ritz, Ending::cancelled);
+    if (chooses(space)) select(space, ritz);
+    if (!space.full()) continue;
+
+    const bool stalled = end_cycle(ritz);
+    if (has_better_route(Ending::unfinished)) return Ending::unfinished;
+    if (const Index r = basis_needed(space, stalled); r > space.capacity())
+      space.reserve(std::max(r, space.capacity() + space.block()));  // and the same cycle goes on
+    else if (monitor_.out_of_restarts())
+      return give_up(space, ritz, Ending::limit);
+    else if (stalled && ++stalls_ > route_.most_stalls)
+      return give_up(space, ritz, Ending::stuck);
+    else
+      restart(space, lock(space, ritz, test_.converged));
+  }
+}
+
+Driver::Driver(const Request& request, const Route& route, const Target& target, const Site& site, Monitor& monitor)
+    : request_(request),
+      route_(route),
+      target_(target),
+      site_(site),
+      monitor_(monitor),
+      convergence_(request, route, target),
+      ranking_(request, route, convergence_),
+      search_(request, route, target, convergence_, ranking_),
+      schedule_(request, route, target.degree()),
+      watch_(watch_for(route)) {}
+
+Outcome Driver::run(Subspace& space) {
+  Outcome seen = outcome(iterate(space));
+  seen.basis = space.capacity();
+  return seen;
+}
+
+Outcome Driver::run(const std::function<Ritz(Index r)>& round) {
+  for (Index r = route_.basis;; r = basis_size(request_, route_.kind, test_.wanted)) {
+    const Ritz ritz = round(r);
+    const Index size = ritz.values.rows();
+    const bool exhausted = size == request_.shape.n;
+    search_.count_step();
+    judge(ritz, exhausted);
+    if (test_.settled || monitor_.poll() || monitor_.out_of_restarts()) {
+      const bool misled = search_.doubts_guess() && !exhausted;
+      const Ending if_settled = misled ? Ending::misled : Ending::settled;
+      const Ending if_not = monitor_.cancelled() ? Ending::cancelled : Ending::limit;
+      ranking_.lock(ritz, std::min(test_.wanted, size));
+      Outcome seen = outcome(test_.settled ? if_settled : if_not);
+      seen.basis = size;
+      return seen;
+    }
+    end_cycle(ritz);
+    monitor_.count_restart(1);
+  }
+}
+
+/// One step.
+void Driver::expand(Subspace& space) {
+  const Counts before = monitor_.counts();
+  if (space.step_width() < space.width()) search_.leave_waiting();
+  space.expand();
+  search_.count_step();
+  schedule_.count_step(space.size(), space.locked_count(), /*read_A=*/monitor_.counts().passes > before.passes);
+  count_search(before);
+  monitor_.poll();
+}
+
+/// Whether the next step has a choice of directions, which takes the Ritz pairs.
+bool Driver::chooses(const Subspace& space) const {
+  if (space.size() == 0 || space.exhausted()) return false;
+  return space.width() > space.block() || (route_.expand && !search_.follows_partial_round());
+}
+
+/// Chooses what the next step multiplies.
+void Driver::select(Subspace& space, const Ritz& ritz) {
+  const Steps step(site_.context, "select");
+  if (route_.expand && space.size() >= test_.wanted)
+    space.select(ask(*route_.expand, cycle(space, ritz)));
+  else if (space.width() > space.block())
+    space.select(expansions::full(cycle(space, ritz)));
+}
+
+/// Solves the small problem, and judges its Ritz pairs.
+Ritz Driver::test(const Subspace& space) {
+  const Steps step(site_.context, "test");
+  Ritz ritz = space.ritz();
+  judge(ritz, space.exhausted());
+  return ritz;
+}
+
+/// If the space is `exhausted`, the Ritz pairs are exact, and no value can hide.
+void Driver::judge(const Ritz& ritz, bool exhausted) {
+  convergence_.observe(ritz);
+  search_.observe(ritz);
+  test_ = ranking_.rank(ritz);
+  if (exhausted) {
+    const auto goal = [&](double value) { return convergence_.goal(target_.height(value)); };
+    const HostView<> wanted = ritz.values.top_rows(std::min(test_.wanted, ritz.values.rows()));
+    convergence_.judge_wanted(ritz, entrywise(goal, wanted), test_);
+  } else {
+    convergence_.judge_wanted(ritz, search_.goals(ritz, test_), test_);
+    search_.look_beyond_wanted(ritz, test_);
+  }
+  test_.wanted = ranking_.affordable(test_);
+  schedule_.tested(test_.distance);
+  monitor_.record_test(test_.progress);
+}
+
+/// Takes the first `count` Ritz vectors out of the iteration, and returns the Ritz pairs that are left.
+Ritz Driver::lock(Subspace& space, const Ritz& ritz, Index count) {
+  const Steps step(site_.context, "restart");
+  if (count > 0) {
+    stalls_ = 0;
+    watch_.progressed();
+  }
+  ranking_.lock(ritz, count);
+  test_.wanted -= count;
+  return space.lock(ritz, count);
+}
+
+/// Looks for values that the last round may have missed, such as more copies, from a new random block.
+void Driver::begin_round(Subspace& space) {
+  watch_ = watch_for(route_);
+  space.restart_at_random(search_.begin_round());
+  space.reserve(basis_size(request_, route_.kind, space.locked_count() + 1));
+}
+
+/// Returns whether the last cycles have made no progress, and rounding is not the reason.
+bool Driver::end_cycle(const Ritz& ritz) {
+  const bool is_first = ++cycles_ == 1 && ranking_.locked().empty();
+  first_cycle_ = is_first ? Ritz{.values = ritz.values, .residuals = ritz.residuals} : Ritz();
+  if (search_.is_waiting(test_)) watch_.progressed();
+  if (!watch_.end_cycle(test_.distance, test_.wanted + search_.locked_in_round())) return false;
+  return !(test_.near_rounding && convergence_.accept_rounding());
+}
+
+/// r for the values that are wanted by now, or more if the basis has stalled and there is room.
+Index Driver::basis_needed(const Subspace& space, bool stalled) const {
+  const Index r = basis_size(request_, route_.kind, space.locked_count() + test_.wanted);
+  if (!stalled) return r;
+  const Index larger = grown_basis(request_, route_.kind, space.capacity());
+  Route while_growing = route_;
+  while_growing.basis = space.capacity() + larger;  // the new basis is made beside the old
+  return site_.has_room(workspace_of(request_, while_growing)) ? std::max(r, larger) : r;
+}
+
+/// Makes room by the move that the caller's strategy chooses. Thick restart takes its place where the solver checks or
+/// mends what that has done.
+void Driver::restart(Subspace& space, const Ritz& ritz) {
+  const Steps step(site_.context, "restart");
+  const Strategy& strategy = request_.options.restart;
+  const bool is_callers_turn = !search_.follows_partial_round() && route_.start != Route::Start::last_result;
+  const Cycle before = cycle(space, ritz);
+  const Counts counts_before = monitor_.counts();
+  const Restart move = is_callers_turn && strategy ? ask(strategy, before) : restarts::thick(before);
+  space.restart(move);
+
+  monitor_.count_restart(target_.degree());
+  monitor_.report().dropped += space.dropped() - before.dropped;
+  count_search(counts_before);
+  if (!move.keeps) search_.start_over(test_.wanted);
+  if (is_callers_turn && (space.dropped() > before.dropped || lets_go(move, before))) search_.let_go();
+
+  if (chooses(space)) select(space, space.ritz());
+  require(!space.full() || space.step_width() <= space.block(),
+          "the expansion chose {} directions, but after the restart there is room for {}: choose at most b = {}, or "
+          "keep fewer vectors",
+          space.step_width(), space.capacity() - space.locked_count() - space.size(), space.block());
+  require(!space.full(), "the restart keeps {} vectors, which leaves no room for a block of {}", space.size(),
+          space.step_width());
+}
+
+/// Locks the wanted vectors as they are.
+Ending Driver::give_up(Subspace& space, const Ritz& ritz, Ending why) {
+  lock(space, ritz, monitor_.time_for(std::min(test_.wanted, space.size())));
+  return why;
+}
+
+/// What the hook's functions see.
+Cycle Driver::cycle(const Subspace& space, const Ritz& ritz) const {
+  Cycle shown = space.cycle(ritz, test_.wanted, monitor_.report().restarts);
+  shown.goals = search_.goals(ritz, test_);
+  return shown;
+}
+
+void Driver::count_search(const Counts& before) {
+  if (search_.is_later_round()) monitor_.report().search_products += monitor_.counts().products - before.products;
+}
+
+Outcome Driver::outcome(Ending ending) const {
+  return {.ending = ending,
+          .norm = convergence_.norm(),
+          .work = schedule_.work(),
+          .estimates = test_.progress,
+          .values = first_cycle_.values,
+          .residuals = first_cycle_.residuals};
+}
+
+/// Whether the policy would rather leave this route, if it were to end so now.
+bool Driver::has_better_route(Ending ending) const {
+  return !monitor_.cancelled() && next(request_, route_, outcome(ending));
+}
+
+}  // namespace tsvd::detail

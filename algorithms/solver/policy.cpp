@@ -1,0 +1,242 @@
+// The constants here were chosen on the benchmark's families of matrices, on a CPU.
+#include <tsvd/algorithms/solver/policy.hpp>
+
+#include <tsvd/algorithms/restarts/strategies.hpp>
+#include <tsvd/algorithms/solver/sizes.hpp>
+#include <tsvd/algorithms/solver/verdict.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+using Kind = Route::Kind;
+using Start = Route::Start;
+
+/// Whether `auto` is free to leave plain Lanczos. Whoever shapes the iteration gets that iteration.
+bool may_leave_lanczos(const Request& request) {
+  const Options& options = request.options;
+  return request.is_auto() && options.basis == 0 && !options.restart && !options.expand && !options.allowed &&
+         options.start.cols() == 0;
+}
+
+/// Only random vectors can show that no more values lie above a threshold, and by then they have found the others too.
+/// So there a guess would only add to the work.
+bool uses_guess(const Rank& rank, const Options& options) { return !rank.by_threshold() && norm(options.guess) > 0; }
+
+// The parts of a route that iterates.
+
+/// In a roomy basis narrowing takes about twice as long as full steps, since it solves the small problem at each step
+/// and ends with a probe. With room for one step in a cycle, full steps are only steepest descent, and it is faster.
+const Expansion* expansion(const Request& request, Index b) {
+  static const Expansion narrow = expansions::narrow;
+  const Options& options = request.options;
+  if (options.expand) return options.expand.target<expansions::Full>() ? nullptr : &options.expand;
+  const Index k = request.rank.k;
+  const Index r = std::max(options.basis, k + 2 * b);
+  const bool is_free = request.is_auto() && !options.restart && options.start.cols() == 0;
+  const bool restarts = options.basis > 0 && r + b <= request.shape.n;
+  return is_free && restarts && k > 0 && b > 1 && is_cramped(k, b, r) ? &narrow : nullptr;
+}
+
+double drift(const Request& request) {
+  constexpr Index long_enough = 2000;     // for the sweeps that are saved to outweigh the watching
+  constexpr double loosest = 1e-6;        // since the finish has only one Cholesky to undo the drift
+  constexpr double least_headroom = 1e3;  // over rounding, or nearly every step would sweep anyway
+  const double limit = std::min(request.accuracy.tol(), loosest) / 10;
+  // A basis drifts towards the largest values, and the finish can take that out only if it has them.
+  const bool has_the_largest = request.target.which != Which::smallest;
+  const bool pays = request.shape.n >= long_enough && limit > least_headroom * request.shape.precision;
+  return request.is_auto() && !request.options.allowed && has_the_largest && pays ? limit : 0;
+}
+
+/// A spectrum that falls as a power law takes about this many passes, with those that measure the residuals.
+double expected_passes(const Request& request) {
+  constexpr Index usual_open_rank = 16;  // for a threshold or an energy
+  constexpr double products_per_value = 8;
+  constexpr Index products_per_pass = 8;  // or b, if that is more
+  const auto k = static_cast<double>(request.rank.by_count() ? request.rank.k : usual_open_rank);
+  const auto b = static_cast<double>(std::max(block_width(request), products_per_pass));
+  return fewest_passes_of_a_solve + products_per_value * k / b;
+}
+
+Forming forming(const Request& request) {
+  const Shape& shape = request.shape;
+  if (!request.is_auto() || shape.forming_cost == impossible) return Forming::never;
+  const bool pays = shape.forming_cost < expected_passes(request) * saved_by_forming(shape.n, shape.entries);
+  return pays ? Forming::at_once : Forming::when_overdue;
+}
+
+/// For a named method it is a shortcut, unless there is no U to make.
+Finish finish_after(const Request& request, const Route& route) {
+  const bool applies = request.target.traits.has_short_finish && is_gram(request, route);
+  const bool allowed = request.is_auto() || !request.with_u;
+  return applies && allowed && route.start != Start::last_result ? Finish::short_if_exact : Finish::full;
+}
+
+Route iteration(const Request& request, Kind kind, Start start, const Route::Past& past) {
+  constexpr Index usual_stalls = 3;
+  Route route{.kind = kind,
+              .start = start,
+              .block = block_width(request),
+              .basis = basis_size(request, kind, std::max<Index>(request.rank.k, 1)),
+              .skips_tests = request.is_auto(),
+              .past = past};
+  route.expand = expansion(request, route.block);
+  route.finish = finish_after(request, route);
+  if (is_gram(request, route)) route.forming = forming(request);
+  if (kind == Kind::block_lanczos && start != Start::last_result) route.drift = drift(request);
+  // Whoever limits the work or the basis has said how long to go on.
+  const bool is_limited = request.options.max_restarts || request.options.basis > 0;
+  if (request.target.traits.may_be_slow && !is_limited) route.most_stalls = usual_stalls;
+  return route;
+}
+
+/// Another iteration that aims as low as that route.
+Route iteration_like(const Request& request, const Route& route, Kind kind, Start start, double norm) {
+  Route other = iteration(request, kind, start, route.past);
+  other.aim = route.aim;
+  other.past.norm = norm;
+  return other;
+}
+
+// The dense eigensolver.
+
+Route dense(const Request& request, Start start, double norm) {
+  Route route{
+      .kind = Kind::dense, .start = start, .basis = request.shape.n, .past = {.norm = norm, .tried_dense = true}};
+  route.forming = request.shape.forming_cost == impossible ? Forming::never : Forming::at_once;
+  route.finish = finish_after(request, route);
+  return route;
+}
+
+/// One of order n costs as much as the tests and restarts of a basis of n / 3. For a few values of many it gains only
+/// microseconds.
+bool is_dense_at_once(const Request& request) {
+  constexpr Index small_spare = 24;
+  const Traits& traits = request.target.traits;
+  const Index k = request.rank.k;
+  const Index largest_n = std::max(std::min(3 * (k + k / 2 + small_spare), 10 * k), traits.factored_at_once);
+  // A quick iteration would be over before G had been found column by column.
+  const bool is_worth_g = traits.may_be_slow || request.shape.forming_cost < expected_passes(request);
+  const bool may_skip_iterating =
+      may_leave_lanczos(request) && request.options.block == 0 && !request.options.max_restarts;
+  return may_skip_iterating && request.shape.n <= largest_n && is_worth_g;
+}
+
+// What follows an iteration that proves slow.
+
+/// The flops after which it gives way to the dense eigensolver. Nobody knows how long it would take, and to iterate
+/// for as long as factoring takes at most doubles the time.
+double patience(const Shape& shape) {
+  constexpr Index largest_factored = 5000;  // which takes 800 MB and a quarter of a minute
+  constexpr double eigensolver = 2;         // in the iteration's flops, which are the slower ones, for each n^3
+  if (shape.n > largest_factored) return impossible;
+  return eigensolver * flops(shape.n, shape.n, shape.n) + shape.costs.matrix_entry * flops(shape.entries, shape.n) / 4;
+}
+
+/// A filter trades sweeps over the basis for a quarter more products, so it is for very sparse matrices. What the
+/// product of a callback costs is not known.
+Index most_degree(const Request& request) {
+  constexpr double products_per_sweep = 2.5;  // their costs' ratio, at the degree that was fastest on Laplacians
+  constexpr double highest = 15;
+  constexpr Index recurrence = 3;  // what Chebyshev's costs, in entries of each row
+  const Shape& shape = request.shape;
+  if (!shape.has_entries) return 1;
+  const Index entries_of_G = shape.entries * (request.target.traits.squared ? 2 : 1);
+  const double sweep = shape.costs.basis_entry * flops(roomy_basis(request, request.rank.k), shape.n);
+  const double product = shape.costs.matrix_entry * flops(entries_of_G + recurrence * shape.n, 1);
+  const auto degree = static_cast<Index>(std::min(products_per_sweep * sweep / product, highest));
+  const std::optional<Index>& limit = request.options.max_restarts;
+  return limit ? std::min(degree, *limit / 4) : degree;  // leaves it a few cycles
+}
+
+/// A small matrix is factored, and a large one filtered.
+std::optional<Route> faster(const Request& request, const Route& route, const Outcome& outcome) {
+  if (!request.target.traits.may_be_slow || !may_leave_lanczos(request)) return std::nullopt;
+  if (!route.past.tried_dense && outcome.work > patience(request.shape))
+    return dense(request, Start::fresh, outcome.norm);
+  if (route.kind != Kind::block_lanczos || route.start != Start::fresh || route.filter) return std::nullopt;
+
+  Route filtered = route;
+  filtered.filter =
+      filter_for(request.target, outcome.values, outcome.residuals, request.rank.k, route.block, most_degree(request));
+  filtered.drift = 0;
+  filtered.past.norm = outcome.norm;
+  return filtered.filter ? std::optional(filtered) : std::nullopt;
+}
+
+// What follows a result whose measured residuals fall short.
+
+/// An iteration from that result with a lower aim, if one could do better.
+std::optional<Route> more_exact(const Request& request, const Route& route, const Outcome& outcome) {
+  const Traits& traits = request.target.traits;
+  const Verdict verdict(request, route, outcome);
+  // No slow iteration comes closer than a dense factorization of A itself.
+  const bool factored = outcome.vectors == (traits.squared ? Vectors::all : Vectors::exact);
+  if (factored && traits.may_be_slow && verdict.under_floor()) return std::nullopt;
+
+  const bool improvable = !verdict.under_floor() || verdict.lower_aim_may_help();
+  const bool leaves_gram = is_gram(request, route) && request.is_auto() &&
+                           (improvable || verdict.rests_on_blur() || verdict.golub_kahan_may_help());
+  const bool falling = verdict.excess_over_resolution() < route.past.excess / 2;
+  if (!leaves_gram && !(improvable && falling && !verdict.rests_on_blur())) return std::nullopt;
+
+  const Kind same_kind = route.kind == Kind::dense ? Kind::block_lanczos : route.kind;
+  const Start start = outcome.values.rows() > 0 ? Start::last_result : Start::fresh;  // a threshold may leave nothing
+  Route again = iteration_like(request, route, leaves_gram ? Kind::golub_kahan : same_kind, start, outcome.norm);
+  again.aim /= 4;
+  if (!leaves_gram) again.past.excess = verdict.excess_over_resolution();
+  return again;
+}
+
+}  // namespace
+
+Route first_iteration(const Request& request) {
+  const Options& options = request.options;
+  const bool randomized = options.method == Method::randomized;
+  if (options.cycles > 0) return with_sizes_of_paper(request, randomized ? Kind::rand_svd : Kind::lanc_svd);
+  const bool golub_kahan = options.method == Method::lanczos && request.target.traits.squared;
+  const Kind lanczos = golub_kahan ? Kind::golub_kahan : Kind::block_lanczos;
+  const Start start = uses_guess(request.rank, options) ? Start::guess : Start::fresh;
+  return iteration(request, randomized ? Kind::subspace_iteration : lanczos, start, {.norm = request.norm});
+}
+
+Route first(const Request& request) {
+  const Route iterating = first_iteration(request);
+  return is_dense_at_once(request) ? dense(request, iterating.start, request.norm) : iterating;
+}
+
+std::optional<Route> next(const Request& request, const Route& route, const Outcome& outcome) {
+  switch (outcome.ending) {
+    case Ending::settled:
+      return more_exact(request, route, outcome);
+    case Ending::unfinished:
+      return faster(request, route, outcome);
+    case Ending::blurred:  // it keeps nothing, not even the norm, and so starts as the method `lanczos` would
+      if (!request.is_auto()) return std::nullopt;
+      return iteration_like(request, route, Kind::golub_kahan, route.start, 0);
+    case Ending::misled:
+      return iteration_like(request, route, route.kind, Start::fresh, route.past.norm);
+    case Ending::declined:
+      return iteration_like(request, route, Kind::block_lanczos, route.start, route.past.norm);
+    case Ending::limit:
+    case Ending::stuck:
+    case Ending::cancelled:
+    case Ending::fixed_cycles:
+      break;
+  }
+  return std::nullopt;
+}
+
+std::optional<CompactionRule> compaction_rule(Index n, const Rank& rank, const Options& options) {
+  constexpr Index short_already = 100;
+  constexpr Index long_line = 64;  // with more nonzeros than this, the basis costs little beside the products
+  const Traits& traits = target_of(options).traits;
+  const bool loses_only_zeros = traits.squared && traits.dominant;
+  const bool starts_at_random = options.start.cols() == 0 && !uses_guess(rank, options);
+  if (options.method != Method::automatic || !loses_only_zeros || !starts_at_random) return std::nullopt;
+  return CompactionRule{.fewest_kept = std::max(rank.k, short_already),
+                        .most_kept = n / 5 * 4,  // a smaller saving does not pay for the new indices
+                        .most_nonzeros = long_line * n};
+}
+
+}  // namespace tsvd::detail

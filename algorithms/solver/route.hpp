@@ -1,0 +1,94 @@
+// A route is one way from a start block to measured triplets. It is a constant: the policy makes it, and the driver and
+// the finish follow it. What they saw is its outcome, from which the policy makes the next route, if there is one.
+//
+// To add one: a `Kind`, its words in route.cpp, its memory in workspace.cpp, its case in run.hpp, and the rule that
+// takes it in policy.cpp, with a row in tests/algorithms/policy.cpp.
+#pragma once
+
+#include <tsvd/algorithms/problems/filtered.hpp>
+#include <tsvd/algorithms/solver/request.hpp>
+#include <tsvd/algorithms/solver/result.hpp>
+
+namespace tsvd::detail {
+
+struct Route {
+  enum class Kind {
+    block_lanczos,  ///< on the problem's G
+    golub_kahan,
+    subspace_iteration,
+    dense,     ///< an eigensolver for the whole of G
+    lanc_svd,  ///< the paper's Algorithm 2, as it is printed
+    rand_svd,  ///< and its Algorithm 1
+  };
+  enum class Start {
+    fresh,  ///< random vectors, or the caller's start block
+    guess,
+    last_result,
+  };
+
+  Kind kind;
+  Start start = Start::fresh;
+  Index block = 0;  ///< b
+  Index basis = 0;  ///< r, at first
+  std::optional<Filter> filter = {};
+  Forming forming = Forming::never;
+  const Expansion* expand = nullptr;  ///< null for full steps
+  Finish finish = Finish::full;
+
+  double aim = 0.5;          ///< estimates must reach this share of what is allowed, since the finish mixes residuals
+  double drift = 0;          ///< how far from orthonormal the basis may be; 0 for rounding
+  bool skips_tests = false;  ///< whether a convergence test that is due waits until it is affordable
+  Index most_stalls = std::numeric_limits<Index>::max();  ///< in a basis that cannot grow, before it gives up
+
+  /// What the routes before this one have found out.
+  struct Past {
+    double norm = 0;             ///< the largest magnitude of any value
+    double excess = impossible;  ///< by what factor the last result missed its residuals
+    bool tried_dense = false;
+  } past = {};
+};
+
+/// Why a route stopped. It then has vectors to finish, or else leaves the problem to another route.
+enum class Ending {
+  // With vectors.
+  settled,       ///< the wanted vectors are locked
+  limit,         ///< the restarts ran out
+  stuck,         ///< the largest basis made no progress
+  cancelled,     ///< by the caller
+  fixed_cycles,  ///< it has run for as long as it was told to
+  // Without.
+  unfinished,  ///< a cycle has ended before the wanted values have converged
+  blurred,     ///< the answer depends on a value that A'A does not resolve
+  misled,      ///< the guess may have hidden a value from subspace iteration, which cannot search for it
+  declined,    ///< the dense eigensolver did not begin, for want of memory or since the solve was cancelled
+};
+
+inline bool has_vectors(Ending ending) { return ending <= Ending::fixed_cycles; }
+
+struct Outcome {
+  Ending ending = Ending::declined;
+  Vectors vectors = Vectors::ritz;
+  double norm = 0;      ///< the largest magnitude of any value so far
+  double work = 0;      ///< what the iteration has cost, in flops
+  Index basis = 0;      ///< r, at the end
+  bool formed = false;  ///< whether A'A was
+  Progress estimates = {};
+
+  /// With vectors, the measured values and residual norms. After a first cycle that locked nothing, all of its Ritz
+  /// values and their estimates. Otherwise none.
+  HostMatrix<> values = {};
+  HostMatrix<> residuals = {};
+  std::string_view finish = {};  ///< in words
+};
+
+/// Whether the route's Ritz values are those of A'A, and so are blurred.
+bool is_gram(const Request& request, const Route& route);
+/// The estimate of a residual norm at which the route stops improving.
+double attainable(const Request& request, const Route& route, double sigma, double sigma_1);
+
+/// As a result tells them.
+Method method_of(const Request& request, const Route& route);
+std::string name_of(const Request& request, const Route& route, const Outcome& outcome);
+std::string end_of(const Outcome& outcome);
+
+}  // namespace tsvd::detail

@@ -1,0 +1,200 @@
+// A problem, solved by the routes that the policy chooses. Here routes meet a device.
+#pragma once
+
+#include <tsvd/algorithms/lanc_svd.hpp>
+#include <tsvd/algorithms/operators/entries.hpp>
+#include <tsvd/algorithms/problems/measure.hpp>
+#include <tsvd/algorithms/rand_svd.hpp>
+#include <tsvd/algorithms/solver/dense.hpp>
+#include <tsvd/algorithms/solver/policy.hpp>
+#include <tsvd/algorithms/subspaces/block_lanczos.hpp>
+#include <tsvd/algorithms/subspaces/golub_kahan.hpp>
+#include <tsvd/algorithms/subspaces/subspace_iteration.hpp>
+
+namespace tsvd::detail {
+
+/// The request for a tall A, with what only A itself can tell.
+template <Scalar T, Device D>
+Request make_request(const Operator<T, D>& A, const Rank& rank, const Options& options, bool with_u) {
+  Request request(Shape::of(A.map()), rank, options, with_u);
+  if (request.is_auto() && request.target.traits.squared) request.shape.forming_cost = forming_cost(A);
+  if (rank.by_energy()) {
+    require(request.shape.has_entries,
+            "a rank by energy needs the matrix's entries, and this operator has none to read");
+    request.frobenius = A.map().frobenius();
+  }
+  return request;
+}
+
+template <Scalar T, Device D>
+class Runner {
+ public:
+  /// All must outlive it.
+  Runner(const Problem<T, D>& problem, const Request& request, Monitor& monitor, Rng& rng)
+      : problem_(problem), A_(problem.A), request_(request), monitor_(monitor), rng_(rng) {}
+
+  /// Takes routes until one has converged or none could do better. The report says which.
+  MeasuredTriplets<T, D> solve() && {
+    Outcome outcome;
+    for (std::optional route = first(request_); route; route = next(request_, *route, outcome)) {
+      outcome = route->filter ? run(Filtered<T, D>(problem_, *route->filter), *route) : run(problem_, *route);
+      monitor_.record_route(request_, *route, outcome);
+    }
+    return std::move(best_);
+  }
+
+ private:
+  using Kind = Route::Kind;
+
+  Outcome run(const Problem<T, D>& problem, const Route& route) {
+    best_.triplets.U = A_.left_vectors(0);  // a route starts from V alone
+    if (route.kind != Kind::dense) require_room(A_, workspace_of(request_, route));
+    if (route.kind == Kind::lanc_svd || route.kind == Kind::rand_svd) return as_in_paper(route);
+
+    Found<T, D> found{.V = A_.right_vectors(0), .U = A_.left_vectors(0)};
+    const Rng at_start = rng_;
+    Outcome outcome = route.kind == Kind::dense ? factor(problem, route, found) : iterate(problem, route, found);
+    outcome.formed = found.G.has_value();
+    if (!has_vectors(outcome.ending) || route.finish == Finish::full) found.G.reset();
+    release_scratch(A_.device());
+    if (outcome.ending == Ending::blurred) rng_ = at_start;  // so that Golub-Kahan draws what it would have by name
+    if (has_vectors(outcome.ending)) finish(problem, route, std::move(found), outcome);
+    return outcome;
+  }
+
+  /// The first k triplets of Algorithm 1 or 2 after p cycles, whatever their residuals.
+  Outcome as_in_paper(const Route& route) {
+    const Index k = request_.rank.k;
+    const Index p = request_.options.cycles;
+    const auto algorithm = route.kind == Kind::lanc_svd ? lanc_svd<T, D> : rand_svd<T, D>;
+    const Triplets<T, D> all = algorithm(A_, route.basis, p, route.block, rng_);
+    best_ = measured<T, D>(A_, {all.U.left_cols(k), all.s.top_rows(k), all.V.left_cols(k)}, request_.shape, "");
+    monitor_.report().restarts = p - 1;
+    return {.ending = Ending::fixed_cycles,
+            .basis = route.basis,
+            .values = cast<double>(best_.triplets.s),
+            .residuals = best_.residuals};
+  }
+
+  /// Finds the vectors by the dense eigensolver.
+  Outcome factor(const Problem<T, D>& problem, const Route& route, Found<T, D>& found) {
+    if (monitor_.cancelled() || !has_room(A_, workspace_of(request_, route))) return {.ending = Ending::declined};
+    const Operator<T, D> G = problem.G(route.forming);
+    if (monitor_.cancelled()) return {.ending = Ending::declined};
+    found.G = take_formed(G);
+    release_scratch(A_.device());             // the threads' sums of G
+    if (found.G) A_.count(2 * A_.cols(), 0);  // what products with all unit vectors would count
+    HostMatrix<> entries = found.G ? HostMatrix<>(cast<double>(to_host(*found.G))) : entries_of(G);
+    HostMatrix<> V;
+    Outcome outcome = solve_densely(std::move(entries), A_.device().threads(), request_, route, site_, monitor_, V);
+    if (has_vectors(outcome.ending)) found.V = to_device(cast<T>(V));
+    return outcome;
+  }
+
+  /// Finds the vectors by iterating in the route's subspace.
+  Outcome iterate(const Problem<T, D>& problem, const Route& route, Found<T, D>& found) {
+    const Operator<T, D> G = problem.G(monitor_.cancelled() ? Forming::never : route.forming);
+    const Matrix<T, D> start = start_vectors(route);
+    const Rng own = rng_.split();
+    Driver driver(request_, route, problem.target(), site_, monitor_);
+
+    if (route.kind == Kind::subspace_iteration) {
+      SubspaceIteration<T, D> space(A_, start, route.basis, rng_);
+      Outcome outcome = driver.run([&](Index r) { return space.round(r); });
+      if (has_vectors(outcome.ending)) found.V = collect(space.vectors(), driver.answer());
+      return outcome;
+    }
+
+    const std::unique_ptr<Factorization<T, D>> space = factorization(G, problem.target(), route, own);
+    if (start.cols() > 0) space->start(start);
+    Outcome outcome = driver.run(*space);
+    found.G = take_formed(G);
+    if (!has_vectors(outcome.ending)) return outcome;
+    found.V = collect(std::move(*space).only_locked(), driver.answer());
+    // A v / sigma gives the partner of a dominant value, but would magnify the rounding in that of a small one.
+    if (route.kind == Kind::golub_kahan && !request_.target.traits.dominant)
+      found.U = collect(static_cast<GolubKahan<T, D>&>(*space).locked_Y(), driver.answer());
+    return outcome;
+  }
+
+  std::unique_ptr<Factorization<T, D>> factorization(const Operator<T, D>& G, const Target& target, const Route& route,
+                                                     Rng rng) const {
+    if (route.kind == Kind::golub_kahan)
+      return std::make_unique<GolubKahan<T, D>>(A_, route.block, route.basis, rng, target.which);
+    const LanczosSettings settings{.b = route.block,
+                                   .r = route.basis,
+                                   .rng = rng,
+                                   .drift = route.drift,
+                                   .label = is_gram(request_, route) ? "Gram" : "Lanczos"};
+    return std::make_unique<BlockLanczos<T, D>>(G, target, settings);
+  }
+
+  /// Mixtures of the guess or of the last result; else the caller's start block; else none.
+  Matrix<T, D> start_vectors(const Route& route) {
+    const Options& options = request_.options;
+    const Index count = route.kind == Kind::subspace_iteration ? route.basis : route.block;
+    const double noise = request_.accuracy.guess_noise();
+    if (route.start == Route::Start::last_result) return mixtures(best_.triplets.V, count, noise);
+    Matrix<T, D> X = A_.right_vectors(0);
+    if (route.start == Route::Start::guess) {
+      const double to_unit_columns = std::sqrt(options.guess.cols()) / norm(options.guess);
+      X = to_device(cast<T>(HostMatrix<>(options.guess * to_unit_columns)));
+      return mixtures(X, count, probes_guess(route) ? 0 : noise);
+    }
+    if (options.start.cols() > 0) X = to_device(cast<T>(options.start));
+    return X;
+  }
+
+  /// `count` random mixtures of the guess, with noise in which a direction that it lacks can grow.
+  Matrix<T, D> mixtures(const View<T, D>& guess, Index count, double noise) {
+    Matrix<T, D> weights(guess.device(), guess.cols(), count);
+    Matrix<T, D> X(guess.device(), guess.rows(), count);
+    weights = randn(rng_);
+    X = randn(rng_);
+    X = noise * X + guess * weights;
+    return X;
+  }
+
+  /// The locked vectors at those places. Random ones make them up to k, unless the solve must end at once.
+  Matrix<T, D> collect(const View<T, D>& locked, const std::vector<Index>& places) {
+    const Steps step(locked.device(), "collect");
+    const Index count = monitor_.time_for(std::ssize(places));
+    Matrix<T, D> V = like(locked, monitor_.ends_at_once() ? count : std::max(request_.rank.k, count));
+    for (Index i = 0; i < count; ++i) V.col(i) = locked.col(places[i]);
+    V.right_cols(V.cols() - count) = randn(rng_);
+    return V;
+  }
+
+  /// Makes the best triplets from what was found, and adds what was measured to the outcome.
+  void finish(const Problem<T, D>& problem, const Route& route, Found<T, D> found, Outcome& outcome) {
+    best_.triplets.V = A_.right_vectors(0);
+    found.kind = outcome.vectors;
+    found.values = outcome.estimates.values;
+    found.residuals = outcome.estimates.residuals;
+    found.norm = outcome.norm;
+    best_ = problem.finish(std::move(found), finish_after(route, outcome.ending), rng_);
+    outcome.values = cast<double>(best_.triplets.s);
+    outcome.residuals = best_.residuals;
+    outcome.finish = best_.finish;
+    // Rather than begin another route, a solve that is cancelled keeps this result.
+    if (next(request_, route, outcome) && monitor_.poll()) outcome.ending = Ending::cancelled;
+  }
+
+  /// Vectors that have not converged need the full finish. But they are worth more as they are than lost for want of
+  /// room for a U that nobody has asked for.
+  Finish finish_after(const Route& route, Ending ending) const {
+    if (ending == Ending::settled || route.finish == Finish::full) return route.finish;
+    const bool fits = request_.with_u || has_room(A_, workspace_of_result(request_.shape.m, request_.rank.k));
+    return fits ? Finish::full : Finish::short_only;
+  }
+
+  const Problem<T, D>& problem_;
+  const Operator<T, D>& A_;
+  const Request& request_;
+  Monitor& monitor_;
+  Rng& rng_;
+  const Site site_{A_.device(), [this](const Workspace& workspace) { return has_room(A_, workspace); }};
+  MeasuredTriplets<T, D> best_{{A_.left_vectors(0), {}, A_.right_vectors(0)}, {}};
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,70 @@
+// The constants here were chosen on the benchmark's families of matrices, on a CPU.
+#include <tsvd/algorithms/solver/sizes.hpp>
+
+#include <tsvd/algorithms/restarts/strategies.hpp>
+
+namespace tsvd::detail {
+
+Index block_width(const Request& request) {
+  const Options& options = request.options;
+  const Index given = std::max(options.block, options.start.cols());
+  // To a block of 2 and a loose tolerance, most neighbours look like copies and would each start a search.
+  constexpr double tight = 1e-7;
+  const Index narrowest = request.accuracy.tol() > tight || options.allowed ? 4 : 2;
+  return std::min(given > 0 ? given : std::max(request.shape.block, narrowest), request.shape.n);
+}
+
+Index roomy_basis(const Request& request, Index k) {
+  // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
+  constexpr double small_step = 2.4e6;  // for one vector: 300 000 entries of A and of a short basis, on a CPU
+  constexpr Index short_basis = 16;
+  const Shape& shape = request.shape;
+  const Index b = block_width(request);
+  const double step = shape.costs.matrix_entry * static_cast<double>(shape.entries + short_basis * shape.n);
+  const Index spare =
+      request.is_auto() && step < small_step ? std::max(6 * b, short_basis) : std::max<Index>(16 * b, 24);
+  return k + k / 2 + spare;
+}
+
+Index basis_size(const Request& request, Route::Kind kind, Index k) {
+  const Index n = request.shape.n;
+  const Index given = request.options.basis;
+  if (kind == Route::Kind::subspace_iteration) {
+    constexpr Index least_oversampling = 12;
+    constexpr Index panel = 8;  // columns that the kernels take together
+    return std::min(n, given > 0 ? std::max(given, k) : round_up(k + std::max(k, least_oversampling), panel));
+  }
+  const Index b = block_width(request);
+  return std::min(n, given > 0 ? std::max(given, k + 2 * b) : round_up(roomy_basis(request, k), b));
+}
+
+Index grown_basis(const Request& request, Route::Kind kind, Index r) {
+  if (request.options.basis > 0) return r;
+  // Beyond these, the small problem takes seconds or the basis gigabytes. Two doublings are always allowed.
+  constexpr Index most_vectors = 1024;
+  constexpr Index most_entries = Index{1} << 26;
+  const Shape& shape = request.shape;
+  const Index length = shape.n + (kind == Route::Kind::golub_kahan ? shape.m : 0);
+  const Index first_r = basis_size(request, kind, request.rank.k);
+  const Index most = std::max(4 * first_r, std::min(most_vectors, most_entries / length));
+  return std::min(shape.n, 2 * r <= most ? 2 * r : r);
+}
+
+bool is_cramped(Index k, Index b, Index r) { return r - thick_count(k, r) < 2 * b; }
+
+Route with_sizes_of_paper(const Request& request, Route::Kind kind) {
+  constexpr Index paper_block = 16;
+  constexpr Index paper_basis = 256;       // for LancSVD
+  constexpr Index paper_oversampling = 6;  // its RandSVD has r = 16 for k = 10
+  const Options& options = request.options;
+  const Index k = request.rank.k;
+  const Index n = request.shape.n;
+  const Index usual = kind == Route::Kind::lanc_svd ? paper_basis : round_up(k + paper_oversampling, paper_block);
+  const Index r = std::clamp(options.basis > 0 ? options.basis : usual, k, n);
+  Index b = std::min(options.block > 0 ? options.block : paper_block, r);
+  if (kind == Route::Kind::rand_svd) return {.kind = kind, .block = b, .basis = r};
+  while (round_up(k, b) > n) --b;  // r must be a multiple of b, from k to n
+  return {.kind = kind, .block = b, .basis = std::min(round_up(r, b), n / b * b)};
+}
+
+}  // namespace tsvd::detail

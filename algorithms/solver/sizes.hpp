@@ -1,0 +1,23 @@
+// b and r, where the caller has left them open. The operator only proposes a block width.
+#pragma once
+
+#include <tsvd/algorithms/solver/route.hpp>
+
+namespace tsvd::detail {
+
+Index block_width(const Request& request);
+
+/// r for k wanted triplets.
+Index basis_size(const Request& request, Route::Kind kind, Index k);
+/// What r becomes when a basis of that size makes no progress: no more, if the caller fixed it or it is large.
+Index grown_basis(const Request& request, Route::Kind kind, Index r);
+/// r for k triplets, if the caller gave none and the matrix sets no limit.
+Index roomy_basis(const Request& request, Index k);
+
+/// Whether a thick restart leaves room for only one step of b.
+bool is_cramped(Index k, Index b, Index r);
+
+/// The route of the paper's Algorithm 1 or 2.
+Route with_sizes_of_paper(const Request& request, Route::Kind kind);
+
+}  // namespace tsvd::detail

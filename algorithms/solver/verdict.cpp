@@ -1,0 +1,113 @@
+#include <tsvd/algorithms/solver/verdict.hpp>
+
+#include <tsvd/algorithms/solver/sizes.hpp>
+
+namespace tsvd::detail {
+
+std::string hint_of_lost_values(const Traits& traits) {
+  return fmt::format("the {} values are lost in the rounding of the largest, {}; {}",
+                     traits.dominant ? "last" : "wanted", norm_in_hint, traits.remedy);
+}
+
+double Verdict::sigma_1() const {
+  const double largest = s_.rows() > 0 ? std::max(s_(0), s_(s_.rows() - 1)) : 0;
+  return request_.target.traits.dominant ? largest : std::max(largest, outcome_.norm);
+}
+
+bool Verdict::converged() const {
+  if (outcome_.ending == Ending::fixed_cycles) return excess(0) <= 1;  // nothing shows that they have stopped falling
+  return outcome_.ending == Ending::settled && under_floor() && !rests_on_blur();
+}
+
+std::string Verdict::hint(Index restarts) const {
+  if (outcome_.ending == Ending::fixed_cycles) return converged() ? "" : "raise p or r";
+  return converged() ? advice(restarts) : failure(restarts);
+}
+
+std::string Verdict::failure(Index restarts) const {
+  if (outcome_.ending == Ending::cancelled) return "the solve was cancelled";
+  if (outcome_.ending == Ending::stuck)
+    return fmt::format(
+        "the iteration has stopped gaining, since the wanted values lie too close together beside the largest, {}; "
+        "{}, raise tol, or give max-restarts to go on for longer",
+        norm_in_hint, request_.target.traits.remedy);
+  if (outcome_.ending == Ending::limit) {
+    const std::string more = advice(restarts);
+    const bool randomized = route_.kind == Route::Kind::subspace_iteration;
+    return fmt::format("the limit of {} restarts was reached; raise max-restarts, the basis size r or tol{}{}",
+                       request_.max_restarts(), randomized ? ", or use another method on so flat a spectrum" : "",
+                       more.empty() ? "" : ". " + more);
+  }
+  if (is_gram(request_, route_))
+    return "A'A cannot reach this tolerance for values so far below the largest; use the method auto or lanczos, or "
+           "raise tol";
+  return "the residuals stopped falling above the rounding floor; raise tol or the precision";
+}
+
+std::string Verdict::advice(Index restarts) const {
+  const Shape& shape = request_.shape;
+  const double expected = accuracy_.tol() > 0 ? accuracy_.tol() : shape.tolerance;  // 0 asks for no figure of its own
+  const bool inexact = shape.precision > 10 * shape.epsilon;
+  if (inexact && accuracy_.resolution(1) > expected)
+    return fmt::format("the operator's products are exact only to about {:.0e}, which limits the residuals",
+                       shape.precision);
+
+  double excused = 0;  // the largest residual, as it is reported, that the stopping rule does not allow
+  for (Index i = 0; i < s_.rows(); ++i)
+    if (residual(i) > allowed(i)) excused = std::max(excused, accuracy_.relative(residual(i), s_(i), sigma_1()));
+  if (excused > expected && under_floor())
+    return fmt::format("rounding beside the largest value, {}, leaves residuals of up to {:.1e}{}", norm_in_hint,
+                       excused, shape.epsilon > epsilon<double> ? "; double precision would do better" : "");
+
+  // A cycle with room for one new block only is steepest descent.
+  constexpr Index many_restarts = 100;
+  const Index k = s_.rows();
+  const Index b = route_.block;
+  const Index r = basis_size(request_, route_.kind, k);
+  const bool cramped = route_.kind != Route::Kind::subspace_iteration && !route_.expand && is_cramped(k, b, r);
+  if (!cramped || request_.options.basis == 0 || restarts < many_restarts) return "";
+  return fmt::format("r = {} is too small for b = {}, and took {} restarts; raise r to {} or more, or lower b", r, b,
+                     restarts, k + 4 * b);
+}
+
+/// The worst ratio of a residual to what is allowed, or to `excused` if that is more.
+double Verdict::excess(double excused) const {
+  double worst = 0;
+  for (Index i = 0; i < s_.rows(); ++i) {
+    if (std::isnan(residual(i))) return std::numeric_limits<double>::infinity();
+    if (residual(i) > 0) worst = std::max(worst, residual(i) / std::max(excused, allowed(i)));
+  }
+  return worst;
+}
+
+bool Verdict::rests_on_blur() const {
+  if (!is_gram(request_, route_) || outcome_.vectors == Vectors::all) return false;
+  if (request_.rank.by_threshold()) return !accuracy_.gram_resolves(accuracy_.cutoff(sigma_1()), sigma_1());
+  for (Index i = 0; i < s_.rows(); ++i) {
+    // A zero that is measured by products with A and A' shows that nothing was left for A'A to overlook.
+    const bool zero = s_(i) <= accuracy_.cutoff(sigma_1()) && residual(i) <= accuracy_.resolution(sigma_1());
+    if (!zero && !accuracy_.gram_resolves(s_(i), sigma_1())) return true;
+  }
+  return false;
+}
+
+bool Verdict::lower_aim_may_help() const {
+  for (Index i = 0; i < s_.rows(); ++i) {
+    const bool aimed_above_rounding = route_.aim * allowed(i) > attainable(request_, route_, s_(i), sigma_1());
+    if (aimed_above_rounding && residual(i) > std::max(allowed(i), accuracy_.resolution(sigma_1()))) return true;
+  }
+  return false;
+}
+
+bool Verdict::golub_kahan_may_help() const {
+  // It gains a factor of sigma_1 / sigma at most. A smaller gain than this is lost in the scatter of rounding.
+  constexpr double least_gain = 4;
+  for (Index i = 0; i < s_.rows(); ++i) {
+    const double shared_rounding = request_.target.traits.dominant && residual(0) > allowed(0) ? residual(0) : 0;
+    const double excused = std::max({allowed(i), accuracy_.resolution(sigma_1()), shared_rounding});
+    if (least_gain * s_(i) < sigma_1() && residual(i) > excused) return true;
+  }
+  return false;
+}
+
+}  // namespace tsvd::detail

@@ -1,0 +1,52 @@
+// What the measured residuals of a finished route show.
+#pragma once
+
+#include <tsvd/algorithms/solver/route.hpp>
+
+namespace tsvd::detail {
+
+/// A hint cites the norm of A by this name, since only the end of a solve knows it in A's own units.
+inline constexpr std::string_view norm_in_hint = "{norm}";
+
+/// The hint for values that have no digits of their own.
+std::string hint_of_lost_values(const Traits& traits);
+
+class Verdict {
+ public:
+  /// All three must outlive it.
+  Verdict(const Request& request, const Route& route, const Outcome& outcome)
+      : request_(request), route_(route), outcome_(outcome), accuracy_(request.accuracy), s_(abs(outcome.values)) {}
+
+  /// The norm of A, as far as it is known.
+  double sigma_1() const;
+  /// Whether the triplets have converged, if there is to be no other route.
+  bool converged() const;
+  /// Why they have not, and what to raise; or what held them back: an inexact operator, rounding, or a small basis.
+  std::string hint(Index restarts) const;
+
+  // For the policy. These take it that the iteration settled, so that the residuals have stopped falling.
+
+  bool under_floor() const { return excess(accuracy_.floor(sigma_1())) <= 1; }
+  double excess_over_resolution() const { return excess(accuracy_.resolution(sigma_1())); }
+  /// Whether the answer depends on a value that A'A does not resolve.
+  bool rests_on_blur() const;
+  /// Whether a residual is too large only because the iteration aimed too high, for all that is known.
+  bool lower_aim_may_help() const;
+  /// Whether a residual is too large because of the squares in A'A, and not by rounding that all methods share.
+  bool golub_kahan_may_help() const;
+
+ private:
+  double residual(Index i) const { return outcome_.residuals(i); }
+  double allowed(Index i) const { return accuracy_.allowed(s_(i), sigma_1()); }
+  double excess(double excused) const;
+  std::string failure(Index restarts) const;
+  std::string advice(Index restarts) const;
+
+  const Request& request_;
+  const Route& route_;
+  const Outcome& outcome_;
+  const Accuracy& accuracy_;
+  HostMatrix<> s_;  // the values' magnitudes
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <optional>
+
+#include <tsvd/algorithms/subspaces/drift.hpp>
+#include <tsvd/algorithms/subspaces/factorization.hpp>
+#include <tsvd/algorithms/subspaces/lanczos_projection.hpp>
+
+namespace tsvd {
+namespace detail {
+
+struct LanczosSettings {
+  Index b;
+  Index r;
+  Rng rng = {};
+  /// If above 0, the basis is orthonormal only to about this, and most steps need no sweep over it.
+  double drift = 0;
+  std::string_view label = "Lanczos";  ///< of its steps in the trace
+};
+
+/// Block Lanczos on any symmetric operator G: one basis, and one product with G for each step.
+template <Scalar T, Device D>
+class BlockLanczos : public Factorization<T, D> {
+  using Step = typename Factorization<T, D>::Step;
+
+ public:
+  BlockLanczos(const Operator<T, D>& G, const Target& target, const LanczosSettings& settings)
+      : Factorization<T, D>(G, settings.b, settings.rng),
+        G_(G),
+        label_(settings.label),
+        small_(Host::of(G.device()), target, epsilon<T>) {
+    this->begin(settings.r);
+    if (settings.drift > 0) drift_.emplace(G.right_vectors(Drift<T, D>::sketch_width), settings.drift);
+  }
+
+  void expand() override {
+    const Step now = this->open_step();
+    const Index w = now.Xnext.cols();
+    if (drift_) sketch(now);
+    const Steps step(G_.device(), label_);
+    step("product"), now.W = G_ * now.Q;
+    step("basis");
+    const auto [H, R] = this->close_step(now, now.coupled + w, sweep_only_on_drift(now));
+    small_.append(cast<double>(H.bottom_rows(w)), cast<double>(R));
+  }
+
+  bool squared() const override { return true; }
+
+ private:
+  const Projection& small() const override { return small_; }
+  Projection& small() override { return small_; }
+  Operator<T, D> G() const override { return G_; }
+
+  /// Shows the drift's sketch the columns that are new to it: Q, or all of them after a rotation.
+  void sketch(const Step& now) {
+    const Steps step(G_.device(), "drift");
+    const bool anew = now.rotated || now.old.cols() == 0;
+    drift_->add(anew ? this->columns(0, now.old.cols() + now.Q.cols()) : now.Q, this->rng(), anew);
+  }
+
+  /// W gets no second pass, unless it has drifted too far. The sketch does not show its drift towards vectors that
+  /// wait.
+  std::optional<SecondPass<T, D>> sweep_only_on_drift(const Step& now) const {
+    if (!drift_ || now.Q.cols() < now.Xnext.cols()) return {};
+    const auto columns = [this, &now](const Cholesky<T>& L, const HostView<T>& StW) -> Index {
+      if (drift_->tolerable(L, StW)) return 0;
+      // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
+      const View<T, D> Xnext_and_W = this->columns(now.old.cols(), 2 * now.W.cols());
+      Xnext_and_W -= now.old * (now.old.t() * Xnext_and_W);
+      return now.Xnext.cols();
+    };
+    return SecondPass<T, D>{.S = drift_->S(), .columns = columns};
+  }
+
+  Operator<T, D> G_;
+  std::string_view label_;
+  LanczosProjection small_;
+  std::optional<Drift<T, D>> drift_;
+};
+
+}  // namespace detail
+
+/// Block Lanczos for the largest eigenvalues of a symmetric operator, such as a filter around A'A. Its Ritz values are
+/// the eigenvalues themselves, and its residuals are |G x - theta x|.
+template <Scalar T, Device D>
+class SymmetricLanczos : public detail::BlockLanczos<T, D> {
+ public:
+  SymmetricLanczos(const Operator<T, D>& G, Index b, Index r, Rng rng = {})
+      : detail::BlockLanczos<T, D>(G, detail::eigenvalues(Which::largest), {.b = b, .r = r, .rng = rng}) {
+    detail::require(G.rows() == G.cols(), "a symmetric operator is square, not {} x {}", G.rows(), G.cols());
+  }
+};
+
+}  // namespace tsvd

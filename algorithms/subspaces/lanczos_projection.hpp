@@ -1,0 +1,32 @@
+#pragma once
+
+#include <tsvd/algorithms/subspaces/projection.hpp>
+
+namespace tsvd::detail {
+
+/// Block Lanczos's small problem: G X = [X Xnext] M with M = [T; C]. The Ritz pairs are the eigenpairs of T.
+class LanczosProjection final : public Projection {
+ public:
+  /// `precision` is that of the basis.
+  LanczosProjection(const Host& host, const Target& target, double precision)
+      : Projection(host, target), precision_(precision) {}
+
+  /// The first columns Q of Xnext join X. H is Xnext' G Q, and R couples Q to the vectors that are new in Xnext.
+  void append(const HostView<>& H, const HostView<>& R);
+
+  HostMatrix<> coupling() const override { return next_rows(); }
+  Ritz ritz() const override;
+  HostMatrix<> residual_vectors(const Ritz& ritz) const override;
+  /// In any other, it takes the rounding between unmixed copies for a new direction.
+  bool needs_ritz_basis(const Ritz& ritz) const override { return ritz.unmixed; }
+  Ritz lock(const Ritz& ritz, Index count) override;
+  double keep(const Restart& move, Index b) override;
+
+ private:
+  bool unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const;
+
+  double precision_;
+  double largest_locked_ = 0;  ///< the largest magnitude of a locked value
+};
+
+}  // namespace tsvd::detail

@@ -1,0 +1,58 @@
+// All that the driver knows of a subspace. Only host matrices cross this interface, so the driver names no scalar and
+// no device.
+#pragma once
+
+#include <tsvd/algorithms/restarts/restart.hpp>
+
+namespace tsvd {
+
+/// The solution of a subspace's small problem, the most wanted first.
+struct Ritz {
+  HostMatrix<> values = {};     ///< j x 1: sigma, never its square
+  HostMatrix<> vectors = {};    ///< j x j: coordinates in X
+  HostMatrix<> partners = {};   ///< j x j: coordinates in Golub-Kahan's other basis; empty for Gram
+  HostMatrix<> residuals = {};  ///< j x 1: estimates of the residual norms
+  bool unmixed = false;  ///< whether the vectors of copies have been turned, and so are eigenvectors only to rounding
+};
+
+/// Orthonormal vectors [locked X Xnext]. The Ritz vectors lie in X, and a step takes its new directions from Xnext.
+class Subspace {
+ public:
+  virtual ~Subspace() = default;
+
+  /// One step, in which X grows by `step_width` vectors.
+  virtual void expand() = 0;
+  /// The next step takes Xnext Z, and the rest of Xnext waits. A restart undoes the choice. Each step needs one while
+  /// Xnext is wider than b.
+  virtual void select(const HostView<>& Z) = 0;
+
+  virtual Ritz ritz() const = 0;
+  /// Moves the first `count` Ritz vectors from X to the locked ones. Returns the Ritz pairs of the X that is left.
+  virtual Ritz lock(const Ritz& ritz, Index count) = 0;
+
+  /// What a strategy sees. `wanted` more values must converge, and this cycle has that number.
+  virtual Cycle cycle(const Ritz& ritz, Index wanted, Index number) const = 0;
+  /// Applies a strategy's move. Throws, and changes nothing, if the move cannot be served.
+  virtual void restart(const Restart& move) = 0;
+  /// Empties X, and begins from b random vectors that are orthogonal to the locked ones. b is at most the first b.
+  virtual void restart_at_random(Index b) = 0;
+  /// Raises the capacity.
+  virtual void reserve(Index r) = 0;
+
+  virtual Index locked_count() const = 0;
+  virtual Index size() const = 0;        ///< j, the columns of X
+  virtual Index width() const = 0;       ///< the columns of Xnext
+  virtual Index block() const = 0;       ///< b
+  virtual Index step_width() const = 0;  ///< the columns that are selected, or else b
+  virtual Index capacity() const = 0;    ///< r, the room for the locked vectors and X together
+  virtual bool full() const = 0;         ///< whether the next step does not fit
+  virtual bool exhausted() const = 0;    ///< whether the locked vectors and X span the whole space
+  virtual double dropped() const = 0;    ///< the sum of the relative sizes that `keep` has dropped
+
+ protected:
+  Subspace() = default;
+  Subspace(const Subspace&) = default;
+  Subspace& operator=(const Subspace&) = default;
+};
+
+}  // namespace tsvd

@@ -1,9 +1,0 @@
-// The solver names no device. Here it meets one, once, so that users' files need not compile it.
-#include <tsvd/algorithms/solver/solve.hpp>
-#include <tsvd/lib/cuda/cuda.hpp>
-
-namespace tsvd::detail {
-
-template Result<float, Cuda> solve(const Operator<float, Cuda>&, const Rank&, const Options&);
-
-}  // namespace tsvd::detail

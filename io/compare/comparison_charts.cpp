@@ -1,0 +1,124 @@
+#include <tsvd/io/compare/comparison.hpp>
+
+#include <tsvd/io/results/output.hpp>
+
+namespace tsvd::detail {
+namespace {
+
+/// A run's worst residual: the estimates of its history, or for a function the one that was measured at its end.
+Series residuals_of(const Run& run) {
+  Series series = convergence(run.strategy, run.report);
+  if (series.x.empty()) series.add(static_cast<double>(run.report.products), worst(run.report.residuals));
+  // An estimate may fall to 0, which would stretch the axis.
+  const double lowest = std::max(run.tol / 100, epsilon<double> / 100);
+  for (double& y : series.y) y = std::max(y, lowest);
+  return series;
+}
+
+/// Between two tests a residual is taken to fall geometrically, and beyond the first and last to stay.
+double residual_at(const Series& series, double products) {
+  const std::size_t after = std::ranges::lower_bound(series.x, products) - series.x.begin();
+  if (after == 0) return series.y.front();
+  if (after == series.x.size()) return series.y.back();
+  const double share = (products - series.x[after - 1]) / (series.x[after] - series.x[after - 1]);
+  return series.y[after - 1] * std::pow(series.y[after] / series.y[after - 1], share);
+}
+
+/// The median over the seeds, from the median first test to the median last, but not beyond `most_products`.
+Series median_with_band(const std::string& name, const Seeds& seeds, double most_products) {
+  std::vector<Series> each;
+  std::vector<double> firsts;
+  std::vector<double> lasts;
+  for (const Run* run : seeds) {
+    if (run->values.empty()) continue;
+    each.push_back(residuals_of(*run));
+    firsts.push_back(each.back().x.front());
+    lasts.push_back(each.back().x.back());
+  }
+  Series curve{.name = name};
+  const double first = Spread(firsts).median;
+  const double last = std::max(first, std::min(Spread(lasts).median, most_products));
+  constexpr int most_points = 80;  // about one for every four pixels
+  const int points = each.empty() ? 0 : last > first ? most_points : 1;
+  for (int i = 0; i < points; ++i) {
+    const double products = first + (last - first) * i / (most_points - 1);
+    std::vector<double> residuals;
+    for (const Series& series : each) residuals.push_back(residual_at(series, products));
+    const Spread spread(residuals);
+    curve.add(products, spread.median);
+    curve.low.push_back(spread.least);
+    curve.high.push_back(spread.most);
+  }
+  return curve;
+}
+
+/// A wrong answer can make the best curve, so the legend warns of it.
+std::string label_of(const std::vector<Run>& runs, const std::string& entrant) {
+  const Index failures = failures_of(runs, entrant);
+  return failures == 0 ? entrant : fmt::format("{} ({} FAILED)", entrant, failures);
+}
+
+/// Of the runs that passed and that `counts` picks; infinite if there is none.
+double fewest_products(const std::vector<Run>& runs, const std::function<bool(const Run&)>& counts) {
+  double fewest = INFINITY;
+  for (const Run& run : runs)
+    if (run.failure.empty() && counts(run)) fewest = std::min(fewest, static_cast<double>(run.report.products));
+  return std::max(fewest, 1.0);
+}
+
+}  // namespace
+
+std::vector<Chart> residual_charts(const std::vector<Run>& runs) {
+  constexpr double widest = 5;  // times the best run, or one slow entrant would squeeze the rest against the axis
+  std::vector<Chart> charts;
+  for (const std::string& matrix : names_in(runs, &Run::matrix)) {
+    Chart chart{.title = matrix,
+                .x_label = "products",
+                .y_label = "worst residual (estimate)",
+                .log_y = true,
+                .marks = Chart::Marks::patterns};
+    const double fewest = fewest_products(runs, [&](const Run& run) { return run.matrix == matrix; });
+    for (const std::string& entrant : names_in(runs, &Run::strategy)) {
+      const Seeds seeds = runs_of(runs, matrix, entrant);
+      chart.series.push_back(median_with_band(label_of(runs, entrant), seeds, widest * fewest));
+      if (!seeds.empty() && seeds[0]->tol > 0 && std::ranges::count(chart.tolerances, seeds[0]->tol) == 0)
+        chart.tolerances.push_back(seeds[0]->tol);
+    }
+    charts.push_back(chart);
+  }
+  return charts;
+}
+
+Chart performance_profile(const std::vector<Run>& runs) {
+  Chart chart{.title = "Performance profile",
+              .x_label = "log2 of products over the fewest",
+              .y_label = "share of runs that pass within that",
+              .marks = Chart::Marks::patterns};
+  double widest = 0;
+  for (const std::string& entrant : names_in(runs, &Run::strategy)) {
+    std::vector<double> doublings;
+    double problems = 0;
+    for (const Run& run : runs) {
+      if (run.strategy != entrant) continue;
+      ++problems;
+      const double fewest =
+          fewest_products(runs, [&](const Run& other) { return other.matrix == run.matrix && other.seed == run.seed; });
+      if (run.failure.empty())
+        doublings.push_back(std::log2(std::max(1.0, static_cast<double>(run.report.products) / fewest)));
+    }
+    std::ranges::sort(doublings);
+    Series steps{.name = label_of(runs, entrant)};
+    steps.add(0, 0);
+    for (std::size_t i = 0; i < doublings.size(); ++i) {
+      steps.add(doublings[i], static_cast<double>(i) / problems);
+      steps.add(doublings[i], static_cast<double>(i + 1) / problems);
+    }
+    widest = std::max(widest, steps.x.back());
+    chart.series.push_back(steps);
+  }
+  constexpr double beyond_last_step = 0.1;
+  for (Series& steps : chart.series) steps.add(widest + beyond_last_step, steps.y.back());
+  return chart;
+}
+
+}  // namespace tsvd::detail

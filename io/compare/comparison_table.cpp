@@ -1,0 +1,111 @@
+#include <tsvd/io/compare/comparison.hpp>
+
+#include <tsvd/io/results/output.hpp>
+
+namespace tsvd {
+namespace detail {
+namespace {
+
+using TableRow = std::vector<std::string>;
+using Measure = double (*)(const Run&);
+
+double products_of(const Run& run) { return static_cast<double>(run.report.products); }
+double search_of(const Run& run) { return static_cast<double>(run.report.search_products); }
+double before_search_of(const Run& run) { return products_of(run) - search_of(run); }
+double unrestarted_of(const Run& run) { return run.unrestarted > 0 ? static_cast<double>(run.unrestarted) : NAN; }
+double passes_of(const Run& run) { return static_cast<double>(run.report.passes); }
+double seconds_of(const Run& run) { return run.seconds; }
+double residual_of(const Run& run) { return worst(run.report.residuals); }
+double error_of(const Run& run) { return run.error; }
+
+/// Over the runs that returned triplets.
+Spread spread_of(const Seeds& seeds, Measure measure) {
+  std::vector<double> samples;
+  for (const Run* run : seeds)
+    if (!run->values.empty()) samples.push_back(measure(*run));
+  return Spread(samples);
+}
+
+std::string shown(double x, std::string_view format) {
+  return std::isnan(x) ? "-" : fmt::format(fmt::runtime(format), x);
+}
+
+/// "3 of 5", and the first reason if any run failed.
+std::string passed(const Seeds& seeds) {
+  const auto has_failed = [](const Run* run) { return !run->failure.empty(); };
+  const auto failed = std::ranges::find_if(seeds, has_failed);
+  std::string text =
+      fmt::format("{} of {}", std::ssize(seeds) - std::ranges::count_if(seeds, has_failed), seeds.size());
+  if (failed != seeds.end()) text += fmt::format("  FAILED with seed {}: {}", (*failed)->seed, (*failed)->failure);
+  return text.substr(0, text.find('\n'));
+}
+
+TableRow row_of(const Seeds& seeds) {
+  const Spread products = spread_of(seeds, products_of);
+  return {seeds.front()->matrix,
+          seeds.front()->strategy,
+          shown(products.median, "{:.0f}"),
+          std::isnan(products.median) ? "-" : fmt::format("{:.0f} to {:.0f}", products.least, products.most),
+          shown(spread_of(seeds, search_of).median, "{:.0f}"),
+          shown(spread_of(seeds, unrestarted_of).median, "{:.0f}"),
+          shown(spread_of(seeds, passes_of).median, "{:.0f}"),
+          shown(spread_of(seeds, seconds_of).median, "{:.4f}"),
+          shown(seeds.front()->tol, "{:.0e}"),
+          shown(spread_of(seeds, residual_of).most, "{:.0e}"),
+          shown(spread_of(seeds, error_of).most, "{:.0e}"),
+          passed(seeds)};
+}
+
+/// The geometric means of an entrant's medians. It has none if a run failed, since the rest would flatter it.
+TableRow means_of(const std::vector<Run>& runs, const std::string& entrant) {
+  const std::vector<std::string> matrices = names_in(runs, &Run::matrix);
+  const Index failures = failures_of(runs, entrant);
+  const auto mean = [&](Measure measure, std::string_view format) {
+    double logs = failures > 0 ? NAN : 0;
+    for (const std::string& matrix : matrices)
+      logs += std::log(spread_of(runs_of(runs, matrix, entrant), measure).median);
+    return shown(std::exp(logs / static_cast<double>(matrices.size())), format);
+  };
+  return {entrant,
+          mean(products_of, "{:.0f}"),
+          mean(before_search_of, "{:.0f}"),
+          mean(unrestarted_of, "{:.0f}"),
+          mean(passes_of, "{:.0f}"),
+          mean(seconds_of, "{:.4f}"),
+          failures > 0 ? fmt::format("FAILED in {} of its runs", failures) : ""};
+}
+
+/// The first `names` columns and the last are aligned on the left, and the numbers between them on the right.
+std::string aligned(const std::vector<TableRow>& rows, std::size_t names) {
+  std::vector<std::size_t> widths(rows.front().size() - 1);
+  for (const TableRow& row : rows)
+    for (std::size_t j = 0; j < widths.size(); ++j) widths[j] = std::max(widths[j], row[j].size());
+  std::string text;
+  for (const TableRow& row : rows) {
+    for (std::size_t j = 0; j < widths.size(); ++j)
+      text += fmt::format(fmt::runtime(j < names ? "{:<{}}  " : "{:>{}}  "), row[j], widths[j]);
+    text += row.back();
+    text.erase(text.find_last_not_of(' ') + 1);
+    text += '\n';
+  }
+  return text;
+}
+
+}  // namespace
+}  // namespace detail
+
+std::string Comparison::table() const {
+  std::vector<detail::TableRow> rows{{"matrix", "entrant", "products", "range", "in search", "unrestarted", "passes",
+                                      "seconds", "tol", "residual", "error", "passed"}};
+  std::vector<detail::TableRow> means{
+      {"geometric mean", "products", "without search", "unrestarted", "passes", "seconds", ""}};
+  const std::vector<std::string> entrants = detail::names_in(runs, &Run::strategy);
+  for (const std::string& matrix : detail::names_in(runs, &Run::matrix))
+    for (const std::string& entrant : entrants)
+      if (const detail::Seeds seeds = detail::runs_of(runs, matrix, entrant); !seeds.empty())
+        rows.push_back(detail::row_of(seeds));
+  for (const std::string& entrant : entrants) means.push_back(detail::means_of(runs, entrant));
+  return detail::aligned(rows, 2) + "\n" + detail::aligned(means, 1);
+}
+
+}  // namespace tsvd

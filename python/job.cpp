@@ -1,0 +1,124 @@
+#include "job.hpp"
+
+namespace tsvd::python {
+namespace {
+
+/// A Python function as a restart strategy. It returns a Restart of Python's.
+Strategy python_strategy(nb::handle function) {
+  return [function](const Cycle& cycle) {
+    return with_gil([&] {
+      const nb::object move = function(Cycle(cycle));
+      return Restart{.Y = host_matrix(move.attr("Y")),
+                     .keeps = nb::cast<bool>(move.attr("keeps")),
+                     .drop = nb::cast<double>(move.attr("drop")),
+                     .shifts = nb::cast<std::vector<double>>(move.attr("shifts"))};
+    });
+  };
+}
+
+Expansion python_expansion(nb::handle function) {
+  return [function](const Cycle& cycle) { return with_gil([&] { return host_matrix(function(Cycle(cycle))); }); };
+}
+
+/// The callbacks are copied without the GIL, so they cannot count references. They borrow their functions from `args`.
+void set_callbacks(const nb::dict& args, Options& options) {
+  if (const nb::handle strategy = args["own_restart"]; !strategy.is_none()) options.restart = python_strategy(strategy);
+  if (const nb::handle expansion = args["own_expand"]; !expansion.is_none())
+    options.expand = python_expansion(expansion);
+
+  const nb::handle allowed = args["allowed"];
+  if (!allowed.is_none())
+    options.allowed = [allowed](double sigma, double sigma_1, double tol) {
+      return with_gil([&] { return nb::cast<double>(allowed(sigma, sigma_1, tol)); });
+    };
+
+  const nb::handle watch = args["watch"];
+  const auto products = std::make_shared<Index>(0);  // at the last convergence test
+  options.watch = [watch, products](const Progress& progress) {
+    *products = progress.products;
+    if (!watch.is_none()) with_gil([&] { watch(python::to_dict(progress)); });
+  };
+  options.cancel = [products, most = argument<Index>(args, "max_products")] {
+    detail::check_interrupt();  // for the CUDA module, whose own copy of the library knows of no listener
+    return most && *products >= *most;
+  };
+}
+
+/// Shares a column's memory, and does not let Python write to it.
+nb::object to_read_only_vector(const HostView<>& x) { return wrap<const double>(x.data(), {x.rows()}, {1}, x); }
+
+constexpr const char* about_cycle =
+    R"(A factorization G X = X T + Xnext C, as a restart strategy or an expansion sees it.
+
+``wanted`` more triplets must converge; ``block`` is b, and ``basis`` is r less the ``locked`` count. ``values``
+(sigma, most wanted first), the columns of ``ritz`` and ``residuals`` describe the Ritz pairs. ``projected`` is T if
+``squared``, and otherwise the B of T = B B'. The columns of ``residual_vectors`` are the triplets' residuals in
+the coordinates of Xnext, and a wanted one has converged once its norm is within ``goals``. ``X @ newest`` is what
+the last step added. ``dropped`` sums the sizes that `keep` has dropped. The arrays are read-only.
+``which`` is "largest", "smallest" or "largest-magnitude". Unless ``singular``, G is A and the values are its own.
+If A's entries are far from 1, all this describes A times a power of two.)";
+
+}  // namespace
+
+nb::dict to_dict(const Progress& progress) {
+  nb::dict out;
+  out["cycle"] = progress.cycle;
+  out["products"] = progress.products;
+  out["seconds"] = progress.seconds;
+  out["converged"] = progress.converged;
+  out["values"] = to_numpy(progress.values);
+  out["residuals"] = to_numpy(progress.residuals);
+  return out;
+}
+
+detail::Job make_job(const nb::dict& args) {
+  detail::Job job;
+  for (const detail::NamedOption& option : detail::named_options()) {
+    const auto take = [&]<class Value>(void (*set)(detail::Job&, const Value&)) {
+      if (const std::optional<Value> value = argument<Value>(args, option.name)) set(job, *value);
+    };
+    std::visit(take, option.set);
+  }
+  set_if_given(args, "centred_norm", job.wants_centred_norm);
+  job.options.start = host_matrix(args["start"]);
+  job.options.guess = host_matrix(args["guess"]);
+  set_callbacks(args, job.options);
+  return job;
+}
+
+void add_cycle(nb::module_& m) {
+  nb::class_<Cycle> type(m, "Cycle", about_cycle);
+  using Count = std::pair<const char*, Index Cycle::*>;
+  using Entries = std::pair<const char*, HostMatrix<> Cycle::*>;
+  for (const auto& [name, count] :
+       {Count{"wanted", &Cycle::wanted}, Count{"block", &Cycle::block}, Count{"basis", &Cycle::basis},
+        Count{"number", &Cycle::number}, Count{"locked", &Cycle::locked}})
+    type.def_ro(name, count);
+  for (const Entries& x :
+       {Entries{"values", &Cycle::values}, Entries{"residuals", &Cycle::residuals}, Entries{"goals", &Cycle::goals}})
+    type.def_prop_ro(x.first, [x](const Cycle& cycle) { return to_read_only_vector(cycle.*x.second); });
+  for (const Entries& X :
+       {Entries{"ritz", &Cycle::ritz}, Entries{"projected", &Cycle::projected}, Entries{"C", &Cycle::C},
+        Entries{"residual_vectors", &Cycle::residual_vectors}, Entries{"newest", &Cycle::newest}})
+    type.def_prop_ro(X.first, [X](const Cycle& cycle) { return to_read_only_numpy(cycle.*X.second); });
+  type.def_ro("squared", &Cycle::squared);
+  type.def_ro("singular", &Cycle::singular);
+  type.def_ro("dropped", &Cycle::dropped);
+  type.def_prop_ro("which", [](const Cycle& cycle) { return std::string(name(cycle.which)); });
+  type.def(
+      "theta", [](const Cycle& cycle) { return to_read_only_vector(cycle.theta()).attr("copy")(); },
+      "The eigenvalues of T.");
+  type.def(
+      "previous", [](const Cycle& cycle) { return to_numpy(cycle.previous()); },
+      "The Ritz vectors of X as it was before the last step, most wanted first, in the coordinates of X.");
+  type.def(
+      "open_residuals", [](const Cycle& cycle, Index count) { return to_numpy(cycle.open_residuals(count)); },
+      nb::arg("count"),
+      "``residual_vectors`` over sigma, for those of the first triplets that have not converged; the rest zero.");
+  type.def("__repr__", [](const Cycle& cycle) {
+    return fmt::format("<Cycle {} of {} vectors: wanted={}, locked={}, block={}, basis={}>", cycle.number,
+                       cycle.values.rows(), cycle.wanted, cycle.locked, cycle.block, cycle.basis);
+  });
+}
+
+}  // namespace tsvd::python
