@@ -75,7 +75,10 @@ def project(X: Any, Vt: Any, mean: Any, scale: Any, col_names: list[str] | None)
     if names and not col_names and set(names) == set(numbers := list(map(str, range(len(axes))))):
         col_names = numbers  # columns without names have pandas' default numbering
     mean, scale = ([] if x is None else on_host(x).tolist() for x in (mean, scale))
-    *parts, note = _core.axes_for(axes.astype(float), mean, scale, col_names or [], names, X.shape[1], listed)
+    weights, centre, origin, note = _core.axes_for(
+        axes.astype(float), mean, scale, col_names or [], names, X.shape[1], listed
+    )
+    parts = weights.reshape(X.shape[1], axes.shape[1]), centre, origin
     if names or listed:
         tell(note)
 
@@ -83,7 +86,7 @@ def project(X: Any, Vt: Any, mean: Any, scale: Any, col_names: list[str] | None)
     dtype = np.result_type(place.numpy_type(X), axes.dtype)
     with place.current():
         weights, centre, origin = (place.take(part, dtype) for part in parts)
-        scores = centred_product(place.take(X, dtype), centre, weights.reshape(X.shape[1], axes.shape[1])) + origin
+        scores = centred_product(place.take(X, dtype), centre, weights) + origin
         if float((0 * scores).sum()) != 0:
             raise ValueError("the samples have an entry that is not finite")
     return scores if isinstance(place, Gpu) else scores.astype(dtype, copy=False)

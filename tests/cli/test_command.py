@@ -66,7 +66,7 @@ def test_chessboard_matrices_have_ten_equal_values(cli, name, square):
         ("a.npz -p 2", "lanczos or randomized"),
         ("a.npz --restart lucky", "harmonic"),
         ("a.npz --energy 1.5", "energy"),
-        ("a.npz -k 3 --threshold 1", "excludes"),
+        ("a.npz -k 3 --threshold 1", "only one of"),
         ("a.npz --memory lots", "no size"),
         ("a.npz -o nowhere/out.npz", "cannot write"),
         ("a.npz -o out.xlsx", ".npz, .csv or .mtx"),

@@ -8,7 +8,7 @@ import pytest
 from sklearn.datasets import load_wine
 
 ROOT = Path(__file__).parent.parent.parent
-PAGES = [page for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")] if "```python" in page.read_text()]
+PAGES = [page for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")] if "```python" in page.read_text()]
 
 
 @pytest.fixture

@@ -178,17 +178,17 @@ def arguments_of(problem):
 @pytest.fixture
 def products(monkeypatch):
     """Counts the vectors that all the solves of one call multiply, and ends a stall."""
-    solve, counts = tsvd._core.solve, []
+    solve, counts = tsvd._arpack.solve, []
 
-    def counted(a, single, args):
+    def counted(a, k, **options):
         def watch(test):
-            counts[-1] = test["products"]
+            counts[-1] = test.products
             assert sum(counts) <= MOST_PRODUCTS, "stalled"
 
         counts.append(0)
-        return solve(a, single, args | {"watch": watch})
+        return solve(a, k, watch=watch, **options)
 
-    monkeypatch.setattr(tsvd._core, "solve", counted)
+    monkeypatch.setattr(tsvd._arpack, "solve", counted)
     return counts
 
 

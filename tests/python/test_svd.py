@@ -186,3 +186,27 @@ def test_vectors_are_in_c_order(shape, k, dtype):
     u, _, vt = tsvd.svd(a.T @ a, k, symmetric=True)
     assert_array_equal(u, vt.T)
     assert all(x.flags.c_contiguous for x in (u, vt, *tsvd.eigsh(a.T @ a, k)))
+
+
+def test_a_result_tells_its_routes():
+    steep = sp.diags(np.logspace(0, -60, 300)).tocsr()
+    result = tsvd.svd(steep, 25)
+    assert [route[:2] for route in result.routes] == [
+        ("block Lanczos on A'A", "left, since A'A blurs a wanted value"),
+        ("Golub-Kahan", "finished by Rayleigh-Ritz"),
+    ]
+    assert sum(route.products for route in result.routes) == result.products
+
+    given = tsvd.svd(steep, 3, block=3, basis=21, symmetric=True, which="both-ends", tol=0.1, must_converge=False)
+    assert (given.block, given.basis) == (3, 21)
+    assert [route.name for route in given.routes[:2]] == 2 * ["block Lanczos on A"]
+    assert sum(route.products for route in given.routes) == given.products
+
+
+def test_a_truncated_svd_takes_one_solve(monkeypatch):
+    x = np.random.default_rng(0).random((200, 30)) + 5
+    solve, solves = tsvd._core.solve_double, []
+    monkeypatch.setattr(tsvd._core, "solve_double", lambda *args: solves.append(1) or solve(*args))
+    fitted = tsvd.TruncatedSVD(3).fit(sp.csr_array(x))
+    assert len(solves) == 1
+    assert_allclose(fitted.explained_variance_ / fitted.explained_variance_ratio_, x.var(axis=0).sum())

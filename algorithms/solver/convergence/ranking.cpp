@@ -50,11 +50,11 @@ void Ranking::lock(const Ritz& ritz, Index count) {
   }
 }
 
-/// Where a value that has been displaced may be larger than a wanted one, so may its residual, which only a finish with
-/// both takes out.
+/// A value that has been displaced may be as large as a wanted one, and so may its residual, which only a finish with
+/// both takes out. Where the finish may be short, such values are smaller, and it takes the wanted vectors alone.
 std::vector<Index> Ranking::answer() const {
   const std::vector<Value> values = merged({});
-  const bool takes_all = values.empty() || !request_.target.traits.dominant;
+  const bool takes_all = values.empty() || !request_.target.traits.has_short_finish;
   std::vector<Index> places(takes_all ? std::ssize(values) : std::min(count_wanted(values), std::ssize(values)));
   for (std::size_t i = 0; i < places.size(); ++i) places[i] = values[i].place;
   return places;
