@@ -35,13 +35,7 @@ const CudaModule* check_job(const AnyMatrix<T>& A, const Job& job) {
 }
 
 template <Scalar T>
-Answer<T> run_on_cpu(const AnyMatrix<T>& A, const Job& job) {
-  Cpu cpu(job.options.threads, job.memory);
-  if (job.trace) cpu.trace().start();
-  const auto* const products = std::get_if<Callbacks<T, Cpu>>(&A);
-  Result<T, Cpu> found =
-      products ? solve(callback_operator(cpu, *products), job.rank_for(products->m, products->n), job.options)
-               : solve_tiles(cpu, std::get<RowTiles<T>>(A), job);
+Answer<T> answer_with_vectors(Result<T, Cpu> found, const Cpu& cpu, const Job& job) {
   Answer<T> answer = answer_without_vectors(found, cpu, job);
   answer.result.U = std::move(found.U);
   answer.result.V = std::move(found.V);
@@ -60,8 +54,21 @@ Answer<T> run(AnyMatrix<T> A, const Job& job) {
         job.ranks->holding(own.local_rows(), own.cols, job.device == "cuda" ? 0 : thread_count(job.options.threads));
   }
   const CudaModule* const gpu = made_collectively(job.ranks.get(), [&] { return check_job(A, job); });
-  Answer<T> answer = gpu ? std::get<CudaModule::Run<T>>(gpu->run)(A, job) : run_on_cpu(A, job);
-  std::tie(answer.rows, answer.cols) = shape_of(A);
+  const auto [rows, cols] = shape_of(A);
+  Cpu cpu(job.options.threads, job.memory);
+  if (job.trace) cpu.trace().start();
+
+  Answer<T> answer{.result = Result<T, Cpu>(cpu), .device = ""};
+  if (gpu) {
+    answer = std::get<CudaModule::Run<T>>(gpu->run)(A, job);
+  } else if (tiles) {
+    answer = answer_with_vectors(solve_tiles(cpu, *tiles, job), cpu, job);
+  } else {
+    const Operator<T, Cpu> products = callback_operator(cpu, std::get<Callbacks<T, Cpu>>(A));
+    answer = answer_with_vectors(solve(products, job.rank_for(rows, cols), job.options), cpu, job);
+  }
+  answer.rows = rows;
+  answer.cols = cols;
   if (tiles) {
     const auto own_nonzeros = static_cast<double>(tiles->nonzeros);
     answer.nonzeros = static_cast<Index>(combine_over_ranks(tiles->ranks.get(), Combine::sum, own_nonzeros));

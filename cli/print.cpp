@@ -78,6 +78,7 @@ std::string json(const Summary& summary, const std::string& output) {
   if (!output.empty()) out["output"] = output;
   if (!report.hint.empty()) out["hint"] = report.hint;
   if (!report.mean.empty()) out["explained_variance_ratio"] = report.explained_variance_ratio;
+  if (!report.mean.empty()) out["centred_norm"] = report.centred_norm;
   out["history"] = history_json(report.history);
   // A file's name need not be UTF-8.
   return out.dump(/*indent=*/-1, ' ', /*ensure_ascii=*/false, nlohmann::json::error_handler_t::replace) + "\n";

@@ -115,6 +115,8 @@ void add_cycle(nb::module_& m) {
       "open_residuals", [](const Cycle& cycle, Index count) { return to_numpy(cycle.open_residuals(count)); },
       nb::arg("count"),
       "``residual_vectors`` over sigma, for those of the first triplets that have not converged; the rest zero.");
+  type.def("__copy__", [](nb::handle self) { return self; });  // nothing can change it
+  type.def("__deepcopy__", [](nb::handle self, nb::handle /*memo*/) { return self; });
   type.def("__repr__", [](const Cycle& cycle) {
     return fmt::format("<Cycle {} of {} vectors: wanted={}, locked={}, block={}, basis={}>", cycle.number,
                        cycle.values.rows(), cycle.wanted, cycle.locked, cycle.block, cycle.basis);

@@ -114,7 +114,7 @@ class LargestProblem final : public SingularProblem<T, D> {
     const Index count = count_wanted(values);
     return {.triplets = {std::move(U).shrink(goal.with_u ? count : 0), values.top_rows(count), A.right_vectors(0)},
             .residuals = residuals.top_rows(count),
-            .finish = "the short finish"};
+            .finish = "on the short side"};
   }
 
   /// The blur of A'A leaves errors of epsilon (sigma_1 / sigma_k)^2 in U'U, and so in the values. Unless they are

@@ -1,8 +1,8 @@
 // A problem is what is sought of one matrix: its target, the operator G that a subspace is built on, and the finish
-// that turns vectors into a measured answer. Nothing outside a problem's own files asks which one it is.
+// that turns vectors into a measured answer. The entry in solver/solve.hpp chooses the problem. After that
+// the solver knows it only by this interface and by its target's traits.
 //
-// To add one: derive its `Target` in a .cpp and its `Problem` in a .hpp, as largest.* does, and give it an entry in
-// solver/solve.hpp. A transform is a problem around another, as in filtered.hpp.
+// docs/architecture.md says how to add a problem or a transform.
 #pragma once
 
 #include <tsvd/algorithms/operators/normal.hpp>

@@ -90,7 +90,7 @@ class SingularProblem : public Problem<T, D> {
     Triplets<T, D> x =
         whole ? whole_svd(A, std::move(V), this->goal.accuracy, rng) : rayleigh_ritz(A, std::move(V), kind, rng);
     keep_wanted(x);
-    return measured(A, std::move(x), this->goal.shape, whole ? "a whole SVD" : "Rayleigh-Ritz");
+    return measured(A, std::move(x), this->goal.shape, whole ? "by a whole SVD" : "by Rayleigh-Ritz");
   }
 };
 

@@ -93,7 +93,7 @@ class SmallestProblem final : public SingularProblem<T, D> {
     U = U * to_device(cast<T>(small.V));
     Triplets<T, D> x{std::move(U), cast<T>(small.s), std::move(V)};
     keep_wanted(x);
-    return measured(A, std::move(x), goal.shape, "Rayleigh-Ritz on both sides");
+    return measured(A, std::move(x), goal.shape, "by Rayleigh-Ritz on both sides");
   }
 };
 

@@ -37,7 +37,7 @@ class SymmetricProblem final : public Problem<T, D> {
     Matrix<T, D> lambda(A.device());
     lambda = to_device(x.s);
     residual_norms<T, D>(norms, A, x.V, x.V, lambda, goal.shape);
-    return {std::move(x), cast<double>(to_host(norms)), "Rayleigh-Ritz"};
+    return {std::move(x), cast<double>(to_host(norms)), "by Rayleigh-Ritz"};
   }
 
   /// Its Rayleigh quotient.

@@ -43,9 +43,12 @@ class Target {
   /// value so far, and `precision` that of the basis.
   virtual double residual_scale(double value, double norm, double precision) const = 0;
 
+  // The search rests on these two. A gap that is too wide lets it rule out a value that is there.
+
   /// The theta at which values rise above that height: none if none can, and two for magnitudes.
   virtual std::vector<double> edges(double height) const = 0;
-  /// The gap in theta between two heights, of which `level` is the higher, as a share of the spectrum.
+  /// The gap in theta between two heights, of which `level` is the higher, as a share of the spectrum of G.
+  /// Lanczos gains a factor of exp(2 sqrt(gap)) on that height in each step.
   virtual double gap(double height, double level, double norm) const = 0;
 
   // Only a transform changes these.

@@ -14,7 +14,7 @@ StallWatch watch_for(const Route& route) {
 
 }  // namespace
 
-Ending Driver::iterate(Subspace& space) {
+Outcome Driver::run(Subspace& space) {
   while (true) {
     expand(space);
     const bool test_now =
@@ -22,11 +22,11 @@ Ending Driver::iterate(Subspace& space) {
     if (!test_now) continue;
 
     const Ritz ritz = test(space);
-    if (test_.blurred && has_better_route(Ending::blurred)) return Ending::blurred;
+    if (test_.blurred && has_better_route(Ending::blurred)) return outcome(Ending::blurred, space.capacity());
 
     if (test_.settled) {
       lock(space, ritz, test_.converged);
-      if (space.exhausted() || !search_.needs_another_round()) return Ending::settled;
+      if (space.exhausted() || !search_.needs_another_round()) return outcome(Ending::settled, space.capacity());
       begin_round(space);
       continue;
     }
@@ -35,7 +35,7 @@ Ending Driver::iterate(Subspace& space) {
     if (!space.full()) continue;
 
     const bool stalled = end_cycle(ritz);
-    if (has_better_route(Ending::unfinished)) return Ending::unfinished;
+    if (has_better_route(Ending::slow)) return outcome(Ending::slow, space.capacity());
     if (const Index r = basis_needed(space, stalled); r > space.capacity())
       space.reserve(std::max(r, space.capacity() + space.block()));  // and the same cycle goes on
     else if (monitor_.out_of_restarts())
@@ -59,12 +59,6 @@ Driver::Driver(const Request& request, const Route& route, const Target& target,
       schedule_(request, route, target.degree()),
       watch_(watch_for(route)) {}
 
-Outcome Driver::run(Subspace& space) {
-  Outcome seen = outcome(iterate(space));
-  seen.basis = space.capacity();
-  return seen;
-}
-
 Outcome Driver::run(const std::function<Ritz(Index r)>& round) {
   for (Index r = route_.basis;; r = basis_size(request_, route_.kind, test_.wanted)) {
     const Ritz ritz = round(r);
@@ -77,9 +71,7 @@ Outcome Driver::run(const std::function<Ritz(Index r)>& round) {
       const Ending if_settled = misled ? Ending::misled : Ending::settled;
       const Ending if_not = monitor_.cancelled() ? Ending::cancelled : Ending::limit;
       ranking_.lock(ritz, std::min(test_.wanted, size));
-      Outcome seen = outcome(test_.settled ? if_settled : if_not);
-      seen.basis = size;
-      return seen;
+      return outcome(test_.settled ? if_settled : if_not, size);
     }
     end_cycle(ritz);
     monitor_.count_restart(1);
@@ -203,9 +195,9 @@ void Driver::restart(Subspace& space, const Ritz& ritz) {
 }
 
 /// Locks the wanted vectors as they are.
-Ending Driver::give_up(Subspace& space, const Ritz& ritz, Ending why) {
+Outcome Driver::give_up(Subspace& space, const Ritz& ritz, Ending why) {
   lock(space, ritz, monitor_.time_for(std::min(test_.wanted, space.size())));
-  return why;
+  return outcome(why, space.capacity());
 }
 
 /// What the hook's functions see.
@@ -219,10 +211,11 @@ void Driver::count_search(const Counts& before) {
   if (search_.is_later_round()) monitor_.report().search_products += monitor_.counts().products - before.products;
 }
 
-Outcome Driver::outcome(Ending ending) const {
+Outcome Driver::outcome(Ending ending, Index r) const {
   return {.ending = ending,
           .norm = convergence_.norm(),
           .work = schedule_.work(),
+          .basis = r,
           .estimates = test_.progress,
           .values = first_cycle_.values,
           .residuals = first_cycle_.residuals};
@@ -230,7 +223,7 @@ Outcome Driver::outcome(Ending ending) const {
 
 /// Whether the policy would rather leave this route, if it were to end so now.
 bool Driver::has_better_route(Ending ending) const {
-  return !monitor_.cancelled() && next(request_, route_, outcome(ending));
+  return !monitor_.cancelled() && next(request_, route_, outcome(ending, route_.basis));
 }
 
 }  // namespace tsvd::detail

@@ -30,7 +30,6 @@ class Driver {
   std::vector<Index> answer() const { return ranking_.answer(); }
 
  private:
-  Ending iterate(Subspace& space);
   void expand(Subspace& space);
   bool chooses(const Subspace& space) const;
   void select(Subspace& space, const Ritz& ritz);
@@ -41,11 +40,11 @@ class Driver {
   bool end_cycle(const Ritz& ritz);
   Index basis_needed(const Subspace& space, bool stalled) const;
   void restart(Subspace& space, const Ritz& ritz);
-  Ending give_up(Subspace& space, const Ritz& ritz, Ending why);
+  Outcome give_up(Subspace& space, const Ritz& ritz, Ending why);
 
   Cycle cycle(const Subspace& space, const Ritz& ritz) const;
   void count_search(const Counts& before);
-  Outcome outcome(Ending ending) const;
+  Outcome outcome(Ending ending, Index r) const;
   bool has_better_route(Ending ending) const;
 
   const Request& request_;

@@ -65,7 +65,7 @@ Forming forming(const Request& request) {
   return pays ? Forming::at_once : Forming::when_overdue;
 }
 
-/// For a named method it is a shortcut, unless there is no U to make.
+/// The short finish is a shortcut, so a named method takes it only where no U is wanted.
 Finish finish_after(const Request& request, const Route& route) {
   const bool applies = request.target.traits.has_short_finish && is_gram(request, route);
   const bool allowed = request.is_auto() || !request.with_u;
@@ -209,7 +209,7 @@ std::optional<Route> next(const Request& request, const Route& route, const Outc
   switch (outcome.ending) {
     case Ending::settled:
       return more_exact(request, route, outcome);
-    case Ending::unfinished:
+    case Ending::slow:
       return faster(request, route, outcome);
     case Ending::blurred:  // it keeps nothing, not even the norm, and so starts as the method `lanczos` would
       if (!request.is_auto()) return std::nullopt;

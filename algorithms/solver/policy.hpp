@@ -1,4 +1,5 @@
-// Every choice of `auto`, as pure functions. A method that is named takes no shortcut, so that its counts compare.
+// The choices of `auto`, as pure functions; b and r come from sizes.hpp. A method that is named takes no shortcut, so
+// that its counts compare.
 #pragma once
 
 #include <tsvd/algorithms/solver/route.hpp>

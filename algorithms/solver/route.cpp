@@ -28,6 +28,10 @@ bool is_gram(const Request& request, const Route& route) {
   return is_on_G && request.target.traits.squared;
 }
 
+bool is_krylov(const Route& route) {
+  return route.kind == Route::Kind::block_lanczos || route.kind == Route::Kind::golub_kahan;
+}
+
 double attainable(const Request& request, const Route& route, double sigma, double sigma_1) {
   if (is_gram(request, route)) return request.accuracy.blur(sigma, sigma_1);
   if (route.kind == Route::Kind::subspace_iteration)
@@ -54,7 +58,7 @@ std::string name_of(const Request& request, const Route& route, const Outcome& o
 std::string end_of(const Outcome& outcome) {
   switch (outcome.ending) {
     case Ending::settled:
-      return fmt::format("finished by {}", outcome.finish);
+      return fmt::format("finished {}", outcome.finish);
     case Ending::limit:
       return "stopped at the limit on restarts";
     case Ending::stuck:
@@ -63,7 +67,7 @@ std::string end_of(const Outcome& outcome) {
       return "cancelled";
     case Ending::fixed_cycles:
       return "stopped after its cycles";
-    case Ending::unfinished:
+    case Ending::slow:
       return "left for a faster route";
     case Ending::blurred:
       return "left, since A'A blurs a wanted value";

@@ -1,8 +1,7 @@
 // A route is one way from a start block to measured triplets. It is a constant: the policy makes it, and the driver and
 // the finish follow it. What they saw is its outcome, from which the policy makes the next route, if there is one.
 //
-// To add one: a `Kind`, its words in route.cpp, its memory in workspace.cpp, its case in run.hpp, and the rule that
-// takes it in policy.cpp, with a row in tests/algorithms/policy.cpp.
+// docs/architecture.md says how to add one.
 #pragma once
 
 #include <tsvd/algorithms/problems/filtered.hpp>
@@ -57,10 +56,10 @@ enum class Ending {
   cancelled,     ///< by the caller
   fixed_cycles,  ///< it has run for as long as it was told to
   // Without.
-  unfinished,  ///< a cycle has ended before the wanted values have converged
-  blurred,     ///< the answer depends on a value that A'A does not resolve
-  misled,      ///< the guess may have hidden a value from subspace iteration, which cannot search for it
-  declined,    ///< the dense eigensolver did not begin, for want of memory or since the solve was cancelled
+  slow,      ///< a cycle has ended, and the wanted values have not converged yet
+  blurred,   ///< the answer depends on a value that A'A does not resolve
+  misled,    ///< the guess may have hidden a value from subspace iteration, which cannot search for it
+  declined,  ///< the dense eigensolver did not begin, for want of memory or since the solve was cancelled
 };
 
 inline bool has_vectors(Ending ending) { return ending <= Ending::fixed_cycles; }
@@ -83,6 +82,8 @@ struct Outcome {
 
 /// Whether the route's Ritz values are those of A'A, and so are blurred.
 bool is_gram(const Request& request, const Route& route);
+/// Whether the route's subspace is a Krylov space, so that its depth bounds what it can have missed.
+bool is_krylov(const Route& route);
 /// The estimate of a residual norm at which the route stops improving.
 double attainable(const Request& request, const Route& route, double sigma, double sigma_1);
 

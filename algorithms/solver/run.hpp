@@ -45,15 +45,33 @@ class Runner {
 
  private:
   using Kind = Route::Kind;
+  using MakeSubspace = std::unique_ptr<SubspaceOn<T, D>> (Runner::*)(const Operator<T, D>& G, const Target&,
+                                                                     const Route&);
 
   Outcome run(const Problem<T, D>& problem, const Route& route) {
     best_.triplets.U = A_.left_vectors(0);  // a route starts from V alone
     if (route.kind != Kind::dense) require_room(A_, workspace_of(request_, route));
-    if (route.kind == Kind::lanc_svd || route.kind == Kind::rand_svd) return as_in_paper(route);
 
     Found<T, D> found{.V = A_.right_vectors(0), .U = A_.left_vectors(0)};
     const Rng at_start = rng_;
-    Outcome outcome = route.kind == Kind::dense ? factor(problem, route, found) : iterate(problem, route, found);
+    Outcome outcome;
+    switch (route.kind) {
+      case Kind::lanc_svd:
+      case Kind::rand_svd:
+        return as_in_paper(route);
+      case Kind::dense:
+        outcome = factor(problem, route, found);
+        break;
+      case Kind::subspace_iteration:
+        outcome = iterate_whole_basis(route, found);
+        break;
+      case Kind::block_lanczos:
+        outcome = iterate(problem, route, &Runner::block_lanczos, found);
+        break;
+      case Kind::golub_kahan:
+        outcome = iterate(problem, route, &Runner::golub_kahan, found);
+        break;
+    }
     outcome.formed = found.G.has_value();
     if (!has_vectors(outcome.ending) || route.finish == Finish::full) found.G.reset();
     release_scratch(A_.device());
@@ -91,42 +109,47 @@ class Runner {
     return outcome;
   }
 
-  /// Finds the vectors by iterating in the route's subspace.
-  Outcome iterate(const Problem<T, D>& problem, const Route& route, Found<T, D>& found) {
-    const Operator<T, D> G = problem.G(monitor_.cancelled() ? Forming::never : route.forming);
+  /// Finds the vectors by subspace iteration.
+  Outcome iterate_whole_basis(const Route& route, Found<T, D>& found) {
     const Matrix<T, D> start = start_vectors(route);
-    const Rng own = rng_.split();
-    Driver driver(request_, route, problem.target(), site_, monitor_);
-
-    if (route.kind == Kind::subspace_iteration) {
-      SubspaceIteration<T, D> space(A_, start, route.basis, rng_);
-      Outcome outcome = driver.run([&](Index r) { return space.round(r); });
-      if (has_vectors(outcome.ending)) found.V = collect(space.vectors(), driver.answer());
-      return outcome;
-    }
-
-    const std::unique_ptr<Factorization<T, D>> space = factorization(G, problem.target(), route, own);
-    if (start.cols() > 0) space->start(start);
-    Outcome outcome = driver.run(*space);
-    found.G = take_formed(G);
-    if (!has_vectors(outcome.ending)) return outcome;
-    found.V = collect(std::move(*space).only_locked(), driver.answer());
-    // A v / sigma gives the partner of a dominant value, but would magnify the rounding in that of a small one.
-    if (route.kind == Kind::golub_kahan && !request_.target.traits.dominant)
-      found.U = collect(static_cast<GolubKahan<T, D>&>(*space).locked_Y(), driver.answer());
+    Rng own = rng_.split();
+    SubspaceIteration<T, D> space(A_, start, route.basis, own);
+    Driver driver(request_, route, request_.target, site_, monitor_);
+    Outcome outcome = driver.run([&](Index r) { return space.round(r); });
+    if (has_vectors(outcome.ending)) found.V = collect(space.vectors(), driver.answer());
     return outcome;
   }
 
-  std::unique_ptr<Factorization<T, D>> factorization(const Operator<T, D>& G, const Target& target, const Route& route,
-                                                     Rng rng) const {
-    if (route.kind == Kind::golub_kahan)
-      return std::make_unique<GolubKahan<T, D>>(A_, route.block, route.basis, rng, target.which);
+  /// Finds the vectors in the subspace that `make` makes.
+  Outcome iterate(const Problem<T, D>& problem, const Route& route, MakeSubspace make, Found<T, D>& found) {
+    const Operator<T, D> G = problem.G(monitor_.cancelled() ? Forming::never : route.forming);
+    const Matrix<T, D> start = start_vectors(route);
+    const std::unique_ptr<SubspaceOn<T, D>> space = (this->*make)(G, problem.target(), route);
+    if (start.cols() > 0) space->start(start);
+    Driver driver(request_, route, problem.target(), site_, monitor_);
+    Outcome outcome = driver.run(*space);
+    found.G = take_formed(G);
+    if (!has_vectors(outcome.ending)) return outcome;
+
+    found.V = collect(std::move(*space).only_locked(), driver.answer());
+    // A v / sigma gives the partner of a dominant value, but would magnify the rounding in that of a small one.
+    const std::optional<View<T, D>> partners = space->locked_partners();
+    if (partners && !request_.target.traits.dominant) found.U = collect(*partners, driver.answer());
+    return outcome;
+  }
+
+  std::unique_ptr<SubspaceOn<T, D>> block_lanczos(const Operator<T, D>& G, const Target& target, const Route& route) {
     const LanczosSettings settings{.b = route.block,
                                    .r = route.basis,
-                                   .rng = rng,
+                                   .rng = rng_.split(),
                                    .drift = route.drift,
                                    .label = is_gram(request_, route) ? "Gram" : "Lanczos"};
     return std::make_unique<BlockLanczos<T, D>>(G, target, settings);
+  }
+
+  /// It multiplies by A and A' in turn, and so takes neither G nor a transform.
+  std::unique_ptr<SubspaceOn<T, D>> golub_kahan(const Operator<T, D>& /*G*/, const Target& target, const Route& route) {
+    return std::make_unique<GolubKahan<T, D>>(A_, route.block, route.basis, rng_.split(), target.which);
   }
 
   /// Mixtures of the guess or of the last result; else the caller's start block; else none.

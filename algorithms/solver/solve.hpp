@@ -17,7 +17,8 @@ void complete(Result<T, D>& result, MeasuredTriplets<T, D> x, const Problem<T, D
               Rng& rng) {
   const Traits& traits = problem.target().traits;
   if (result.converged && has_lost_values(problem, x, result.norm, rng)) {
-    result.converged = traits.dominant;  // those come with the values that their rounding is judged by
+    // Among dominant values the user sees the large ones too, and so can tell that the last are only rounding.
+    result.converged = traits.dominant;
     result.hint = hint_of_lost_values(traits);
   }
   const HostMatrix<T>& s = x.triplets.s;

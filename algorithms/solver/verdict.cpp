@@ -64,7 +64,7 @@ std::string Verdict::advice(Index restarts) const {
   const Index k = s_.rows();
   const Index b = route_.block;
   const Index r = basis_size(request_, route_.kind, k);
-  const bool cramped = route_.kind != Route::Kind::subspace_iteration && !route_.expand && is_cramped(k, b, r);
+  const bool cramped = is_krylov(route_) && !route_.expand && is_cramped(k, b, r);
   if (!cramped || request_.options.basis == 0 || restarts < many_restarts) return "";
   return fmt::format("r = {} is too small for b = {}, and took {} restarts; raise r to {} or more, or lower b", r, b,
                      restarts, k + 4 * b);

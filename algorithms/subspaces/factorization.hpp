@@ -24,7 +24,7 @@ const Operator<T, D>& checked_tall(const Operator<T, D>& A) {
 /// space runs out. A step multiplies Xnext, or the part that `select` chose, which joins X. As many new vectors join
 /// Xnext.
 template <Scalar T, Device D>
-class Factorization : public Subspace {
+class Factorization : public SubspaceOn<T, D> {
  public:
   Index size() const final { return small().size(); }
   Index block() const final { return b_; }
@@ -98,14 +98,13 @@ class Factorization : public Subspace {
     restart_at_random();
   }
 
-  /// Ends the factorization, and gives the locked vectors without the cost of forming X.
-  View<T, D> only_locked() && {
+  /// This spares the cost of forming X.
+  View<T, D> only_locked() && final {
     small().start_from(HostMatrix<>());
     return locked();
   }
 
-  /// Empties X, and begins from orth(X0). Random columns make X0 up to a block.
-  void start(const View<T, D>& X0) {
+  void start(const View<T, D>& X0) final {
     apply_changes();
     const Steps step(device_, "start");
     const Index width = std::min(b_, n_ - locked_count());

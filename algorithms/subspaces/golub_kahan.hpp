@@ -27,8 +27,8 @@ class GolubKahan : public Factorization<T, D> {
     return Y_.columns(Y_.locked(), this->size());
   }
 
-  /// The partners of the locked vectors. Among the smallest, that of a null vector may be zeros.
-  View<T, D> locked_Y() {
+  /// Among the smallest, that of a null vector may be zeros.
+  std::optional<View<T, D>> locked_partners() override {
     this->apply_changes();
     return Y_.columns(0, Y_.locked());
   }

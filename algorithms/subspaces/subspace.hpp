@@ -2,6 +2,8 @@
 // no device.
 #pragma once
 
+#include <optional>
+
 #include <tsvd/algorithms/restarts/restart.hpp>
 
 namespace tsvd {
@@ -53,6 +55,18 @@ class Subspace {
   Subspace() = default;
   Subspace(const Subspace&) = default;
   Subspace& operator=(const Subspace&) = default;
+};
+
+/// A subspace with its vectors, as the runner holds it.
+template <Scalar T, Device D>
+class SubspaceOn : public Subspace {
+ public:
+  /// Empties X, and begins from orth(X0). Random columns make X0 up to a block.
+  virtual void start(const View<T, D>& X0) = 0;
+  /// Ends the iteration, and gives the locked vectors.
+  virtual View<T, D> only_locked() && = 0;
+  /// Their partners on the long side, if it keeps them.
+  virtual std::optional<View<T, D>> locked_partners() { return std::nullopt; }
 };
 
 }  // namespace tsvd

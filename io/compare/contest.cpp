@@ -110,9 +110,9 @@ void Contest::run_options(Run& run, Options options, const Stock& stock) {
   options.tol = run.tol;
   options.seed = run.seed;
   take(run, stock.solve(k_, on_target(options)));
-  Yardstick in_its_precision = yardstick_;
-  in_its_precision.epsilon = stock.precision;
-  judge(run, in_its_precision);
+  Yardstick coarser = yardstick_;  // of the run's precision and the reference's
+  coarser.epsilon = std::max(yardstick_.epsilon, stock.precision);
+  judge(run, coarser);
   if (how_.unrestarted && options.method != Method::randomized) run.unrestarted = unrestarted(options, stock);
 }
 

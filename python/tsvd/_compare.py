@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from . import _core
+from ._arpack import whole
 from ._core import Cycle
 from ._files import Path, load
 from ._frames import unwrapped
@@ -25,8 +26,8 @@ Run = dict[str, Any]
 Options = Mapping[str, Any]
 Solver = Callable[[LinearOperator, int, float, int], Any]
 
-# With any of these the entrants would not solve one problem, or the seeds would not differ.
-RESERVED = {"k", "energy", "threshold", "center", "scale", "seed", "must_converge"}
+# With any of these the entrants would not solve one problem in memory, or the seeds would not differ.
+RESERVED = {"k", "energy", "threshold", "center", "scale", "seed", "must_converge", "memory"}
 # These are for all entrants or none.
 TARGET = {"which", "symmetric"}
 
@@ -129,14 +130,16 @@ class Contest:
         except Exception as error:
             run["failure"] = f"{type(error).__name__}: {error}"
         given = {"method": entrant} if callable(entrant) else self.common | dict(entrant)
-        run["settings"] |= {key: as_text(value) for key, value in given.items() if value is not None and key != "tol"}
+        for key, value in given.items():  # the contest knows neither the functions' names nor Python's own options
+            if callable(value) or (value is not None and key != "tol" and key not in run["settings"]):
+                run["settings"][key] = as_text(value)
         return run
 
 
 def compare(
     matrices: Mapping[str, Any],
     entrants: Mapping[str, Options | Solver | Callable[[Cycle], Restart]] | None = None,
-    k: int = 10,
+    k: int | None = 10,
     *,
     seeds: int = 5,
     reference: Mapping[str, ArrayLike] | None = None,
@@ -181,7 +184,9 @@ def compare(
     if output is not None:
         _core.require_writable(os.fspath(output))
     # All are made first, so that a bad request costs no finished run.
-    known = reference or {}
+    k = whole(10 if k is None else k, 1, np.inf, f"k must be a whole number from 1, not {k!r}")
+    seeds = whole(seeds, 0, np.inf, f"seeds must be a whole number, not {seeds!r}")
+    known, unrestarted = reference or {}, bool(unrestarted)
     contests = [Contest(str(name), a, k, options, known.get(name), seeds, unrestarted) for name, a in matrices.items()]
 
     comparison = Comparison(

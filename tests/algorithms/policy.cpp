@@ -43,7 +43,7 @@ Outcome even_first_cycle() {
   constexpr int size = 48;
   std::vector<double> values;
   for (int i = 0; i < size; ++i) values.push_back(4 - 4 * std::cos(std::numbers::pi * (i + 0.5) / size));
-  return {.ending = Ending::unfinished,
+  return {.ending = Ending::slow,
           .norm = 8,
           .values = column(values),
           .residuals = column(std::vector<double>(size, 0.05))};
@@ -102,7 +102,7 @@ TEST_CASE("the route after the first") {
   const Options lanczos{.method = Method::lanczos};
   const Options own_restart{.restart = restarts::thick, .which = Which::smallest, .symmetric = true};
   const Options guessed{.method = Method::randomized, .guess = column({1})};
-  const Outcome long_work{.ending = Ending::unfinished, .work = 1e11};
+  const Outcome long_work{.ending = Ending::slow, .work = 1e11};
   const std::vector<Row> table{
       {sparse, {}, measured({2, 1}, {1e-9, 1e-9}), "none"},
       {sparse, {}, measured({2, 1}, {1e-9, 1e-7}), "Golub-Kahan, from the last result; b = 4, r = 68"},
@@ -136,7 +136,7 @@ TEST_CASE("a solve tries again only while its residuals fall, and is factored on
   CHECK(!next(request, again, measured({2, 1}, {1e-9, 9e-7})));
 
   const Request slow(small_mesh, 2, lowest_eigenvalues, /*with_u=*/false);
-  const Outcome long_work{.ending = Ending::unfinished, .work = 1e11};
+  const Outcome long_work{.ending = Ending::slow, .work = 1e11};
   const Route dense = next(slow, first(slow), long_work).value();
   CHECK(!next(slow, next(slow, dense, {.ending = Ending::declined}).value(), long_work));
 }

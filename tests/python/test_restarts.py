@@ -1,5 +1,6 @@
 """The hook and `compare`, as a researcher uses them."""
 
+import copy
 import csv
 import json
 from xml.etree import ElementTree
@@ -137,6 +138,22 @@ def test_the_table_has_means_the_search_and_the_unrestarted_count(comparison):
     assert float(means[3]) == pytest.approx(np.mean([run["products"] for run in runs]), abs=0.5)
     assert float(means[4]) == pytest.approx(np.mean([r["products"] - r["search_products"] for r in runs]), abs=0.5)
     assert float(means[4]) < float(means[3])
+
+
+def test_entrants_may_differ_in_precision_and_keep_their_cycles():
+    kept = []
+
+    def keeper(cycle):
+        kept.append(copy.deepcopy(cycle))
+        return tsvd.keep(cycle.ritz[:, :10])
+
+    dense = np.random.default_rng(0).random((200, 150), np.float32)
+    entrants = {"double": {"precision": "double"}, "keeper": {"restart": keeper, "block": 2, "basis": 14}}
+    runs = tsvd.compare({"A": dense}, entrants, k=3, seeds=1, unrestarted=0).runs
+    assert [(run["failure"], run["tol"]) for run in runs] == [("", 1e-8), ("", 1e-4)]
+    assert [cycle.number for cycle in kept[:2]] == [0, 1]
+    with pytest.raises(ValueError, match="k must be a whole number"):
+        tsvd.compare({"A": dense}, entrants, k=2.5)
 
 
 def test_a_functions_products_are_counted():

@@ -51,7 +51,7 @@ def test_the_short_finish_up_to_its_limits(dtype, ratio, short, n, k):
         result = tsvd.svd(x, k)
         verify(x, result)
         (route,) = result.routes
-        assert short in (None, route.end == "finished by the short finish")  # at the very limit, the estimates decide
+        assert short in (None, route.end == "finished on the short side")  # at the very limit, the estimates decide
         assert route.name.startswith("a dense eigensolver" if n == 60 else "block Lanczos")
 
 

@@ -28,6 +28,8 @@ class Convergence {
   Convergence(const Request& request, const Route& route, const Target& target)
       : request_(request), route_(route), target_(target), norm_(route.past.norm) {}
 
+  const Target& target() const { return target_; }
+
   /// Each test begins with this.
   void observe(const Ritz& ritz);
   /// The largest magnitude of any value so far.

@@ -29,7 +29,7 @@ Test Ranking::rank(const Ritz& ritz) const {
   }
 
   // Heights only rise. So the smallest Ritz value only falls, and is blurred for good once it is at all.
-  const bool falls = request_.target.which == Which::smallest;
+  const bool falls = convergence_.target().which == Which::smallest;
   const bool least_is_known = falls || roughly_known || request_.rank.by_threshold();
   const double least = falls ? values[0].value : test.level;
   test.blurred = is_gram(request_, route_) && least_is_known && !accuracy.gram_resolves(least, norm);
@@ -54,14 +54,14 @@ void Ranking::lock(const Ritz& ritz, Index count) {
 /// both takes out. Where the finish may be short, such values are smaller, and it takes the wanted vectors alone.
 std::vector<Index> Ranking::answer() const {
   const std::vector<Value> values = merged({});
-  const bool takes_all = values.empty() || !request_.target.traits.has_short_finish;
+  const bool takes_all = values.empty() || !convergence_.target().traits.has_short_finish;
   std::vector<Index> places(takes_all ? std::ssize(values) : std::min(count_wanted(values), std::ssize(values)));
   for (std::size_t i = 0; i < places.size(); ++i) places[i] = values[i].place;
   return places;
 }
 
 Ranking::Value Ranking::active(const Ritz& ritz, Index i) const {
-  return {ritz.values(i), request_.target.height(ritz.values(i)), ritz.residuals(i), -1};
+  return {ritz.values(i), convergence_.target().height(ritz.values(i)), ritz.residuals(i), -1};
 }
 
 /// The locked and the active values, the highest first.

@@ -25,9 +25,7 @@ double copy_width(Index b) {
 
 }  // namespace
 
-bool probes_guess(const Route& route) {
-  return route.block < usual_block && route.kind != Route::Kind::subspace_iteration;
-}
+bool probes_guess(const Route& route) { return route.block < usual_block && is_krylov(route); }
 
 Search::Search(const Request& request, const Route& route, const Target& target, const Convergence& convergence,
                const Ranking& ranking)
@@ -90,7 +88,7 @@ Index Search::begin_round() {
 
 /// The steps that count towards ruling a value out. Lanczos's first ones only build the wanted vectors, b at a time.
 Index Search::searching_depth(const Test& test) const {
-  if (route_.kind == Route::Kind::subspace_iteration) return round_.depth;
+  if (!is_krylov(route_)) return round_.depth;
   return round_.depth - ceil_div(test.wanted + locked_in_round(), round_.b);
 }
 
@@ -179,7 +177,7 @@ void Search::look_at_next(const Ritz& ritz, Test& test) {
     shown = probe_ends(ritz, test) && test.settled;
   } else if (shown && open_ended) {
     const bool random_start = round_.locked_before > 0 || (!round_.guessed && request_.options.start.cols() == 0);
-    const bool depth_counts = random_start && route_.kind != Route::Kind::subspace_iteration;
+    const bool depth_counts = random_start && is_krylov(route_);
     shown =
         judge(ritz, i, test) || (depth_counts && rules_out(gap(height(ritz, i), test.level), searching_depth(test)));
   }
