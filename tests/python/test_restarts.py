@@ -145,7 +145,7 @@ def test_entrants_may_differ_in_precision_and_keep_their_cycles():
 
     def keeper(cycle):
         kept.append(copy.deepcopy(cycle))
-        return tsvd.keep(cycle.ritz[:, :10])
+        return tsvd.keep(cycle.ritz[:, : cycle.basis // 2])
 
     dense = np.random.default_rng(0).random((200, 150), np.float32)
     entrants = {"double": {"precision": "double"}, "keeper": {"restart": keeper, "block": 2, "basis": 14}}
