@@ -78,13 +78,18 @@ set(installed tsvd_tsvd)
 if(TSVD_IO)
   include(cmake/io-dependencies.cmake)
   tsvd_find(fast_float fast_float/fast_float.h "" libfast-float-dev)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS io/*.cpp)
-  tsvd_library(io ${sources})
+  file(GLOB sources CONFIGURE_DEPENDS io/*.cpp io/charts/*.cpp io/compare/*.cpp io/results/*.cpp)
+  add_library(tsvd_around_readers OBJECT ${sources})
+  set_target_properties(tsvd_around_readers PROPERTIES UNITY_BUILD ${TSVD_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(tsvd_around_readers PRIVATE ${TSVD_AROUND_KERNELS})
+  target_compile_definitions(tsvd_around_readers PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
+  target_link_libraries(tsvd_around_readers PRIVATE tsvd::tsvd tsvd::archive)
+
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS io/bytes/*.cpp io/formats/*.cpp)
+  tsvd_library(io ${sources} $<TARGET_OBJECTS:tsvd_around_readers>)
   target_link_libraries(tsvd_io PUBLIC tsvd::tsvd
     PRIVATE tsvd::archive tsvd::zlib tsvd::matio tsvd::hdf5 tsvd::lzf tsvd::icu_detection tsvd::icu
     $<BUILD_INTERFACE:tsvd::fast_float>)
-  target_compile_options(tsvd_io PRIVATE ${TSVD_AROUND_KERNELS})
-  target_compile_definitions(tsvd_io PRIVATE TSVD_VERSION="${PROJECT_VERSION}")
   list(APPEND installed tsvd_io)
 endif()
 
