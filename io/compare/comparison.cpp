@@ -9,9 +9,9 @@ namespace tsvd {
 namespace detail {
 namespace {
 
-Accuracy accuracy_of(const Run& run, const Yardstick& yardstick) {
+Accuracy accuracy_of(const Run& run, const Yardstick& yardstick, double epsilon) {
   const Index k = std::ssize(run.values);
-  const Shape shape{.m = yardstick.long_side, .n = k, .entries = 0, .block = 1, .epsilon = yardstick.epsilon};
+  const Shape shape{.m = yardstick.long_side, .n = k, .entries = 0, .block = 1, .epsilon = epsilon};
   return {shape, k, run.tol};
 }
 
@@ -19,8 +19,8 @@ double norm_beside(const std::vector<double>& values, const Yardstick& yardstick
   return std::max({yardstick.norm, std::ranges::max(values), -std::ranges::min(values)});
 }
 
-bool meets_tolerance(const Run& run, const Yardstick& yardstick) {
-  const Accuracy accuracy = accuracy_of(run, yardstick);
+bool meets_tolerance(const Run& run, const Yardstick& yardstick, double epsilon) {
+  const Accuracy accuracy = accuracy_of(run, yardstick, epsilon);
   const double sigma_1 = norm_beside(run.values, yardstick);
   for (std::size_t i = 0; i < run.values.size(); ++i) {
     const double at_floor = accuracy.relative(accuracy.floor(sigma_1), run.values[i], sigma_1);
@@ -85,16 +85,17 @@ std::vector<double> wanted_of(std::vector<double> values, Index k, Which which) 
 }
 
 void report_residuals(Run& run, const std::vector<double>& norms, const Yardstick& yardstick) {
-  const Accuracy accuracy = accuracy_of(run, yardstick);
+  const Accuracy accuracy = accuracy_of(run, yardstick, yardstick.epsilon);
   const double sigma_1 = norm_beside(run.values, yardstick);
   for (std::size_t i = 0; i < norms.size(); ++i)
     run.report.residuals.push_back(accuracy.relative(norms[i], run.values[i], sigma_1));
-  run.report.converged = meets_tolerance(run, yardstick);
+  run.report.converged = meets_tolerance(run, yardstick, yardstick.epsilon);
   run.report.hint = run.report.converged ? "" : "a residual is above the tolerance";
 }
 
-void judge(Run& run, const Yardstick& yardstick) {
-  const Accuracy accuracy = accuracy_of(run, yardstick);
+void judge(Run& run, const Yardstick& yardstick, double epsilon) {
+  // Values agree only as far as the coarser of the run and the reference. Residuals and skew are the run's alone.
+  const Accuracy accuracy = accuracy_of(run, yardstick, std::max(epsilon, yardstick.epsilon));
   const std::vector<double>& reference = yardstick.reference;
   std::vector<double> values = run.values;
   std::ranges::sort(values, std::greater<>());
@@ -108,10 +109,10 @@ void judge(Run& run, const Yardstick& yardstick) {
   }
 
   // Vectors that come from u = A v / sigma are orthogonal only to about the tolerance.
-  const double most_skew = std::max(10 * run.tol, 1000 * yardstick.epsilon);
+  const double most_skew = std::max(10 * run.tol, 1000 * epsilon);
   if (!run.report.converged)
     run.failure = "not converged: " + run.report.hint;
-  else if (!meets_tolerance(run, yardstick))
+  else if (!meets_tolerance(run, yardstick, epsilon))
     run.failure = "its stopping rule left a residual above the tolerance";
   else if (!wrong.empty())
     run.failure = wrong;

@@ -59,8 +59,8 @@ std::vector<double> wanted_of(std::vector<double> values, Index k, Which which);
 
 /// Fills the report of a function's run from the residual norms of its triplets.
 void report_residuals(Run& run, const std::vector<double>& norms, const Yardstick& yardstick);
-/// Sets the run's error and failure, from its values, report and skew.
-void judge(Run& run, const Yardstick& yardstick);
+/// Sets the run's error and failure, from its values, report and skew. `epsilon` is that of the run's own precision.
+void judge(Run& run, const Yardstick& yardstick, double epsilon);
 
 /// Throws now what `write` would throw after all the runs.
 void require_writable(const std::string& stem);

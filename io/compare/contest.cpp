@@ -110,16 +110,14 @@ void Contest::run_options(Run& run, Options options, const Stock& stock) {
   options.tol = run.tol;
   options.seed = run.seed;
   take(run, stock.solve(k_, on_target(options)));
-  Yardstick coarser = yardstick_;  // of the run's precision and the reference's
-  coarser.epsilon = std::max(yardstick_.epsilon, stock.precision);
-  judge(run, coarser);
+  judge(run, yardstick_, stock.precision);
   if (how_.unrestarted && options.method != Method::randomized) run.unrestarted = unrestarted(options, stock);
 }
 
 void Contest::judge_own(Run& run, const Attempt& attempt) const {
   take(run, attempt);
   report_residuals(run, attempt.residual_norms, yardstick_);
-  judge(run, yardstick_);
+  judge(run, yardstick_, yardstick_.epsilon);
 }
 
 double Contest::tolerance(const Stock& stock) const { return how_.options.tol.value_or(usual_tolerance(stock)); }

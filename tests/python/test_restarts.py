@@ -215,3 +215,11 @@ def test_a_bad_request_is_refused_before_any_run(tmp_path):
         tsvd.compare({"A": A}, {"never": never}, output=tmp_path / "missing" / "out")
     with pytest.raises(TypeError, match="cannot set center"):
         tsvd.compare({"A": A}, {"never": never}, center=True)
+
+
+def test_a_run_in_double_on_a_float32_matrix_is_held_to_the_residuals_of_double():
+    dense = np.random.default_rng(0).standard_normal((600, 400), np.float32)
+    exact = {"precision": "double", "tol": 1e-12}
+    hasty = {**exact, "allowed": lambda sigma, sigma_1, tol: 1e-8 * sigma}
+    runs = tsvd.compare({"dense": dense}, {"exact": exact, "hasty": hasty}, k=3, seeds=1, unrestarted=False).runs
+    assert [run["failure"] for run in runs] == ["", "its stopping rule left a residual above the tolerance"]
