@@ -55,7 +55,7 @@ Driver::Driver(const Request& request, const Route& route, const Target& target,
       monitor_(monitor),
       convergence_(request, route, target),
       ranking_(request, route, convergence_),
-      search_(request, route, target, convergence_, ranking_),
+      search_(request, route, convergence_, ranking_),
       schedule_(request, route, target.degree()),
       watch_(watch_for(route)) {}
 

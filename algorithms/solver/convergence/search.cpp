@@ -27,14 +27,8 @@ double copy_width(Index b) {
 
 bool probes_guess(const Route& route) { return route.block < usual_block && is_krylov(route); }
 
-Search::Search(const Request& request, const Route& route, const Target& target, const Convergence& convergence,
-               const Ranking& ranking)
-    : request_(request),
-      route_(route),
-      target_(target),
-      convergence_(convergence),
-      ranking_(ranking),
-      round_{route.block} {
+Search::Search(const Request& request, const Route& route, const Convergence& convergence, const Ranking& ranking)
+    : request_(request), route_(route), convergence_(convergence), ranking_(ranking), round_{route.block} {
   if (route.start == Route::Start::fresh) return;
   round_.partial = probes_guess(route);
   round_.guessed = !round_.partial;
@@ -55,13 +49,13 @@ void Search::observe(const Ritz& ritz) {
 
 HostMatrix<> Search::goals(const Ritz& ritz, const Test& test) const {
   const HostView<> wanted = ritz.values.top_rows(std::min(test.wanted, ritz.values.rows()));
-  return entrywise([&](double value) { return goal(target_.height(value), test); }, wanted);
+  return entrywise([&](double value) { return goal(target().height(value), test); }, wanted);
 }
 
 void Search::look_beyond_wanted(const Ritz& ritz, Test& test) {
   for (Index i = 0; i < std::min(test.wanted, ritz.values.rows()); ++i) doubt_guess_at(ritz, i);
   look_at_next(ritz, test);
-  if (target_.which == Which::largest_magnitude && !probing()) look_at_other_end(ritz, test);
+  if (target().which == Which::largest_magnitude && !probing()) look_at_other_end(ritz, test);
   if (test.meets_rule && !round_.steps_to_converge) round_.steps_to_converge = steps();
 }
 
@@ -92,7 +86,7 @@ Index Search::searching_depth(const Test& test) const {
   return round_.depth - ceil_div(test.wanted + locked_in_round(), round_.b);
 }
 
-double Search::gap(double h, double level) const { return h < level ? target_.gap(h, level, convergence_.norm()) : 0; }
+double Search::gap(double h, double level) const { return h < level ? target().gap(h, level, convergence_.norm()) : 0; }
 
 /// Whether `depth` Lanczos steps rule out a value that lies a relative `gap` above all that they found. One random
 /// vector misses it with probability at most 1.648 sqrt(n) exp(-sqrt(gap) (2 depth - 1)) (Kuczynski and Wozniakowski,
@@ -215,12 +209,12 @@ bool Search::probe_ends(const Ritz& ritz, Test& test) {
   if (round_.may_have_missed) return true;
 
   const double precision = is_gram(request_, route_) ? request_.shape.epsilon : 0;
-  const auto theta = [&](double value) { return target_.eigenvalue(value); };
+  const auto theta = [&](double value) { return target().eigenvalue(value); };
   const auto residual_in_G = [&](double value, double residual) {
-    return residual * target_.residual_scale(value, convergence_.norm(), precision);
+    return residual * target().residual_scale(value, convergence_.norm(), precision);
   };
   SingleVectorProbe& probe = *round_.probe;
-  probe.step(target_.edges(clearly_above), entrywise(theta, ritz.values),
+  probe.step(target().edges(clearly_above), entrywise(theta, ritz.values),
              entrywise(residual_in_G, ritz.values, ritz.residuals),
              ritz.residuals(0) <= convergence_.goal(height(ritz, 0)));
   if (probe.rules_out()) return true;

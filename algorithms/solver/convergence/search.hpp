@@ -22,8 +22,7 @@ bool probes_guess(const Route& route);
 
 class Search {
  public:
-  Search(const Request& request, const Route& route, const Target& target, const Convergence& convergence,
-         const Ranking& ranking);
+  Search(const Request& request, const Route& route, const Convergence& convergence, const Ranking& ranking);
 
   // What the iteration has done.
 
@@ -76,7 +75,8 @@ class Search {
     std::optional<SingleVectorProbe> probe = {};
   };
 
-  double height(const Ritz& ritz, Index i) const { return target_.height(ritz.values(i)); }
+  const Target& target() const { return convergence_.target(); }
+  double height(const Ritz& ritz, Index i) const { return target().height(ritz.values(i)); }
   Index steps() const { return round_.earlier_depth + round_.depth; }
   Index searching_depth(const Test& test) const;
   double gap(double h, double level) const;
@@ -98,7 +98,6 @@ class Search {
 
   const Request& request_;
   const Route& route_;
-  const Target& target_;
   const Convergence& convergence_;
   const Ranking& ranking_;
   Round round_;
