@@ -43,11 +43,12 @@ Answer<T> run_on_tiles(const RowTiles<T>& A, const Job& job) {
   const GpuScope scope(gpu_of(job));
   const Cuda cuda = context_for(job);
   const Result<T, Cuda> found = solve_tiles(cuda, A, job);
-  const HostMatrix<T> U = download(found.U);  // not by to_host, which ranks on CPUs would have to join
-  const HostMatrix<T> V = download(found.V);
+  Result<T, Cpu> on_host(Cpu(job.options.threads));
+  on_host.U = to_device(download(found.U));  // not by to_host, which ranks on CPUs would have to join
+  on_host.V = to_device(download(found.V));
   Answer<T> answer = answer_without_vectors(found, cuda, job);
-  answer.result.U = to_device(U);
-  answer.result.V = to_device(V);
+  answer.result.U = std::move(on_host.U);
+  answer.result.V = std::move(on_host.V);
   return answer;
 }
 
