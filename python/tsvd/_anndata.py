@@ -61,9 +61,12 @@ def decompose(X: Any, genes: Array | None, k: int | None, options: dict[str, Any
     s, Vt = on_host(result.s), on_host(result.Vt)
     signs = signs_of_components(Vt)
     scores = on_host(result.U) * (signs * s)
-    variance = s**2 / (len(scores) - 1) if options["center"] else column_variances(scores)
-    total = total_variance(result, len(scores))
-    ratio = result.explained_variance_ratio if options["center"] else variance / (total or 1)
+    if options["center"]:
+        variance = s**2 / (len(scores) - 1)
+        ratio = result.explained_variance_ratio
+    else:
+        variance = column_variances(scores)
+        ratio = variance / (total_variance(result, len(scores)) or 1)
     return Components(scores, Vt * signs[:, None], np.asarray(ratio), variance)
 
 
