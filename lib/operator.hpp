@@ -15,6 +15,7 @@ struct OperatorProperties {
   double largest = 1;                      ///< the size of the entries, to a few powers of ten
   double precision;                        ///< the relative error of a product, to a small factor
   std::function<double()> frobenius = {};  ///< the norm, which a rank by energy needs; may be empty
+  bool fuses_exactly = true;               ///< whether a fused product rounds no more than two products do
 };
 
 /// The work done through an operator that counts.

@@ -19,6 +19,7 @@ class CentredMap : public Wrapper<T, D>, public FormsGram<T, D> {
       : Wrapper<T, D>(inner, inner.map().name), u_(A.left_vectors(1)), w_(A.right_vectors(1)), K_(A.device()) {
     factor_shift(shift);
     if (gamma_ > 0) prepare_gram();
+    this->fuses_exactly = gamma_ == 0;
   }
 
   void multiply(bool adjoint, T alpha, const View<T, D>& X, T beta, const View<T, D>& Y) const override {

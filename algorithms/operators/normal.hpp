@@ -60,6 +60,7 @@ inline double saved_by_forming(Index n, Index entries) { return 1 - flops(n, n) 
 /// When A'A is formed.
 enum class Forming {
   never,
+  not_even_in_part,  ///< as a fused product may do, if it is less exact than two
   at_once,
   /// Once it would have paid for itself. Nobody knows how long a flat spectrum takes, and with this rule a solve takes
   /// at most twice as long as it would have if that had been known.
@@ -71,7 +72,10 @@ template <Scalar T, Device D>
 class NormalMap : public LinearMap<T, D> {
  public:
   NormalMap(const Operator<T, D>& A, Forming forming, Interrupted interrupted = {})
-      : LinearMap<T, D>(A.right_vectors(0).device(), A.cols(), A.cols()), A_(A), interrupted_(std::move(interrupted)) {
+      : LinearMap<T, D>(A.right_vectors(0).device(), A.cols(), A.cols()),
+        A_(A),
+        interrupted_(std::move(interrupted)),
+        may_fuse_(forming != Forming::not_even_in_part || A.map().fuses_exactly) {
     if (forming == Forming::at_once) formed_ = formed_gram(A_, interrupted_);
     if (forming == Forming::when_overdue) overdue_after_ = forming_cost(A_);
   }
@@ -87,6 +91,10 @@ class NormalMap : public LinearMap<T, D> {
     if (formed_) {
       Z = beta * Z + alpha * *formed_ * X;
       A_.count(2 * X.cols(), 0);
+    } else if (!may_fuse_) {
+      Matrix<T, D> Y = A_.left_vectors(X.cols());
+      Y = A_ * X;
+      Z = beta * Z + alpha * A_.t() * Y;
     } else {
       apply_both(Z, beta, alpha, A_.t(), A_, X);  // one pass if A can fuse, and otherwise two
       could_have_saved_ += saved_by_forming(A_.cols(), A_.map().entries);
@@ -96,6 +104,7 @@ class NormalMap : public LinearMap<T, D> {
  private:
   Operator<T, D> A_;
   Interrupted interrupted_;
+  bool may_fuse_;
   // When it is formed changes the cost of a product, and not its value.
   mutable std::optional<Matrix<T, D>> formed_;
   mutable double could_have_saved_ = 0;  // in passes

@@ -10,9 +10,11 @@ double Accuracy::allowed(double sigma, double sigma_1) const {
   return limit;
 }
 
-double Accuracy::blur(double sigma, double sigma_1) const {
+double Accuracy::blur(double sigma, double sigma_1, double top) const {
   if (sigma_1 == 0) return 0;
-  return shape_.precision * sigma_1 * sigma_1 / std::max(std::abs(sigma), std::sqrt(shape_.precision) * sigma_1);
+  const double rounding = shape_.precision * sigma_1;
+  const double in_G = rounding * std::clamp(top, rounding, sigma_1);
+  return in_G / std::max(std::abs(sigma), std::sqrt(in_G));
 }
 
 double Accuracy::attainable(double sigma, double sigma_1) const {
@@ -35,9 +37,9 @@ double Accuracy::floor(double sigma_1) const {
   return margin * shape_.precision * std::sqrt(static_cast<double>(shape_.m)) * sigma_1;
 }
 
-bool Accuracy::gram_resolves(double sigma, double sigma_1) const {
+bool Accuracy::gram_resolves(double sigma, double sigma_1, double top) const {
   if (rank_.k == shape_.n) return true;  // the basis is then the whole space, and the finish a full SVD
-  return blur(sigma, sigma_1) <= std::max(allowed(sigma, sigma_1) / 2, resolution(sigma_1));
+  return blur(sigma, sigma_1, top) <= std::max(allowed(sigma, sigma_1) / 2, resolution(sigma_1));
 }
 
 bool Accuracy::holds_through_gram(double residual, double sigma, double sigma_1) const {

@@ -23,7 +23,9 @@ class Accuracy {
   /// The estimate of a residual norm at which Golub-Kahan, or Lanczos on A itself, stops improving.
   double attainable(double sigma, double sigma_1) const;
   /// The same for an iteration on A'A: the error that rounding in A'A leaves near sigma.
-  double blur(double sigma, double sigma_1) const;
+  /// The error of A'(A x) lies mostly along the first vectors. So it is less in a later stage, in which the values
+  /// above `top` are projected out.
+  double blur(double sigma, double sigma_1, double top = impossible) const;
   /// Golub-Kahan usually reaches this residual norm, so nothing above it is put down to rounding without a try.
   double resolution(double sigma_1) const;
   /// A measured residual that has stopped falling counts as converged below this.
@@ -31,7 +33,7 @@ class Accuracy {
 
   /// Whether the Ritz values of A'A are exact enough near sigma to decide anything by: what has converged, what is a
   /// copy, and how many values there are.
-  bool gram_resolves(double sigma, double sigma_1) const;
+  bool gram_resolves(double sigma, double sigma_1, double top = impossible) const;
   /// Whether a residual norm that was measured through A'A meets the rule, whatever the blur has hidden.
   bool holds_through_gram(double residual, double sigma, double sigma_1) const;
   /// Whether such a residual is the one that the returned u and v have, to well within the floor.

@@ -14,7 +14,7 @@ StallWatch watch_for(const Route& route) {
 
 }  // namespace
 
-Outcome Driver::run(Subspace& space) {
+Outcome Driver::run(Subspace& space, const std::function<void()>& deflate) {
   while (true) {
     expand(space);
     const bool test_now =
@@ -23,7 +23,11 @@ Outcome Driver::run(Subspace& space) {
 
     const Ritz ritz = test(space);
     if (test_.blurred && has_better_route(Ending::blurred)) return outcome(Ending::blurred, space.capacity());
-
+    if (test_.ends_stage && !monitor_.cancelled()) {
+      begin_stage(space, ritz);
+      deflate();
+      continue;
+    }
     if (test_.settled) {
       lock(space, ritz, test_.converged);
       if (space.exhausted() || !search_.needs_another_round()) return outcome(Ending::settled, space.capacity());
@@ -56,6 +60,7 @@ Driver::Driver(const Request& request, const Route& route, const Target& target,
       convergence_(request, route, target),
       ranking_(request, route, convergence_),
       search_(request, route, convergence_, ranking_),
+      stages_(request, route, convergence_),
       schedule_(request, route, target.degree()),
       watch_(watch_for(route)) {}
 
@@ -122,12 +127,13 @@ void Driver::judge(const Ritz& ritz, bool exhausted) {
     const HostView<> wanted = ritz.values.top_rows(std::min(test_.wanted, ritz.values.rows()));
     convergence_.judge_wanted(ritz, entrywise(goal, wanted), test_);
   } else {
-    convergence_.judge_wanted(ritz, search_.goals(ritz, test_), test_);
+    convergence_.judge_wanted(ritz, goals(ritz), test_);
     search_.look_beyond_wanted(ritz, test_);
   }
+  test_.ends_stage = stages_.end_at(ritz, test_);
   test_.wanted = ranking_.affordable(test_);
   schedule_.tested(test_.distance);
-  monitor_.record_test(test_.progress);
+  if (std::ssize(test_.progress.values) >= request_.rank.k) monitor_.record_test(test_.progress);
 }
 
 /// Takes the first `count` Ritz vectors out of the iteration, and returns the Ritz pairs that are left.
@@ -140,6 +146,16 @@ Ritz Driver::lock(Subspace& space, const Ritz& ritz, Index count) {
   ranking_.lock(ritz, count);
   test_.wanted -= count;
   return space.lock(ritz, count);
+}
+
+/// Locks what this stage has resolved, and drops the rest of it, which the rounding of those values has spoiled.
+void Driver::begin_stage(Subspace& space, const Ritz& ritz) {
+  lock(space, ritz, test_.converged);
+  ++stage_;
+  convergence_.begin_stage();
+  search_.begin_stage();
+  watch_ = watch_for(route_);
+  space.restart_at_random(route_.block);
 }
 
 /// Looks for values that the last round may have missed, such as more copies, from a new random block.
@@ -200,10 +216,17 @@ Outcome Driver::give_up(Subspace& space, const Ritz& ritz, Ending why) {
   return outcome(why, space.capacity());
 }
 
+/// For each wanted pair, the residual norm at which it has converged.
+HostMatrix<> Driver::goals(const Ritz& ritz) const {
+  HostMatrix<> lowest = search_.goals(ritz, test_);
+  stages_.lower(lowest, ritz, test_);
+  return lowest;
+}
+
 /// What the hook's functions see.
 Cycle Driver::cycle(const Subspace& space, const Ritz& ritz) const {
   Cycle shown = space.cycle(ritz, test_.wanted, monitor_.report().restarts);
-  shown.goals = search_.goals(ritz, test_);
+  shown.goals = goals(ritz);
   return shown;
 }
 
@@ -216,6 +239,7 @@ Outcome Driver::outcome(Ending ending, Index r) const {
           .norm = convergence_.norm(),
           .work = schedule_.work(),
           .basis = r,
+          .stages = stage_,
           .estimates = test_.progress,
           .values = first_cycle_.values,
           .residuals = first_cycle_.residuals};

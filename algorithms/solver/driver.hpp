@@ -3,6 +3,7 @@
 
 #include <tsvd/algorithms/solver/convergence/schedule.hpp>
 #include <tsvd/algorithms/solver/convergence/search.hpp>
+#include <tsvd/algorithms/solver/convergence/stages.hpp>
 #include <tsvd/algorithms/solver/convergence/stall.hpp>
 #include <tsvd/algorithms/solver/monitor.hpp>
 #include <tsvd/algorithms/solver/workspace.hpp>
@@ -21,8 +22,8 @@ class Driver {
   Driver(const Request& request, const Route& route, const Target& target, const Site& site, Monitor& monitor);
 
   /// Iterates until the wanted vectors are locked. If it must end sooner the best so far are, unless the policy has
-  /// another route.
-  Outcome run(Subspace& space);
+  /// another route. `deflate` prepares the empty subspace for a later stage.
+  Outcome run(Subspace& space, const std::function<void()>& deflate);
   /// The same for subspace iteration, of which `round(r)` makes one round on r vectors or more.
   Outcome run(const std::function<Ritz(Index r)>& round);
 
@@ -36,12 +37,14 @@ class Driver {
   Ritz test(const Subspace& space);
   void judge(const Ritz& ritz, bool exhausted);
   Ritz lock(Subspace& space, const Ritz& ritz, Index count);
+  void begin_stage(Subspace& space, const Ritz& ritz);
   void begin_round(Subspace& space);
   bool end_cycle(const Ritz& ritz);
   Index basis_needed(const Subspace& space, bool stalled) const;
   void restart(Subspace& space, const Ritz& ritz);
   Outcome give_up(Subspace& space, const Ritz& ritz, Ending why);
 
+  HostMatrix<> goals(const Ritz& ritz) const;
   Cycle cycle(const Subspace& space, const Ritz& ritz) const;
   void count_search(const Counts& before);
   Outcome outcome(Ending ending, Index r) const;
@@ -55,9 +58,11 @@ class Driver {
   Convergence convergence_;
   Ranking ranking_;
   Search search_;
+  Stages stages_;
   TestSchedule schedule_;
   StallWatch watch_;
-  Test test_;         // the last one
+  Test test_;  // the last one
+  Index stage_ = 1;
   Index cycles_ = 0;  // that have ended
   Ritz first_cycle_;  // until the second ends, if the first locked nothing
   Index stalls_ = 0;  // in a basis that could not grow, since the last value converged

@@ -83,6 +83,7 @@ Route iteration(const Request& request, Kind kind, Start start, const Route::Pas
   route.expand = expansion(request, route.block);
   route.finish = finish_after(request, route);
   if (is_gram(request, route)) route.forming = forming(request);
+  route.in_stages = is_gram(request, route) && request.is_auto() && request.target.traits.dominant;
   if (kind == Kind::block_lanczos && start != Start::last_result) route.drift = drift(request);
   // Whoever limits the work or the basis has said how long to go on.
   const bool is_limited = request.options.max_restarts || request.options.basis > 0;
@@ -164,6 +165,14 @@ std::optional<Route> faster(const Request& request, const Route& route, const Ou
   return filtered.filter ? std::optional(filtered) : std::nullopt;
 }
 
+/// Stages resolve the largest values. Nothing can be locked above the smallest, so those take Golub-Kahan. It keeps
+/// nothing, not even the norm, and so starts as the method `lanczos` would.
+std::optional<Route> without_blur(const Request& request, const Route& route) {
+  if (!request.is_auto() || route.in_stages) return std::nullopt;
+  const Kind kind = request.target.traits.dominant ? Kind::block_lanczos : Kind::golub_kahan;
+  return iteration_like(request, route, kind, route.start, 0);
+}
+
 // What follows a result whose measured residuals fall short.
 
 /// An iteration from that result with a lower aim, if one could do better.
@@ -211,9 +220,8 @@ std::optional<Route> next(const Request& request, const Route& route, const Outc
       return more_exact(request, route, outcome);
     case Ending::slow:
       return faster(request, route, outcome);
-    case Ending::blurred:  // it keeps nothing, not even the norm, and so starts as the method `lanczos` would
-      if (!request.is_auto()) return std::nullopt;
-      return iteration_like(request, route, Kind::golub_kahan, route.start, 0);
+    case Ending::blurred:
+      return without_blur(request, route);
     case Ending::misled:
       return iteration_like(request, route, route.kind, Start::fresh, route.past.norm);
     case Ending::declined:

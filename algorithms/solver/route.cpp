@@ -49,6 +49,7 @@ std::string name_of(const Request& request, const Route& route, const Outcome& o
   std::string name = name_of_kind(route.kind, request.target.traits.squared ? normal : "A");
   if (route.filter) name += fmt::format(", with a Chebyshev filter of degree {}", route.filter->degree);
   if (route.expand && route.expand != &request.options.expand) name += ", narrowed";
+  if (outcome.stages > 1) name += fmt::format(", in {} stages", outcome.stages);
   if (route.kind == Route::Kind::dense) return name;
   if (route.start == Route::Start::guess) name += ", from the guess";
   if (route.start == Route::Start::last_result) name += ", from the last result";

@@ -33,6 +33,7 @@ struct Route {
   Forming forming = Forming::never;
   const Expansion* expand = nullptr;  ///< null for full steps
   Finish finish = Finish::full;
+  bool in_stages = false;  ///< whether it locks what A'A resolves, and goes on without that for the values below
 
   double aim = 0.5;          ///< estimates must reach this share of what is allowed, since the finish mixes residuals
   double drift = 0;          ///< how far from orthonormal the basis may be; 0 for rounding
@@ -71,6 +72,7 @@ struct Outcome {
   double work = 0;      ///< what the iteration has cost, in flops
   Index basis = 0;      ///< r, at the end
   bool formed = false;  ///< whether A'A was
+  Index stages = 1;
   Progress estimates = {};
 
   /// With vectors, the measured values and residual norms. After a first cycle that locked nothing, all of its Ritz

@@ -127,7 +127,10 @@ class Runner {
     const std::unique_ptr<SubspaceOn<T, D>> space = (this->*make)(G, problem.target(), route);
     if (start.cols() > 0) space->start(start);
     Driver driver(request_, route, problem.target(), site_, monitor_);
-    Outcome outcome = driver.run(*space);
+    Outcome outcome = driver.run(*space, /*deflate=*/[&] {
+      space->deflate(problem.G(Forming::not_even_in_part));
+      if (start.cols() > 0) space->start(start);
+    });
     found.G = take_formed(G);
     if (!has_vectors(outcome.ending)) return outcome;
 

@@ -39,9 +39,19 @@ class BlockLanczos : public Factorization<T, D> {
     if (drift_) sketch(now);
     const Steps step(G_.device(), label_);
     step("product"), now.W = G_ * now.Q;
+    if (deflated_ > 0) {
+      const View<T, D> V = this->columns(0, deflated_);
+      step("deflate"), now.W -= V * (V.t() * now.W);
+    }
     step("basis");
     const auto [H, R] = this->close_step(now, now.coupled + w, sweep_only_on_drift(now));
     small_.append(cast<double>(H.bottom_rows(w)), cast<double>(R));
+  }
+
+  void deflate(const Operator<T, D>& G) override {
+    G_ = G;
+    deflated_ = this->locked_count();
+    small_.begin_stage();
   }
 
   bool squared() const override { return true; }
@@ -76,6 +86,7 @@ class BlockLanczos : public Factorization<T, D> {
   std::string_view label_;
   LanczosProjection small_;
   std::optional<Drift<T, D>> drift_;
+  Index deflated_ = 0;  // the locked vectors of earlier stages
 };
 
 }  // namespace detail

@@ -14,6 +14,9 @@ class LanczosProjection final : public Projection {
   /// The first columns Q of Xnext join X. H is Xnext' G Q, and R couples Q to the vectors that are new in Xnext.
   void append(const HostView<>& H, const HostView<>& R);
 
+  /// The vectors that are locked by now are projected out of G.
+  void begin_stage() { largest_locked_ = 0; }
+
   HostMatrix<> coupling() const override { return next_rows(); }
   Ritz ritz() const override;
   HostMatrix<> residual_vectors(const Ritz& ritz) const override;
@@ -26,7 +29,7 @@ class LanczosProjection final : public Projection {
   bool unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const;
 
   double precision_;
-  double largest_locked_ = 0;  ///< the largest magnitude of a locked value
+  double largest_locked_ = 0;  ///< the largest magnitude of a value that this stage has locked
 };
 
 }  // namespace tsvd::detail

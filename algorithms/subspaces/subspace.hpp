@@ -63,6 +63,9 @@ class SubspaceOn : public Subspace {
  public:
   /// Empties X, and begins from orth(X0). Random columns make X0 up to a block.
   virtual void start(const View<T, D>& X0) = 0;
+  /// For an empty X: goes on with this form of G, from whose products the locked vectors are projected out. Their
+  /// values then no longer set the scale of its rounding. Golub-Kahan, which never squares them, has no such need.
+  virtual void deflate(const Operator<T, D>& /*G*/) {}
   /// Ends the iteration, and gives the locked vectors.
   virtual View<T, D> only_locked() && = 0;
   /// Their partners on the long side, if it keeps them.

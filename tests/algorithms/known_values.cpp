@@ -46,17 +46,19 @@ Result<T, Cpu> solve_and_check(const KnownProblem<T>& problem, Method method, co
 
 TEST_CASE_TEMPLATE("auto and lanczos find the known values, and gram does or says that it has not", T, double, float) {
   const int cases = repeats(250);
-  int by_gram = 0;
+  int in_stages = 0;
+  int by_golub_kahan = 0;
   for (int i = 0; i < cases; ++i) {
     const int seed = std::is_same_v<T, float> ? 2 * i + 1 : 2 * i;
     const KnownProblem<T> problem = known_problem<T>(seed);
-    if (solve_and_check(problem, Method::automatic).method == Method::gram) ++by_gram;
+    const auto found = solve_and_check(problem, Method::automatic);
+    in_stages += found.routes.back().name.find("stages") != std::string::npos ? 1 : 0;
+    by_golub_kahan += found.method == Method::lanczos ? 1 : 0;
     solve_and_check(problem, Method::lanczos);
     solve_and_check(problem, Method::gram);
   }
-  // Both of auto's routes are taken.
-  CHECK(by_gram > cases / 3);
-  CHECK(cases - by_gram > cases / 10);
+  CHECK(in_stages > cases / 10);
+  CHECK(by_golub_kahan < cases / 50);  // which only mends a result whose measured residuals fall short
 }
 
 TEST_CASE_TEMPLATE("narrowing and the restarts that widen Xnext keep the same promises", T, double, float) {

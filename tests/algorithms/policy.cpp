@@ -109,7 +109,8 @@ TEST_CASE("the route after the first") {
       {sparse, gram, measured({2, 1}, {1e-9, 1e-7}), "block Lanczos on A'A, from the last result; b = 4, r = 68"},
       {sparse, gram, measured({2, 1e-6}, {1e-9, 1e-9}), "none"},  // nothing mends the blur of a named method
       {sparse, lanczos, measured({2, 1}, {1e-9, 1e-7}), "Golub-Kahan, from the last result; b = 4, r = 68"},
-      {sparse, {}, {.ending = Ending::blurred}, "Golub-Kahan; b = 4, r = 68"},
+      {sparse, {}, {.ending = Ending::blurred}, "none"},  // it goes on in stages
+      {sparse, smallest, {.ending = Ending::blurred}, "Golub-Kahan; b = 4, r = 68"},
       {sparse, gram, {.ending = Ending::blurred}, "none"},
       {sparse, {}, {.ending = Ending::limit}, "none"},
       {sparse, {}, {.ending = Ending::cancelled}, "none"},

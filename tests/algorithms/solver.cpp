@@ -39,12 +39,12 @@ TEST_CASE("the result unpacks, and non-convergence throws with the best result a
   }
 }
 
-TEST_CASE("auto goes on with Golub-Kahan where A'A falls short; a named method is never swapped") {
+TEST_CASE("auto goes on in stages where A'A falls short; a named method is never swapped") {
   const MatrixXd A = rotated(200, 150, {1, 1e-3, 1e-6, 5e-7, 2e-7, 1e-7, 9e-8, 8e-8, 7e-8, 6e-8, 5e-8, 4e-8});
   const Solver& solve = solvers()[0];
   const Answer automatic = solve(A, Layout::by_rows, 4);
   CHECK(automatic.converged);
-  CHECK(automatic.method == Method::lanczos);
+  CHECK(automatic.routes.back().name.ends_with("in 2 stages"));
   const Answer gram = solve(A, Layout::by_rows, 4, {.method = Method::gram});
   CHECK(!gram.converged);
   CHECK(gram.method == Method::gram);

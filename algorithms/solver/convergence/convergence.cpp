@@ -4,7 +4,15 @@ namespace tsvd::detail {
 
 void Convergence::observe(const Ritz& ritz) {
   norm_ = std::max(norm_, target_.norm_shown_by(ritz.values));
+  top_ = std::max(top_, ritz.values(0));
   top_residual_ = ritz.residuals(0);
+}
+
+double Convergence::attainable(double h) const {
+  if (top_ == impossible) return detail::attainable(request_, route_, h, norm_);
+  // A later stage goes as far below the rounding of sigma_1 as Golub-Kahan would.
+  const Accuracy& accuracy = request_.accuracy;
+  return accuracy.blur(h, norm_, top_) * accuracy.attainable(h, norm_) / accuracy.attainable(norm_, norm_);
 }
 
 bool Convergence::judge(const Ritz& ritz, Index i, double most, Test& test) const {

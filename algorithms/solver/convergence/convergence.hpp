@@ -16,6 +16,7 @@ struct Test {
   bool blurred = false;   ///< whether the answer depends on a value that A'A does not resolve
   Progress progress = {};
 
+  bool ends_stage = false;
   Index converged = 0;        ///< how many of the leading wanted pairs have
   bool settled = false;       ///< whether this round has found all that it can
   double distance = 0;        ///< the sum of log(residual / goal) over what has not converged
@@ -35,12 +36,21 @@ class Convergence {
   /// The largest magnitude of any value so far.
   double norm() const { return norm_; }
 
+  /// All that is locked by now is projected out of G.
+  void begin_stage() { top_ = 0; }
+  /// The largest magnitude of a value that is left in G.
+  double top() const { return std::min(top_, norm_); }
+  /// Whether the route's Ritz values are exact enough near this value to decide anything by.
+  bool resolves(double value) const {
+    return !is_gram(request_, route_) || request_.accuracy.gram_resolves(value, norm_, top_);
+  }
+
   /// The residual norm at which a value of that height has converged: what the stopping rule allows, or rounding.
   double goal(double h) const { return std::max(route_.aim * request_.accuracy.allowed(h, norm_), reachable(h)); }
   /// The least that can be asked for.
   double reachable(double h) const { return accepts_rounding_ ? stall_level(h) : attainable(h); }
   /// Where rounding stops this route, in theory.
-  double attainable(double h) const { return detail::attainable(request_, route_, h, norm_); }
+  double attainable(double h) const;
 
   /// Whether the i-th residual norm is at most `most`. If not, the test learns by how much it misses.
   bool judge(const Ritz& ritz, Index i, double most, Test& test) const;
@@ -57,6 +67,7 @@ class Convergence {
   const Route& route_;
   const Target& target_;
   double norm_;
+  double top_ = impossible;  // the largest value of a later stage
   double top_residual_ = 0;
   bool accepts_rounding_ = false;
 };

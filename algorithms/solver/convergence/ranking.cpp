@@ -32,7 +32,7 @@ Test Ranking::rank(const Ritz& ritz) const {
   const bool falls = convergence_.target().which == Which::smallest;
   const bool least_is_known = falls || roughly_known || request_.rank.by_threshold();
   const double least = falls ? values[0].value : test.level;
-  test.blurred = is_gram(request_, route_) && least_is_known && !accuracy.gram_resolves(least, norm);
+  test.blurred = least_is_known && !convergence_.resolves(least);
   return test;
 }
 

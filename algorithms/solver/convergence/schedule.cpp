@@ -25,8 +25,10 @@ bool TestSchedule::due() const {
   constexpr double negligible = 20;
   constexpr double affordable = 3;
   const double test = cost_of_test();
-  if (active_ + locked_ < request_.rank.k) return false;
-  if (work_since_test_ >= negligible * test) return true;
+  // Before there are k values, a test can only show that a stage has ended.
+  const bool is_early = active_ + locked_ < request_.rank.k;
+  if (work_since_test_ >= negligible * test) return !is_early || route_.in_stages;
+  if (is_early) return false;
   return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !route_.skips_tests);
 }
 

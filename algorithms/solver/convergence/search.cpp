@@ -29,9 +29,16 @@ bool probes_guess(const Route& route) { return route.block < usual_block && is_k
 
 Search::Search(const Request& request, const Route& route, const Convergence& convergence, const Ranking& ranking)
     : request_(request), route_(route), convergence_(convergence), ranking_(ranking), round_{route.block} {
-  if (route.start == Route::Start::fresh) return;
-  round_.partial = probes_guess(route);
-  round_.guessed = !round_.partial;
+  begin_stage();
+}
+
+void Search::begin_stage() {
+  const bool is_fresh = route_.start == Route::Start::fresh;
+  round_ = {.b = route_.block,
+            .locked_before = std::ssize(ranking_.locked()),
+            .random = is_fresh && request_.options.start.cols() == 0,
+            .guessed = !is_fresh && !probes_guess(route_),
+            .partial = !is_fresh && probes_guess(route_)};
 }
 
 void Search::start_over(Index wanted) {
@@ -103,7 +110,7 @@ bool Search::rules_out(double gap, Index depth) const {
 /// The goal of the stopping rule, lowered where a larger value could hide behind this one and its neighbours.
 double Search::goal(double h, const Test& test) const {
   const double usual = convergence_.goal(h);
-  const bool is_callers_block = round_.locked_before == 0 && request_.options.start.cols() > 0;
+  const bool is_callers_block = !round_.random && request_.options.start.cols() > 0;
   if (is_callers_block) return usual;  // for which the caller answers
   if (round_.guessed) return revealing_residual(h) > 0 ? std::min(usual, revealing_residual(h)) : usual;
   return on_plateau(h) ? plateau_goal(h, test) : usual;
@@ -158,11 +165,19 @@ void Search::doubt_guess_at(const Ritz& ritz, Index i) {
     round_.may_have_missed = true;
 }
 
-/// With a threshold, or in a later round, nobody knows how many values there are to find. After a guess, the count may
-/// be met by the wrong ones. In these cases the first unwanted value must be shown to lie below the level, and is
-/// wanted until it is.
+/// Whether nobody knows how many values this round has to find: with a threshold, or where they would displace those of
+/// an earlier round.
+bool Search::is_open_ended(const Test& test) const {
+  const auto is_at_stake = [&](const Ranking::Value& value) { return value.height <= test.level; };
+  const auto earlier = ranking_.locked().begin();
+  return request_.rank.by_threshold() || is_later_round_ ||
+         std::any_of(earlier, earlier + round_.locked_before, is_at_stake);
+}
+
+/// In an open-ended round, and after a guess, whose count may be met by the wrong values, the first unwanted value must
+/// be shown to lie below the level. It is wanted until it is.
 void Search::look_at_next(const Ritz& ritz, Test& test) {
-  const bool open_ended = round_.locked_before > 0 || request_.rank.by_threshold();
+  const bool open_ended = is_open_ended(test);
   if (!open_ended && !round_.guessed) return;
   const Index i = test.wanted;
   bool shown = test.settled && i < ritz.values.rows();
@@ -170,8 +185,7 @@ void Search::look_at_next(const Ritz& ritz, Test& test) {
   if (probing()) {
     shown = probe_ends(ritz, test) && test.settled;
   } else if (shown && open_ended) {
-    const bool random_start = round_.locked_before > 0 || (!round_.guessed && request_.options.start.cols() == 0);
-    const bool depth_counts = random_start && is_krylov(route_);
+    const bool depth_counts = round_.random && is_krylov(route_);
     shown =
         judge(ritz, i, test) || (depth_counts && rules_out(gap(height(ritz, i), test.level), searching_depth(test)));
   }
@@ -211,7 +225,7 @@ bool Search::probe_ends(const Ritz& ritz, Test& test) {
   const double precision = is_gram(request_, route_) ? request_.shape.epsilon : 0;
   const auto theta = [&](double value) { return target().eigenvalue(value); };
   const auto residual_in_G = [&](double value, double residual) {
-    return residual * target().residual_scale(value, convergence_.norm(), precision);
+    return residual * target().residual_scale(value, convergence_.top(), precision);
   };
   SingleVectorProbe& probe = *round_.probe;
   probe.step(target().edges(clearly_above), entrywise(theta, ritz.values),

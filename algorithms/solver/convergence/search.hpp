@@ -49,6 +49,8 @@ class Search {
   bool needs_another_round() const;
   /// Begins one from random vectors, and returns how many.
   Index begin_round();
+  /// Begins one as the first began. It sees all that the rounds before it have missed.
+  void begin_stage();
 
   Index locked_in_round() const { return std::ssize(ranking_.locked()) - round_.locked_before; }
   /// Whether this round looks for what earlier ones missed.
@@ -65,6 +67,7 @@ class Search {
   struct Round {
     Index b;                  ///< the width of its block
     Index locked_before = 0;  ///< how many values earlier rounds locked
+    bool random = true;       ///< whether it started from random vectors alone
     bool guessed = false;     ///< whether it started from a guess, and answers for what that lacks
     bool partial = false;
     bool may_have_missed = false;      ///< a value, by the guess, by a restart, or as a probe that cannot tell
@@ -77,6 +80,7 @@ class Search {
 
   const Target& target() const { return convergence_.target(); }
   double height(const Ritz& ritz, Index i) const { return target().height(ritz.values(i)); }
+  bool is_open_ended(const Test& test) const;
   Index steps() const { return round_.earlier_depth + round_.depth; }
   Index searching_depth(const Test& test) const;
   double gap(double h, double level) const;
