@@ -16,6 +16,7 @@ struct OperatorProperties {
   double precision;                        ///< the relative error of a product, to a small factor
   std::function<double()> frobenius = {};  ///< the norm, which a rank by energy needs; may be empty
   bool fuses_exactly = true;               ///< whether a fused product rounds no more than two products do
+  bool symmetric = false;  ///< whether both products are one and the same, so that there is nothing to compare
 };
 
 /// The work done through an operator that counts.

@@ -36,6 +36,7 @@ Operator<T, D> symmetric_part(const Operator<T, D>& A) {
   // The eigenvalues of A and of its symmetric part differ by about the square of the asymmetry, which these keep within
   // the default tolerance.
   constexpr double most_asymmetry = std::same_as<T, float> ? 1e-2 : 1e-4;
+  if (A.map().symmetric) return A;
   const Steps step(A.device(), "prepare symmetry");
   const Operator<T, D> in_range = scaled(A).counting();
   Rng rng{0x5e1f};

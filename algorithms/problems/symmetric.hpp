@@ -24,19 +24,32 @@ class SymmetricProblem final : public Problem<T, D> {
     HostMatrix<> H;
     SmallEigh<double> small;
     step("orthonormalize"), basis = factor_lazily(V, rng);
-    step("product"), H = cast<double>(to_host(V.t() * (A * V)));
+    Matrix<T, D> W = A.left_vectors(V.cols());
+    step("product"), W = A * V;
+    H = cast<double>(to_host(V.t() * W));
     step("rotate");
     if (basis.Z) H = basis.Z->t() * H * *basis.Z;
     with_lapack_threads(A.device().threads(), [&] { small = eigh(0.5 * (H + H.t())); });
-    V = V * to_device(cast<T>(basis.after(small.vectors)));
-    Triplets<T, D> x{A.left_vectors(0), cast<T>(small.values), std::move(V)};
+    Matrix<T, D> Y(A.device());
+    Y = to_device(cast<T>(basis.after(small.vectors)));
+    V = V * Y;
+    // Where products may be dear, those that have been made are turned with V, and serve for the residuals too.
+    if (goal.shape.has_entries)
+      W = A.left_vectors(0);
+    else
+      W = W * Y;
+    Triplets<T, D> x{std::move(W), cast<T>(small.values), std::move(V)};
     keep_most_wanted(x, goal);
 
     step("check");
     const Matrix<T, D> norms(A.device(), x.s.rows(), 1);
     Matrix<T, D> lambda(A.device());
     lambda = to_device(x.s);
-    residual_norms<T, D>(norms, A, x.V, x.V, lambda, goal.shape);
+    if (x.U.cols() > 0)
+      norms.col(0) = column_norms(x.U - x.V * diag(lambda));
+    else
+      residual_norms<T, D>(norms, A, x.V, x.V, lambda, goal.shape);
+    x.U = A.left_vectors(0);
     return {std::move(x), cast<double>(to_host(norms)), "by Rayleigh-Ritz"};
   }
 

@@ -17,8 +17,7 @@ StallWatch watch_for(const Route& route) {
 Outcome Driver::run(Subspace& space, const std::function<void()>& deflate) {
   while (true) {
     expand(space);
-    const bool test_now =
-        search_.probing() || schedule_.due() || chooses(space) || space.full() || monitor_.cancelled();
+    const bool test_now = schedule_.due() || chooses(space) || space.full() || monitor_.cancelled();
     if (!test_now) continue;
 
     const Ritz ritz = test(space);
@@ -29,10 +28,8 @@ Outcome Driver::run(Subspace& space, const std::function<void()>& deflate) {
       continue;
     }
     if (test_.settled) {
-      lock(space, ritz, test_.converged);
-      if (space.exhausted() || !search_.needs_another_round()) return outcome(Ending::settled, space.capacity());
-      begin_round(space);
-      continue;
+      if (go_on_searching(space, ritz)) continue;
+      return outcome(Ending::settled, space.capacity());
     }
     if (monitor_.cancelled()) return give_up(space, ritz, Ending::cancelled);
     if (chooses(space)) select(space, ritz);
@@ -65,7 +62,7 @@ Driver::Driver(const Request& request, const Route& route, const Target& target,
       watch_(watch_for(route)) {}
 
 Outcome Driver::run(const std::function<Ritz(Index r)>& round) {
-  for (Index r = route_.basis;; r = basis_size(request_, route_.kind, test_.wanted)) {
+  for (Index r = route_.basis;; r = basis_size(request_, route_.kind, test_.wanted, route_.block)) {
     const Ritz ritz = round(r);
     const Index size = ritz.values.rows();
     const bool exhausted = size == request_.shape.n;
@@ -89,7 +86,9 @@ void Driver::expand(Subspace& space) {
   if (space.step_width() < space.width()) search_.leave_waiting();
   space.expand();
   search_.count_step();
-  schedule_.count_step(space.size(), space.locked_count(), /*read_A=*/monitor_.counts().passes > before.passes);
+  if (search_.probing()) search_.count_probe_step(space.coupling());
+  schedule_.count_step(space.block(), space.size(), space.locked_count(),
+                       /*read_A=*/monitor_.counts().passes > before.passes);
   count_search(before);
   monitor_.poll();
 }
@@ -113,7 +112,7 @@ void Driver::select(Subspace& space, const Ritz& ritz) {
 Ritz Driver::test(const Subspace& space) {
   const Steps step(site_.context, "test");
   Ritz ritz = space.ritz();
-  judge(ritz, space.exhausted());
+  judge(ritz, space.exhausted() && set_aside_ == 0);
   return ritz;
 }
 
@@ -158,11 +157,26 @@ void Driver::begin_stage(Subspace& space, const Ritz& ritz) {
   space.restart_at_random(route_.block);
 }
 
+/// Ends a round that has settled, and begins another if that could change the answer.
+bool Driver::go_on_searching(Subspace& space, const Ritz& ritz) {
+  const Ritz rest = lock(space, ritz, test_.converged);
+  if (set_aside_ > 0) space.unlock(set_aside_);
+  if (space.exhausted() || !search_.needs_another_round()) return false;
+  set_aside_ = search_.set_aside(rest);
+  if (set_aside_ > 0) space.lock(rest, set_aside_);
+  begin_round(space);
+  return true;
+}
+
 /// Looks for values that the last round may have missed, such as more copies, from a new random block.
 void Driver::begin_round(Subspace& space) {
   watch_ = watch_for(route_);
-  space.restart_at_random(search_.begin_round());
-  space.reserve(basis_size(request_, route_.kind, space.locked_count() + 1));
+  const auto basis_for = [&](Index b) { return basis_size(request_, route_.kind, space.locked_count() + 1, b); };
+  Index b = search_.next_block();
+  if (b > std::max(space.block(), usual_block) && !has_room_to_grow(space, basis_for(b))) b = space.block();
+  search_.begin_round(b);
+  space.restart_at_random(b);
+  space.reserve(basis_for(b));
 }
 
 /// Returns whether the last cycles have made no progress, and rounding is not the reason.
@@ -176,12 +190,16 @@ bool Driver::end_cycle(const Ritz& ritz) {
 
 /// r for the values that are wanted by now, or more if the basis has stalled and there is room.
 Index Driver::basis_needed(const Subspace& space, bool stalled) const {
-  const Index r = basis_size(request_, route_.kind, space.locked_count() + test_.wanted);
+  const Index r = basis_size(request_, route_.kind, space.locked_count() + test_.wanted, space.block());
   if (!stalled) return r;
   const Index larger = grown_basis(request_, route_.kind, space.capacity());
+  return has_room_to_grow(space, larger) ? std::max(r, larger) : r;
+}
+
+bool Driver::has_room_to_grow(const Subspace& space, Index r) const {
   Route while_growing = route_;
-  while_growing.basis = space.capacity() + larger;  // the new basis is made beside the old
-  return site_.has_room(workspace_of(request_, while_growing)) ? std::max(r, larger) : r;
+  while_growing.basis = space.capacity() + r;  // the new basis is made beside the old
+  return site_.has_room(workspace_of(request_, while_growing));
 }
 
 /// Makes room by the move that the caller's strategy chooses. Thick restart takes its place where the solver checks or
@@ -194,6 +212,7 @@ void Driver::restart(Subspace& space, const Ritz& ritz) {
   const Counts counts_before = monitor_.counts();
   const Restart move = is_callers_turn && strategy ? ask(strategy, before) : restarts::thick(before);
   space.restart(move);
+  if (search_.probing()) search_.drop(ritz.values.bottom_rows(ritz.values.rows() - space.size()));
 
   monitor_.count_restart(target_.degree());
   monitor_.report().dropped += space.dropped() - before.dropped;

@@ -38,9 +38,11 @@ class Driver {
   void judge(const Ritz& ritz, bool exhausted);
   Ritz lock(Subspace& space, const Ritz& ritz, Index count);
   void begin_stage(Subspace& space, const Ritz& ritz);
+  bool go_on_searching(Subspace& space, const Ritz& ritz);
   void begin_round(Subspace& space);
   bool end_cycle(const Ritz& ritz);
   Index basis_needed(const Subspace& space, bool stalled) const;
+  bool has_room_to_grow(const Subspace& space, Index r) const;
   void restart(Subspace& space, const Ritz& ritz);
   Outcome give_up(Subspace& space, const Ritz& ritz, Ending why);
 
@@ -63,9 +65,10 @@ class Driver {
   StallWatch watch_;
   Test test_;  // the last one
   Index stage_ = 1;
-  Index cycles_ = 0;  // that have ended
-  Ritz first_cycle_;  // until the second ends, if the first locked nothing
-  Index stalls_ = 0;  // in a basis that could not grow, since the last value converged
+  Index set_aside_ = 0;  // the last of the locked vectors, which are so only while a probe runs
+  Index cycles_ = 0;     // that have ended
+  Ritz first_cycle_;     // until the second ends, if the first locked nothing
+  Index stalls_ = 0;     // in a basis that could not grow, since the last value converged
 };
 
 }  // namespace tsvd::detail

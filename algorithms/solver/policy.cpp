@@ -24,6 +24,14 @@ bool uses_guess(const Rank& rank, const Options& options) { return !rank.by_thre
 
 // The parts of a route that iterates.
 
+/// A single vector takes the fewest products, but only a search shows what it has missed. That pays where products may
+/// be dear, and for one value, which needs no second round. It does not where a pass with a whole block costs no more.
+bool takes_single_vector(const Request& request) {
+  const bool is_free = may_leave_lanczos(request) && request.options.block == 0 && request.rank.by_count();
+  const Index proposed = request.shape.block;
+  return is_free && (proposed == 1 || (request.rank.k == 1 && proposed <= usual_block));
+}
+
 /// In a roomy basis narrowing takes about twice as long as full steps, since it solves the small problem at each step
 /// and ends with a probe. With room for one step in a cycle, full steps are only steepest descent, and it is faster.
 const Expansion* expansion(const Request& request, Index b) {
@@ -74,10 +82,12 @@ Finish finish_after(const Request& request, const Route& route) {
 
 Route iteration(const Request& request, Kind kind, Start start, const Route::Past& past) {
   constexpr Index usual_stalls = 3;
+  const Index b = kind == Kind::block_lanczos && takes_single_vector(request) ? 1 : block_width(request);
   Route route{.kind = kind,
               .start = start,
-              .block = block_width(request),
-              .basis = basis_size(request, kind, std::max<Index>(request.rank.k, 1)),
+              .block = b,
+              .basis = basis_size(request, kind, std::max<Index>(request.rank.k, 1), b),
+              .widest_block = widest_block(request),
               .skips_tests = request.is_auto(),
               .past = past};
   route.expand = expansion(request, route.block);
@@ -136,14 +146,14 @@ double patience(const Shape& shape) {
 
 /// A filter trades sweeps over the basis for a quarter more products, so it is for very sparse matrices. What the
 /// product of a callback costs is not known.
-Index most_degree(const Request& request) {
+Index most_degree(const Request& request, Index b) {
   constexpr double products_per_sweep = 2.5;  // their costs' ratio, at the degree that was fastest on Laplacians
   constexpr double highest = 15;
   constexpr Index recurrence = 3;  // what Chebyshev's costs, in entries of each row
   const Shape& shape = request.shape;
   if (!shape.has_entries) return 1;
   const Index entries_of_G = shape.entries * (request.target.traits.squared ? 2 : 1);
-  const double sweep = shape.costs.basis_entry * flops(roomy_basis(request, request.rank.k), shape.n);
+  const double sweep = shape.costs.basis_entry * flops(roomy_basis(request, request.rank.k, b), shape.n);
   const double product = shape.costs.matrix_entry * flops(entries_of_G + recurrence * shape.n, 1);
   const auto degree = static_cast<Index>(std::min(products_per_sweep * sweep / product, highest));
   const std::optional<Index>& limit = request.options.max_restarts;
@@ -158,8 +168,8 @@ std::optional<Route> faster(const Request& request, const Route& route, const Ou
   if (route.kind != Kind::block_lanczos || route.start != Start::fresh || route.filter) return std::nullopt;
 
   Route filtered = route;
-  filtered.filter =
-      filter_for(request.target, outcome.values, outcome.residuals, request.rank.k, route.block, most_degree(request));
+  filtered.filter = filter_for(request.target, outcome.values, outcome.residuals, request.rank.k, route.block,
+                               most_degree(request, route.block));
   filtered.drift = 0;
   filtered.past.norm = outcome.norm;
   return filtered.filter ? std::optional(filtered) : std::nullopt;

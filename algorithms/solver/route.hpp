@@ -10,6 +10,9 @@
 
 namespace tsvd::detail {
 
+/// A wider block costs more products. A narrower one costs more rounds, and misses more.
+inline constexpr Index usual_block = 4;
+
 struct Route {
   enum class Kind {
     block_lanczos,  ///< on the problem's G
@@ -29,6 +32,8 @@ struct Route {
   Start start = Start::fresh;
   Index block = 0;  ///< b
   Index basis = 0;  ///< r, at first
+  /// The b that later rounds may reach. If it is above 1, a single vector answers for every copy.
+  Index widest_block = block;
   std::optional<Filter> filter = {};
   Forming forming = Forming::never;
   const Expansion* expand = nullptr;  ///< null for full steps

@@ -8,25 +8,32 @@ namespace tsvd::detail {
 Index block_width(const Request& request) {
   const Options& options = request.options;
   const Index given = std::max(options.block, options.start.cols());
-  // To a block of 2 and a loose tolerance, most neighbours look like copies and would each start a search.
-  constexpr double tight = 1e-7;
-  const Index narrowest = request.accuracy.tol() > tight || options.allowed ? 4 : 2;
-  return std::min(given > 0 ? given : std::max(request.shape.block, narrowest), request.shape.n);
+  constexpr double ample_precision = 1e-12;
+  // A block of 2 tells neighbours from copies only by residuals that float, or a caller's rule, may not let it reach.
+  const Index narrowest = request.shape.precision > ample_precision || options.allowed ? 4 : 2;
+  const Index proposed = request.shape.block == 1 ? usual_block : request.shape.block;
+  return std::min(given > 0 ? given : std::max(proposed, narrowest), request.shape.n);
 }
 
-Index roomy_basis(const Request& request, Index k) {
+Index widest_block(const Request& request) {
+  constexpr Index widest = 32;  // beyond which the kernels gain nothing
+  const Options& options = request.options;
+  const bool is_free = request.is_auto() && options.block + options.basis + options.start.cols() == 0;
+  return std::max(block_width(request), is_free ? std::min(widest, request.shape.n) : 1);
+}
+
+Index roomy_basis(const Request& request, Index k, Index b) {
   // A longer cycle saves products, but in a small problem its eigenproblem costs more than they do.
   constexpr double small_step = 2.4e6;  // for one vector: 300 000 entries of A and of a short basis, on a CPU
   constexpr Index short_basis = 16;
   const Shape& shape = request.shape;
-  const Index b = block_width(request);
   const double step = shape.costs.matrix_entry * static_cast<double>(shape.entries + short_basis * shape.n);
-  const Index spare =
-      request.is_auto() && step < small_step ? std::max(6 * b, short_basis) : std::max<Index>(16 * b, 24);
-  return k + k / 2 + spare;
+  const bool is_small = request.is_auto() && shape.has_entries && step < small_step;
+  const Index long_cycle = std::max<Index>(16 * std::min(b, block_width(request)), shape.has_entries ? 24 : 40);
+  return k + k / 2 + std::max(6 * b, is_small ? short_basis : long_cycle);
 }
 
-Index basis_size(const Request& request, Route::Kind kind, Index k) {
+Index basis_size(const Request& request, Route::Kind kind, Index k, Index b) {
   const Index n = request.shape.n;
   const Index given = request.options.basis;
   if (kind == Route::Kind::subspace_iteration) {
@@ -34,8 +41,7 @@ Index basis_size(const Request& request, Route::Kind kind, Index k) {
     constexpr Index panel = 8;  // columns that the kernels take together
     return std::min(n, given > 0 ? std::max(given, k) : round_up(k + std::max(k, least_oversampling), panel));
   }
-  const Index b = block_width(request);
-  return std::min(n, given > 0 ? std::max(given, k + 2 * b) : round_up(roomy_basis(request, k), b));
+  return std::min(n, given > 0 ? std::max(given, k + 2 * b) : round_up(roomy_basis(request, k, b), b));
 }
 
 Index grown_basis(const Request& request, Route::Kind kind, Index r) {
@@ -45,7 +51,7 @@ Index grown_basis(const Request& request, Route::Kind kind, Index r) {
   constexpr Index most_entries = Index{1} << 26;
   const Shape& shape = request.shape;
   const Index length = shape.n + (kind == Route::Kind::golub_kahan ? shape.m : 0);
-  const Index first_r = basis_size(request, kind, request.rank.k);
+  const Index first_r = basis_size(request, kind, request.rank.k, block_width(request));
   const Index most = std::max(4 * first_r, std::min(most_vectors, most_entries / length));
   return std::min(shape.n, 2 * r <= most ? 2 * r : r);
 }

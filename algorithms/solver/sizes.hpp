@@ -5,14 +5,17 @@
 
 namespace tsvd::detail {
 
+/// The b of a block that sees copies by itself.
 Index block_width(const Request& request);
+/// The most that b may become while copies keep turning up.
+Index widest_block(const Request& request);
 
-/// r for k wanted triplets.
-Index basis_size(const Request& request, Route::Kind kind, Index k);
+/// r for k wanted triplets, and steps of b.
+Index basis_size(const Request& request, Route::Kind kind, Index k, Index b);
 /// What r becomes when a basis of that size makes no progress: no more, if the caller fixed it or it is large.
 Index grown_basis(const Request& request, Route::Kind kind, Index r);
 /// r for k triplets, if the caller gave none and the matrix sets no limit.
-Index roomy_basis(const Request& request, Index k);
+Index roomy_basis(const Request& request, Index k, Index b);
 
 /// Whether a thick restart leaves room for only one step of b.
 bool is_cramped(Index k, Index b, Index r);

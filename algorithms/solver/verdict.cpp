@@ -16,7 +16,8 @@ double Verdict::sigma_1() const {
 
 bool Verdict::converged() const {
   if (outcome_.ending == Ending::fixed_cycles) return excess(0) <= 1;  // nothing shows that they have stopped falling
-  return outcome_.ending == Ending::settled && under_floor() && !rests_on_blur();
+  const bool is_blurred = rests_on_blur() || (is_gram(request_, route_) && golub_kahan_may_help());
+  return outcome_.ending == Ending::settled && under_floor() && !is_blurred;
 }
 
 std::string Verdict::hint(Index restarts) const {
@@ -63,7 +64,7 @@ std::string Verdict::advice(Index restarts) const {
   constexpr Index many_restarts = 100;
   const Index k = s_.rows();
   const Index b = route_.block;
-  const Index r = basis_size(request_, route_.kind, k);
+  const Index r = basis_size(request_, route_.kind, k, b);
   const bool cramped = is_krylov(route_) && !route_.expand && is_cramped(k, b, r);
   if (!cramped || request_.options.basis == 0 || restarts < many_restarts) return "";
   return fmt::format("r = {} is too small for b = {}, and took {} restarts; raise r to {} or more, or lower b", r, b,
@@ -80,8 +81,18 @@ double Verdict::excess(double excused) const {
   return worst;
 }
 
+/// The residuals of locked vectors raise the values of a later stage, and can even pass for values. The finish takes
+/// that out again. A true value lies between the two, so one may have been crowded out only if they are far apart.
+bool Verdict::falls_short_of_estimates() const {
+  const std::vector<double>& estimates = outcome_.estimates.values;
+  for (Index i = 0; i < std::min(s_.rows(), std::ssize(estimates)); ++i)
+    if (estimates[i] - s_(i) > std::max(allowed(i), accuracy_.resolution(sigma_1()))) return true;
+  return false;
+}
+
 bool Verdict::rests_on_blur() const {
-  if (!is_gram(request_, route_) || route_.in_stages || outcome_.vectors == Vectors::all) return false;
+  if (route_.in_stages) return outcome_.stages > 1 && falls_short_of_estimates();
+  if (!is_gram(request_, route_) || outcome_.vectors == Vectors::all) return false;
   if (request_.rank.by_threshold()) return !accuracy_.gram_resolves(accuracy_.cutoff(sigma_1()), sigma_1());
   for (Index i = 0; i < s_.rows(); ++i) {
     // A zero that is measured by products with A and A' shows that nothing was left for A'A to overlook.

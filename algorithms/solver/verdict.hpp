@@ -39,6 +39,7 @@ class Verdict {
   double residual(Index i) const { return outcome_.residuals(i); }
   double allowed(Index i) const { return accuracy_.allowed(s_(i), sigma_1()); }
   double excess(double excused) const;
+  bool falls_short_of_estimates() const;
   std::string failure(Index restarts) const;
   std::string advice(Index restarts) const;
 

@@ -57,6 +57,8 @@ class Basis {
     locked_ += change.newly_locked();
   }
 
+  void unlock(Index count) { locked_ -= count; }
+
  private:
   Matrix<T, D> vectors_;
   Index locked_ = 0;

@@ -43,6 +43,7 @@ class Factorization : public SubspaceOn<T, D> {
   virtual bool squared() const = 0;
   HostMatrix<> C() const { return small().coupling(); }
 
+  double coupling() const final { return norm(C()); }
   double dropped() const final { return dropped_; }
 
   Ritz ritz() const final { return small().ritz(); }
@@ -55,6 +56,12 @@ class Factorization : public SubspaceOn<T, D> {
     if (count == 0 && !small().needs_ritz_basis(ritz)) return ritz;
     turned_newest_ = ritz.vectors.right_cols(size() - count).t() * newest();
     return small().lock(ritz, count);
+  }
+
+  void unlock(Index count) final {
+    small().start_from(HostMatrix<>());
+    apply_changes();
+    basis_.unlock(count);
   }
 
   Cycle cycle(const Ritz& ritz, Index wanted, Index number = 0) const final {
@@ -93,8 +100,11 @@ class Factorization : public SubspaceOn<T, D> {
 
   void restart_at_random() { restart(start_from(HostMatrix<>())); }
   void restart_at_random(Index b) final {
-    detail::require(1 <= b && b <= first_b_, "b must be from 1 to {}, not {}", first_b_, b);
-    b_ = b;
+    detail::require(b >= 1, "b must be at least 1, not {}", b);
+    small().start_from(HostMatrix<>());
+    b_ = std::min(b, n_);
+    widest_b_ = std::max(widest_b_, b_);
+    reserve(std::max(r_, locked_count() + b_));
     restart_at_random();
   }
 
@@ -121,11 +131,12 @@ class Factorization : public SubspaceOn<T, D> {
 
   /// Within a block of n the capacity becomes n, so that a narrow block is always the last.
   void reserve(Index r) final {
-    r = r + first_b_ > n_ ? n_ : r;
-    if (r <= r_) return;
+    r = r + widest_b_ > n_ ? n_ : r;
+    r = std::max(r, r_);
+    if (r == r_ && r + widest_b_ <= basis_.capacity()) return;
     apply_changes();
     const Index used = locked_count() + size();
-    basis_.reserve(r + std::max(first_b_, width()), used + width());
+    basis_.reserve(r + std::max(widest_b_, width()), used + width());
     reserve_other_basis(r, used);
     r_ = r;
     if (used > 0) detail::release_scratch(device_);
@@ -146,8 +157,8 @@ class Factorization : public SubspaceOn<T, D> {
   Factorization(const Operator<T, D>& op, Index b, Rng rng)
       : device_(op.device()),
         n_(op.cols()),
-        first_b_(std::min(b, n_)),
-        b_(first_b_),
+        widest_b_(std::min(b, n_)),
+        b_(widest_b_),
         rng_(rng),
         basis_(op.right_vectors(0)) {}
   Factorization(const Factorization&) = default;
@@ -256,7 +267,7 @@ class Factorization : public SubspaceOn<T, D> {
 
   D device_;
   Index n_;
-  Index first_b_;
+  Index widest_b_;
   Index b_;
   Index r_ = 0;
   Rng rng_;

@@ -31,12 +31,14 @@ class Subspace {
   virtual Ritz ritz() const = 0;
   /// Moves the first `count` Ritz vectors from X to the locked ones. Returns the Ritz pairs of the X that is left.
   virtual Ritz lock(const Ritz& ritz, Index count) = 0;
+  /// Empties X, and forgets the last `count` locked vectors.
+  virtual void unlock(Index count) = 0;
 
   /// What a strategy sees. `wanted` more values must converge, and this cycle has that number.
   virtual Cycle cycle(const Ritz& ritz, Index wanted, Index number) const = 0;
   /// Applies a strategy's move. Throws, and changes nothing, if the move cannot be served.
   virtual void restart(const Restart& move) = 0;
-  /// Empties X, and begins from b random vectors that are orthogonal to the locked ones. b is at most the first b.
+  /// Empties X, and begins from b random vectors that are orthogonal to the locked ones.
   virtual void restart_at_random(Index b) = 0;
   /// Raises the capacity.
   virtual void reserve(Index r) = 0;
@@ -49,6 +51,7 @@ class Subspace {
   virtual Index capacity() const = 0;    ///< r, the room for the locked vectors and X together
   virtual bool full() const = 0;         ///< whether the next step does not fit
   virtual bool exhausted() const = 0;    ///< whether the locked vectors and X span the whole space
+  virtual double coupling() const = 0;   ///< the norm of the part of G X that lies outside X
   virtual double dropped() const = 0;    ///< the sum of the relative sizes that `keep` has dropped
 
  protected:

@@ -38,8 +38,6 @@ class Convergence {
 
   /// All that is locked by now is projected out of G.
   void begin_stage() { top_ = 0; }
-  /// The largest magnitude of a value that is left in G.
-  double top() const { return std::min(top_, norm_); }
   /// Whether the route's Ritz values are exact enough near this value to decide anything by.
   bool resolves(double value) const {
     return !is_gram(request_, route_) || request_.accuracy.gram_resolves(value, norm_, top_);

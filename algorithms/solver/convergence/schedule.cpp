@@ -2,9 +2,8 @@
 
 namespace tsvd::detail {
 
-void TestSchedule::count_step(Index active, Index locked, bool read_A) {
+void TestSchedule::count_step(Index b, Index active, Index locked, bool read_A) {
   const backend::Costs& costs = request_.shape.costs;
-  const Index b = route_.block;
   const Index n = request_.shape.n;
   const double product = costs.matrix_entry * (read_A ? flops(request_.shape.entries, b) : flops(n, n, b));
   work_since_test_ +=
@@ -24,10 +23,12 @@ bool TestSchedule::due() const {
   // cost 3, if the route allows that.
   constexpr double negligible = 20;
   constexpr double affordable = 3;
+  constexpr Index cheaply_tested = 64;  // under a millisecond, which is worth a product that may be dear
   const double test = cost_of_test();
   // Before there are k values, a test can only show that a stage has ended.
   const bool is_early = active_ + locked_ < request_.rank.k;
-  if (work_since_test_ >= negligible * test) return !is_early || route_.in_stages;
+  const bool is_dear = request_.shape.block == 1 && active_ <= cheaply_tested;
+  if (is_dear || work_since_test_ >= negligible * test) return !is_early || route_.in_stages;
   if (is_early) return false;
   return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !route_.skips_tests);
 }

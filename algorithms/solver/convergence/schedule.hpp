@@ -11,8 +11,8 @@ class TestSchedule {
   TestSchedule(const Request& request, const Route& route, Index degree)
       : request_(request), route_(route), degree_(degree) {}
 
-  /// A step has left `active` vectors in X, beside the `locked` ones. If it did not read A, it read a formed A'A.
-  void count_step(Index active, Index locked, bool read_A);
+  /// A step of b has left `active` vectors in X, beside the `locked` ones. If it did not read A, it read a formed A'A.
+  void count_step(Index b, Index active, Index locked, bool read_A);
   bool due() const;
   /// Plans the next test, from how far this one found the residuals from their goals.
   void tested(double distance);

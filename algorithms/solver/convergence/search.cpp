@@ -1,10 +1,9 @@
 #include <tsvd/algorithms/solver/convergence/search.hpp>
 
+#include <span>
+
 namespace tsvd::detail {
 namespace {
-
-/// A wider block costs more products. A narrower one costs more rounds, and misses more.
-constexpr Index usual_block = 4;
 
 /// The width of the narrowest run of b of the descending `values` that has sigma in it; infinite if there is none.
 /// A block has room to see one more value near sigma only if this is wide.
@@ -39,6 +38,15 @@ void Search::begin_stage() {
             .random = is_fresh && request_.options.start.cols() == 0,
             .guessed = !is_fresh && !probes_guess(route_),
             .partial = !is_fresh && probes_guess(route_)};
+  if (round_.b > 1 || route_.widest_block == 1) return;
+  if (round_.random && request_.rank.k == 1)
+    round_.probe.emplace(request_.shape.n);
+  else
+    round_.partial = true;
+}
+
+void Search::drop(const HostView<>& values) {
+  for (Index i = 0; i < values.rows() && probing(); ++i) round_.probe->drop(target().eigenvalue(values(i)));
 }
 
 void Search::start_over(Index wanted) {
@@ -72,19 +80,56 @@ bool Search::needs_another_round() const {
   if (round_.may_have_missed && (round_.guessed || locked_in_round() > 0)) return true;
   const double level = ranking_.rank({}).level;
   const auto may_have_more_copies = [&](const Ranking::Value& value) {
-    return value.height > level + convergence_.goal(level) && on_plateau(value.height);
+    constexpr double slack = 2;  // its neighbours have moved a little since it was locked
+    const bool has_parted = can_part(value.height) && value.residual <= slack * parting_residual(value.height);
+    return value.height > level + convergence_.goal(level) && on_plateau(value.height) && !has_parted;
   };
   return std::any_of(ranking_.locked().begin() + round_.locked_before, ranking_.locked().end(), may_have_more_copies);
 }
 
-Index Search::begin_round() {
+/// Without Ritz vectors whose residuals in G are c, an eigenvalue e above them falls by at most the sum of
+/// c^2 / (e - theta), by the Schur complement. The probe then looks that much lower.
+Index Search::set_aside(const Ritz& rest) {
+  constexpr double share = 0.15;  // of the gap that it gains, which it gives up for that
+  lowered_edge_.reset();
+  if (!round_.partial || round_.b > 1 || route_.widest_block == 1 || route_.kind != Route::Kind::block_lanczos)
+    return 0;
+  const double level = ranking_.rank({}).level;
+  const std::vector<double> edges = target().edges(level);
+  std::vector<double> falls(edges.size());
+  Index best = 0;
+  for (Index count = 1; count < rest.values.rows(); ++count) {
+    const double value = rest.values(count - 1);
+    const double c =
+        rest.residuals(count - 1) * target().residual_scale(value, convergence_.norm(), request_.shape.epsilon);
+    const double lower = level - share * (level - height(rest, count));
+    const std::vector<double> lower_edges = target().edges(lower);
+    bool holds = lower < level && lower_edges.size() == edges.size();
+    for (std::size_t e = 0; e < edges.size(); ++e) {
+      falls[e] += c * (c / std::abs(edges[e] - target().eigenvalue(value)));
+      holds = holds && falls[e] <= std::abs(edges[e] - lower_edges[e]);
+    }
+    if (!holds) continue;
+    best = count;
+    lowered_edge_ = lower;
+  }
+  return best;
+}
+
+Index Search::next_block() const {
+  if (round_.partial) return 1;
+  if (probing()) return std::min(usual_block, route_.widest_block);
+  // While a round finds as many values as it has room for, the next has twice the room. The first finds them anyway.
+  const bool was_full = is_later_round_ && locked_in_round() >= round_.b;
+  return was_full ? std::min(2 * round_.b, route_.widest_block) : round_.b;
+}
+
+void Search::begin_round(Index b) {
   const bool probes = round_.partial;
   is_later_round_ = true;
   follows_partial_round_ = follows_partial_round_ || probes;
-  const Index b = follows_partial_round_ ? std::min(usual_block, route_.block) : route_.block;
-  round_ = {.b = probes ? 1 : b, .locked_before = std::ssize(ranking_.locked())};
+  round_ = {.b = b, .locked_before = std::ssize(ranking_.locked())};
   if (probes) round_.probe.emplace(request_.shape.n);
-  return round_.b;
 }
 
 /// The steps that count towards ruling a value out. Lanczos's first ones only build the wanted vectors, b at a time.
@@ -122,14 +167,24 @@ bool Search::on_plateau(double h) const {
   return b > 1 && spread(round_.heights, h, b) <= copy_width(b) * convergence_.goal(h);
 }
 
+/// The residual norm at which h and its neighbours are no plateau any more.
+double Search::parting_residual(double h) const { return spread(round_.heights, h, round_.b) / copy_width(round_.b); }
+
+/// Whether it is only a loose tolerance that makes them one. To tell them apart then costs less than another round, and
+/// never more than a tight tolerance would.
+bool Search::can_part(double h) const {
+  const double tight_goal = route_.aim * default_tolerance<double> * std::abs(h);
+  return parting_residual(h) >= std::max(tight_goal, convergence_.reachable(h));
+}
+
 /// A start vector has up to sqrt(n) times more of a plateau than of one value above it. That value therefore shows only
 /// in a residual that much smaller, or after enough steps.
 double Search::plateau_goal(double h, const Test& test) const {
   const double usual = convergence_.goal(h);
+  if (h > test.level + convergence_.goal(test.level) && can_part(h)) return parting_residual(h);
   const Index depth = round_.earlier_depth + searching_depth(test);
   if (rules_out(gap(h, h + 2 * usual), depth)) return usual;
-  const double parting_residual = spread(round_.heights, h, round_.b) / copy_width(round_.b);  // where it is no plateau
-  const double lowered = std::max(usual / std::sqrt(static_cast<double>(request_.shape.n)), parting_residual);
+  const double lowered = std::max(usual / std::sqrt(static_cast<double>(request_.shape.n)), parting_residual(h));
 
   // Estimates can fall below rounding, but not by much or for long.
   constexpr double wide_gap = 2e-2;  // which takes about 45 steps to rule out at b = 4
@@ -178,7 +233,7 @@ bool Search::is_open_ended(const Test& test) const {
 /// be shown to lie below the level. It is wanted until it is.
 void Search::look_at_next(const Ritz& ritz, Test& test) {
   const bool open_ended = is_open_ended(test);
-  if (!open_ended && !round_.guessed) return;
+  if (!open_ended && !round_.guessed && !probing()) return;
   const Index i = test.wanted;
   bool shown = test.settled && i < ritz.values.rows();
   if (shown && open_ended) test.last_value = ritz.values(i);
@@ -217,26 +272,31 @@ void Search::look_at_other_end(const Ritz& ritz, Test& test) {
 
 /// Whether the probe has shown that no value is above the level, or leaves that to a block.
 bool Search::probe_ends(const Ritz& ritz, Test& test) {
-  const double clearly_above = test.level + convergence_.goal(test.level);
-  const bool has_found_one = test.wanted > 0 || height(ritz, 0) >= clearly_above;
+  const double promised = convergence_.goal(test.level) + request_.accuracy.resolution(convergence_.norm()) / 2;
+  const double clearly_above = lowered_edge_.value_or(test.level + promised);
+  const bool has_found_one = (is_later_round_ && test.wanted > 0) || height(ritz, 0) >= clearly_above;
   round_.may_have_missed = round_.may_have_missed || has_found_one;
+  if (lowered_edge_) {  // its vectors are not those of G, so it leaves what it finds to a block
+    test.wanted = test.converged = 0;
+    test.settled = true;
+  }
   if (round_.may_have_missed) return true;
 
-  const double precision = is_gram(request_, route_) ? request_.shape.epsilon : 0;
-  const auto theta = [&](double value) { return target().eigenvalue(value); };
-  const auto residual_in_G = [&](double value, double residual) {
-    return residual * target().residual_scale(value, convergence_.top(), precision);
-  };
   SingleVectorProbe& probe = *round_.probe;
-  probe.step(target().edges(clearly_above), entrywise(theta, ritz.values),
-             entrywise(residual_in_G, ritz.values, ritz.residuals),
-             ritz.residuals(0) <= convergence_.goal(height(ritz, 0)));
-  if (probe.rules_out()) return true;
-  round_.may_have_missed = probe.gives_up();
-  test.distance = probe.distance();
+  if (locked_in_round() > 0 || ritz.residuals(0) <= convergence_.goal(height(ritz, 0))) probe.top_has_converged();
+  std::vector<double> thetas;
+  for (Index i = 0; i < ritz.values.rows(); ++i) thetas.push_back(target().eigenvalue(ritz.values(i)));
+  for (const Ranking::Value& value : std::span(ranking_.locked()).subspan(round_.locked_before))
+    thetas.push_back(target().eigenvalue(value.value));
+  double distance = 0;
+  for (const double edge : target().edges(clearly_above)) distance = std::max(distance, probe.distance(edge, thetas));
+
+  round_.may_have_missed = probe.has_broken_down() || (distance > 0 && probe.gives_up());
+  if (distance == 0 || round_.may_have_missed) return true;
+  test.distance = std::max(test.distance, distance);
   test.near_rounding = false;
   test.meets_rule = false;
-  return round_.may_have_missed;
+  return false;
 }
 
 /// Whether a direction that the guess lacked may still be on its way up to the level. It is the last to converge.

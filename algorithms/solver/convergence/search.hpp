@@ -9,6 +9,7 @@
 //
 // A partial round has left directions waiting, or let some go, or may lack them from the start. The round after it is a
 // *probe* from one random vector, which nearly always shows that nothing was missed. Where it cannot, blocks follow.
+// A round from a single vector is partial too, unless it seeks one value: then it is its own probe.
 #pragma once
 
 #include <tsvd/algorithms/solver/convergence/probe.hpp>
@@ -27,6 +28,10 @@ class Search {
   // What the iteration has done.
 
   void count_step() { ++round_.depth; }
+  /// A probe's step has found a new direction of that length.
+  void count_probe_step(double beta) { round_.probe->step(beta); }
+  /// A thick restart has dropped these Ritz values.
+  void drop(const HostView<>& values);
   /// A step has left directions of Xnext waiting. The round may then see fewer than b copies, even only one.
   /// A block of one never promised more.
   void leave_waiting() { round_.partial = round_.partial || round_.b > 1; }
@@ -47,8 +52,11 @@ class Search {
 
   /// Once a settled round is locked: whether another could change the answer.
   bool needs_another_round() const;
-  /// Begins one from random vectors, and returns how many.
-  Index begin_round();
+  /// How many of the Ritz vectors that are left its probe should leave out too, so that it sees a wider gap.
+  Index set_aside(const Ritz& rest);
+  /// How many random vectors it should start from.
+  Index next_block() const;
+  void begin_round(Index b);
   /// Begins one as the first began. It sees all that the rounds before it have missed.
   void begin_stage();
 
@@ -89,6 +97,8 @@ class Search {
   // Lower goals.
   double goal(double h, const Test& test) const;
   bool on_plateau(double h) const;
+  double parting_residual(double h) const;
+  bool can_part(double h) const;
   double plateau_goal(double h, const Test& test) const;
   double revealing_residual(double h) const;
 
@@ -105,6 +115,7 @@ class Search {
   const Convergence& convergence_;
   const Ranking& ranking_;
   Round round_;
+  std::optional<double> lowered_edge_;  // the height above which a probe must look, beside vectors that are set aside
   bool is_later_round_ = false;
   bool follows_partial_round_ = false;
 };
