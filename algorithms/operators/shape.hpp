@@ -28,6 +28,7 @@ struct Shape {
   double precision = epsilon;                    ///< of a product: more than epsilon if the operator is less exact
   Index scalar_bytes = sizeof(double);
   bool has_entries = true;           ///< whether `entries` is a count, and not a guess
+  bool is_split = false;             ///< over MPI ranks
   double forming_cost = impossible;  ///< of A'A, in passes over A
 
   /// Without the cost of forming, which may take a look at the entries. Collective.
@@ -42,7 +43,8 @@ struct Shape {
             .epsilon = detail::epsilon<T>,
             .precision = A.precision,
             .scalar_bytes = sizeof(T),
-            .has_entries = A.frobenius != nullptr};
+            .has_entries = A.frobenius != nullptr,
+            .is_split = A.left.split() || A.right.split()};
   }
 };
 

@@ -49,6 +49,7 @@ Operator<T, D> symmetric_part(const Operator<T, D>& A) {
   const auto asymmetry = [&](double a, double b) { return (a - b) / std::max({std::abs(a), std::abs(b), usual_row}); };
 
   const Index i = place_of_largest(entrywise(asymmetry, by_rows, by_columns));
+  if (std::abs(asymmetry(by_rows(i), by_columns(i))) <= roundings * A.map().precision) return A;
   const HostMatrix<> row = columns_of(in_range.t(), i, 1);
   const HostMatrix<> column = columns_of(in_range, i, 1);
   const double share = norm(row - column) / std::max({norm(row), norm(column), usual_row});

@@ -57,7 +57,7 @@ Outcome solve_densely(HostMatrix<> G, int threads, const Request& request, const
 
   // A slow iteration could not mend a near miss in reasonable time, so G must then be exact with room to spare.
   constexpr double margin = 4;
-  const bool nearly_blurred = is_gram(request, route) && target.traits.may_be_slow &&
+  const bool nearly_blurred = blurs(request, route) && target.traits.may_be_slow &&
                               !request.accuracy.gram_resolves(value(theta(n - 1)) / margin, outcome.norm);
   const bool whole = whole_fits && (test.blurred || nearly_blurred);
   if (test.blurred && !whole) return outcome;

@@ -45,15 +45,19 @@ const Expansion* expansion(const Request& request, Index b) {
   return is_free && restarts && k > 0 && b > 1 && is_cramped(k, b, r) ? &narrow : nullptr;
 }
 
-double drift(const Request& request) {
+Drifting drift(const Request& request) {
   constexpr Index long_enough = 2000;     // for the sweeps that are saved to outweigh the watching
   constexpr double loosest = 1e-6;        // since the finish has only one Cholesky to undo the drift
-  constexpr double least_headroom = 1e3;  // over rounding, or nearly every step would sweep anyway
-  const double limit = std::min(request.accuracy.tol(), loosest) / 10;
-  // A basis drifts towards the largest values, and the finish can take that out only if it has them.
-  const bool has_the_largest = request.target.which != Which::smallest;
-  const bool pays = request.shape.n >= long_enough && limit > least_headroom * request.shape.precision;
-  return request.is_auto() && !request.options.allowed && has_the_largest && pays ? limit : 0;
+  constexpr double least_headroom = 1e5;  // over rounding, or too many steps would sweep anyway
+  const Shape& shape = request.shape;
+  if (!request.is_auto() || request.options.allowed || shape.n < long_enough) return {};
+  const auto pays = [&](double limit) { return limit > least_headroom * shape.precision; };
+
+  // A basis drifts towards the largest values. If the finish has those, it takes out what the tolerance can bear.
+  const double harmless = std::min(request.accuracy.tol(), loosest) / 10;
+  if (request.target.which != Which::smallest && pays(harmless)) return {.limit = harmless};
+  const double semi_orthogonal = std::sqrt(shape.epsilon) / 2;
+  return pays(semi_orthogonal) ? Drifting{.limit = semi_orthogonal, .corrected = true} : Drifting{};
 }
 
 /// A spectrum that falls as a power law takes about this many passes, with those that measure the residuals.
@@ -115,6 +119,10 @@ Route dense(const Request& request, Start start, double norm) {
   Route route{
       .kind = Kind::dense, .start = start, .basis = request.shape.n, .past = {.norm = norm, .tried_dense = true}};
   route.forming = request.shape.forming_cost == impossible ? Forming::never : Forming::at_once;
+  // Otherwise a blurred value would add a whole SVD. For a longer side that costs less than this does.
+  const Shape& shape = request.shape;
+  route.forms_in_double =
+      route.forming == Forming::at_once && shape.epsilon > epsilon<double> && shape.m <= 2 * shape.n && !shape.is_split;
   route.finish = finish_after(request, route);
   return route;
 }
@@ -170,7 +178,7 @@ std::optional<Route> faster(const Request& request, const Route& route, const Ou
   Route filtered = route;
   filtered.filter = filter_for(request.target, outcome.values, outcome.residuals, request.rank.k, route.block,
                                most_degree(request, route.block));
-  filtered.drift = 0;
+  filtered.drift = {};
   filtered.past.norm = outcome.norm;
   return filtered.filter ? std::optional(filtered) : std::nullopt;
 }

@@ -7,6 +7,7 @@
 #include <tsvd/algorithms/problems/filtered.hpp>
 #include <tsvd/algorithms/solver/request.hpp>
 #include <tsvd/algorithms/solver/result.hpp>
+#include <tsvd/algorithms/subspaces/drift.hpp>
 
 namespace tsvd::detail {
 
@@ -36,12 +37,13 @@ struct Route {
   Index widest_block = block;
   std::optional<Filter> filter = {};
   Forming forming = Forming::never;
+  bool forms_in_double = false;       ///< whether a float A is multiplied out in double, where it blurs nothing
   const Expansion* expand = nullptr;  ///< null for full steps
   Finish finish = Finish::full;
   bool in_stages = false;  ///< whether it locks what A'A resolves, and goes on without that for the values below
 
-  double aim = 0.5;          ///< estimates must reach this share of what is allowed, since the finish mixes residuals
-  double drift = 0;          ///< how far from orthonormal the basis may be; 0 for rounding
+  double aim = 0.5;  ///< estimates must reach this share of what is allowed, since the finish mixes residuals
+  Drifting drift = {};
   bool skips_tests = false;  ///< whether a convergence test that is due waits until it is affordable
   Index most_stalls = std::numeric_limits<Index>::max();  ///< in a basis that cannot grow, before it gives up
 
@@ -87,8 +89,11 @@ struct Outcome {
   std::string_view finish = {};  ///< in words
 };
 
-/// Whether the route's Ritz values are those of A'A, and so are blurred.
+/// Whether the route's Ritz values are those of A'A.
 bool is_gram(const Request& request, const Route& route);
+inline bool blurs(const Request& request, const Route& route) {
+  return is_gram(request, route) && !route.forms_in_double;
+}
 /// Whether the route's subspace is a Krylov space, so that its depth bounds what it can have missed.
 bool is_krylov(const Route& route);
 /// The estimate of a residual norm at which the route stops improving.

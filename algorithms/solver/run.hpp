@@ -72,7 +72,7 @@ class Runner {
         outcome = iterate(problem, route, &Runner::golub_kahan, found);
         break;
     }
-    outcome.formed = found.G.has_value();
+    outcome.formed = found.G.has_value() || route.forms_in_double;
     if (!has_vectors(outcome.ending) || route.finish == Finish::full) found.G.reset();
     release_scratch(A_.device());
     if (outcome.ending == Ending::blurred) rng_ = at_start;  // so that Golub-Kahan draws what it would have by name
@@ -97,16 +97,30 @@ class Runner {
   /// Finds the vectors by the dense eigensolver.
   Outcome factor(const Problem<T, D>& problem, const Route& route, Found<T, D>& found) {
     if (monitor_.cancelled() || !has_room(A_, workspace_of(request_, route))) return {.ending = Ending::declined};
-    const Operator<T, D> G = problem.G(route.forming);
+    HostMatrix<> entries = route.forms_in_double ? gram_in_double() : entries_of_G(problem, route, found);
     if (monitor_.cancelled()) return {.ending = Ending::declined};
-    found.G = take_formed(G);
-    release_scratch(A_.device());             // the threads' sums of G
-    if (found.G) A_.count(2 * A_.cols(), 0);  // what products with all unit vectors would count
-    HostMatrix<> entries = found.G ? HostMatrix<>(cast<double>(to_host(*found.G))) : entries_of(G);
     HostMatrix<> V;
     Outcome outcome = solve_densely(std::move(entries), A_.device().threads(), request_, route, site_, monitor_, V);
     if (has_vectors(outcome.ending)) found.V = to_device(cast<T>(V));
     return outcome;
+  }
+
+  /// None if the solve is cancelled meanwhile. A formed G is also kept for the finish.
+  HostMatrix<> entries_of_G(const Problem<T, D>& problem, const Route& route, Found<T, D>& found) {
+    const Operator<T, D> G = problem.G(route.forming);
+    if (monitor_.cancelled()) return {};
+    found.G = take_formed(G);
+    release_scratch(A_.device());  // the threads' sums of G
+    if (!found.G) return entries_of(G);
+    A_.count(2 * A_.cols(), 0);  // what products with all unit vectors would count
+    return cast<double>(to_host(*found.G));
+  }
+
+  HostMatrix<> gram_in_double() {
+    const Steps step(A_.device(), "form A'A");
+    const HostMatrix<> E = entries_of(A_);
+    A_.count(A_.cols(), 0);
+    return E.t() * E;
   }
 
   /// Finds the vectors by subspace iteration.

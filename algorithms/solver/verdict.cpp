@@ -92,7 +92,7 @@ bool Verdict::falls_short_of_estimates() const {
 
 bool Verdict::rests_on_blur() const {
   if (route_.in_stages) return outcome_.stages > 1 && falls_short_of_estimates();
-  if (!is_gram(request_, route_) || outcome_.vectors == Vectors::all) return false;
+  if (!blurs(request_, route_) || outcome_.vectors == Vectors::all) return false;
   if (request_.rank.by_threshold()) return !accuracy_.gram_resolves(accuracy_.cutoff(sigma_1()), sigma_1());
   for (Index i = 0; i < s_.rows(); ++i) {
     // A zero that is measured by products with A and A' shows that nothing was left for A'A to overlook.

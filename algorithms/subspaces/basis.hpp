@@ -24,6 +24,12 @@ class BasisChange {
     both.right_cols(step.cols()) = Z_.right_cols(step.rows()) * step;
     Z_ = std::move(both);
   }
+  /// The stored columns are first multiplied by the inverse of L'.
+  void after(const Cholesky<double>& L) {
+    HostMatrix<> Zt = Z_.t();
+    Zt = Zt * inv(L);
+    Z_ = Zt.t();
+  }
   /// The first `count` active columns become locked.
   void lock(Index count) { newly_locked_ += count; }
 
@@ -57,6 +63,17 @@ class Basis {
     locked_ += change.newly_locked();
   }
 
+  /// The same for active columns that are orthonormal only to about sqrt(epsilon). The small problem then describes the
+  /// basis that Gram-Schmidt would make of them, to full precision (Simon, 1984). So the change is applied to that.
+  void apply_to_orthonormalized(BasisChange change) {
+    if (change.empty() || change.Z().cols() == 0) return;
+    const View<T, D> active = columns(locked_, change.Z().rows());
+    change.after(chol(cast<double>(to_host(active.t() * active))));
+    const View<T, D> old = columns(0, locked_);
+    const View<T, D> turned = columns(locked_, change.Z().cols());
+    apply(change);
+    turned -= old * (old.t() * turned);
+  }
   void unlock(Index count) { locked_ -= count; }
 
  private:

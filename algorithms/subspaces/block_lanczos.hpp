@@ -13,8 +13,7 @@ struct LanczosSettings {
   Index b;
   Index r;
   Rng rng = {};
-  /// If above 0, the basis is orthonormal only to about this, and most steps need no sweep over it.
-  double drift = 0;
+  Drifting drift = {};
   std::string_view label = "Lanczos";  ///< of its steps in the trace
 };
 
@@ -28,9 +27,10 @@ class BlockLanczos : public Factorization<T, D> {
       : Factorization<T, D>(G, settings.b, settings.rng),
         G_(G),
         label_(settings.label),
+        corrects_drift_(settings.drift.corrected),
         small_(Host::of(G.device()), target, epsilon<T>) {
     this->begin(settings.r);
-    if (settings.drift > 0) drift_.emplace(G.right_vectors(Drift<T, D>::sketch_width), settings.drift);
+    if (settings.drift.limit > 0) drift_.emplace(G.right_vectors(Drift<T, D>::sketch_width), settings.drift.limit);
   }
 
   void expand() override {
@@ -60,6 +60,7 @@ class BlockLanczos : public Factorization<T, D> {
   const Projection& small() const override { return small_; }
   Projection& small() override { return small_; }
   Operator<T, D> G() const override { return G_; }
+  bool is_semi_orthogonal() const override { return drift_ && corrects_drift_; }
 
   /// Shows the drift's sketch the columns that are new to it: Q, or all of them after a rotation.
   void sketch(const Step& now) {
@@ -73,7 +74,10 @@ class BlockLanczos : public Factorization<T, D> {
   std::optional<SecondPass<T, D>> sweep_only_on_drift(const Step& now) const {
     if (!drift_ || now.Q.cols() < now.Xnext.cols()) return {};
     const auto columns = [this, &now](const Cholesky<T>& L, const HostView<T>& StW) -> Index {
-      if (drift_->tolerable(L, StW)) return 0;
+      // The correction relies on neighbouring blocks that are orthonormal to rounding.
+      constexpr double well_conditioned = 3;
+      const bool is_exact_enough = !corrects_drift_ || condition(L) <= well_conditioned * static_cast<double>(L.rows());
+      if (drift_->tolerable(L, StW)) return is_exact_enough ? 0 : now.coupled + now.Xnext.cols();
       // A block inherits the drift of the two before it, so one sweep cleans both (Simon, 1984).
       const View<T, D> Xnext_and_W = this->columns(now.old.cols(), 2 * now.W.cols());
       Xnext_and_W -= now.old * (now.old.t() * Xnext_and_W);
@@ -84,6 +88,7 @@ class BlockLanczos : public Factorization<T, D> {
 
   Operator<T, D> G_;
   std::string_view label_;
+  bool corrects_drift_;
   LanczosProjection small_;
   std::optional<Drift<T, D>> drift_;
   Index deflated_ = 0;  // the locked vectors of earlier stages

@@ -4,6 +4,21 @@
 
 namespace tsvd::detail {
 
+/// How far from orthonormal a basis may be, so that most steps need no sweep over it.
+struct Drifting {
+  double limit = 0;        ///< 0 for rounding
+  bool corrected = false;  ///< whether each restart takes it out again. Up to sqrt(epsilon) it then costs no accuracy.
+};
+
+/// In the Frobenius norm, and so at least the order of L.
+template <Scalar T>
+double condition(const Cholesky<T>& L) {
+  HostMatrix<T> inverse(L.device(), L.rows(), L.rows());
+  inverse = identity();
+  inverse = inverse * inv(L.t());
+  return norm(L) * norm(inverse);
+}
+
 /// Watches a basis P lose orthogonality, at the cost of a few vectors. It keeps a sketch S = P Omega for a random
 /// Omega, so that S'Q has about the size of P'Q.
 template <Scalar T, Device D>
@@ -26,11 +41,7 @@ class Drift {
 
   /// Whether Q, which one Cholesky pass with L has left, is orthonormal and orthogonal to P within the limit.
   bool tolerable(const Cholesky<T>& L, const HostView<T>& StQ) const {
-    HostMatrix<T> inverse(L.device(), L.rows(), L.rows());
-    inverse = identity();
-    inverse = inverse * inv(L.t());
-    const double condition = norm(L) * norm(inverse);
-    return epsilon<T> * std::pow(condition, 2) <= limit_ && norm(StQ) <= limit_;
+    return epsilon<T> * std::pow(condition(L), 2) <= limit_ && norm(StQ) <= limit_;
   }
 
  private:

@@ -169,6 +169,7 @@ class Factorization : public SubspaceOn<T, D> {
   virtual const detail::Projection& small() const = 0;
   virtual detail::Projection& small() = 0;
   virtual Operator<T, D> G() const = 0;
+  virtual bool is_semi_orthogonal() const { return false; }
   // For a factorization with a second basis.
   virtual void reserve_other_basis(Index /*r*/, Index /*used*/) {}
   virtual void change_other_basis() {}
@@ -226,7 +227,10 @@ class Factorization : public SubspaceOn<T, D> {
   void apply_changes() {
     const Steps step(device_, "restart");
     const detail::BasisChange change = small().take_change();
-    basis_.apply(change);
+    if (is_semi_orthogonal())
+      basis_.apply_to_orthonormalized(change);
+    else
+      basis_.apply(change);
     change_other_basis();
     if (change.empty()) return;
     coupled_ = size();

@@ -15,7 +15,7 @@ class Gram : public detail::BlockLanczos<T, D> {
   Gram(const Operator<T, D>& A, Index b, Index r, Rng rng = {}, double drift = 0, double forming_passes = 0)
       : detail::BlockLanczos<T, D>(normal(detail::checked_tall(A), forming_passes),
                                    detail::singular_values(Which::largest),
-                                   {.b = b, .r = r, .rng = rng, .drift = drift, .label = "Gram"}) {}
+                                   {.b = b, .r = r, .rng = rng, .drift = {.limit = drift}, .label = "Gram"}) {}
 };
 
 }  // namespace tsvd

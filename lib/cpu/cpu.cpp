@@ -21,7 +21,10 @@ Index preferred_block(const Tiles& S, double forming_passes) {
   constexpr Index small_gram = 400;
   const bool formed = S.cols < small_gram && forming_passes < fewest_passes_of_a_solve;
   if (S.nonzeros < std::max(very_sparse * S.cols, tiny) || formed) return 2;
-  return S.by_columns ? 8 : 4;  // a row in L1 costs little more at twice the width
+  // A row of the panel costs little more at twice the width if it is in L1, or in float.
+  constexpr Index long_column = 100;  // beside which the basis costs little
+  const bool in_float = !S.long_sums.empty() && S.nonzeros > long_column * S.cols;
+  return S.by_columns || in_float ? 8 : 4;
 }
 
 /// With many threads, a gather from the transpose beats a scatter that under a third of them can join.

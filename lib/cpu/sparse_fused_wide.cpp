@@ -6,5 +6,5 @@
 #include <tsvd/lib/cpu/sparse_simd-inl.hpp>
 
 namespace tsvd::detail::HWY_NAMESPACE {
-template SparseKernel kernel_for<Sweep::fused, IndexFormat::wide>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::fused, IndexFormat::wide>(int, Index);
 }  // namespace tsvd::detail::HWY_NAMESPACE

@@ -6,7 +6,7 @@
 #include <tsvd/lib/cpu/sparse_simd-inl.hpp>
 
 namespace tsvd::detail::HWY_NAMESPACE {
-template SparseKernel kernel_for<Sweep::gather, IndexFormat::narrow>(int, Index);
-template SparseKernel kernel_for<Sweep::gather, IndexFormat::wide>(int, Index);
-template SparseKernel kernel_for<Sweep::gather, IndexFormat::borrowed>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::gather, IndexFormat::narrow>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::gather, IndexFormat::wide>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::gather, IndexFormat::borrowed>(int, Index);
 }  // namespace tsvd::detail::HWY_NAMESPACE

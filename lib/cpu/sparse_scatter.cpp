@@ -6,7 +6,7 @@
 #include <tsvd/lib/cpu/sparse_simd-inl.hpp>
 
 namespace tsvd::detail::HWY_NAMESPACE {
-template SparseKernel kernel_for<Sweep::scatter, IndexFormat::narrow>(int, Index);
-template SparseKernel kernel_for<Sweep::scatter, IndexFormat::wide>(int, Index);
-template SparseKernel kernel_for<Sweep::scatter, IndexFormat::borrowed>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::scatter, IndexFormat::narrow>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::scatter, IndexFormat::wide>(int, Index);
+template SparseKernel<double> kernel_for<double, Sweep::scatter, IndexFormat::borrowed>(int, Index);
 }  // namespace tsvd::detail::HWY_NAMESPACE

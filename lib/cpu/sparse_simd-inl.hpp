@@ -1,8 +1,7 @@
-// Sparse rows times row-major panels. Sums are in double whatever the matrix's precision: a scatter adds up a whole
-// column term by term.
+// Sparse rows times row-major panels. Sums are in the panel's type, Real.
 //
 // There is a kernel for each sweep, index format, value type, panel width and instruction set. Together they take
-// minutes to compile, so sparse_gather.cpp, sparse_scatter.cpp and sparse_fused_*.cpp each instantiate a share.
+// minutes to compile, so several files each instantiate a share.
 
 // Highway includes this file once for each instruction set, and flips HWY_TARGET_TOGGLE in between.
 #if defined(TSVD_SPARSE_SIMD_INL) == defined(HWY_TARGET_TOGGLE)
@@ -15,6 +14,7 @@
 #include <hwy/highway.h>
 
 #include <algorithm>
+#include <array>
 #include <type_traits>
 
 #include <tsvd/lib/cpu/sparse_simd.hpp>
@@ -39,10 +39,12 @@ HWY_BEFORE_NAMESPACE();
 namespace tsvd::detail::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
+inline constexpr bool has_simd = hn::MaxLanes(hn::ScalableTag<double>{}) > 1 && HWY_TARGET != HWY_EMU128;
+
 /// One row of a panel, in registers.
-template <int Width>
+template <class Real, int Width>
 struct PanelRow {
-  using Tag = hn::CappedTag<double, Width == 12 ? 4 : Width>;  // the lanes are a power of two that divides the width
+  using Tag = hn::CappedTag<Real, Width == 12 ? 4 : Width>;  // the lanes are a power of two that divides the width
   static constexpr int lanes = hn::MaxLanes(Tag{});
   static constexpr int vectors = Width / lanes;
   hn::Vec<Tag> part[vectors];
@@ -57,14 +59,14 @@ struct PanelRow {
     return row;
   }
 
-  static TSVD_INLINE PanelRow load(const double* from) {
+  static TSVD_INLINE PanelRow load(const Real* from) {
     PanelRow row;
     TSVD_UNROLL
     for (int v = 0; v < vectors; ++v) row.part[v] = hn::Load(Tag{}, from + Index{v} * lanes);
     return row;
   }
 
-  TSVD_INLINE void store(double* to) const {
+  TSVD_INLINE void store(Real* to) const {
     TSVD_UNROLL
     for (int v = 0; v < vectors; ++v) hn::Store(part[v], Tag{}, to + Index{v} * lanes);
   }
@@ -90,32 +92,33 @@ constexpr int independent_sums(int vectors) {
   return vectors <= 4 ? 2 : 1;
 }
 
-/// The entries of a tile, and the panel that they index, whose rows are `stride` doubles apart. Value is void if all
+/// The entries of a tile, and the panel that they index, whose rows are `stride` entries apart. Value is void if all
 /// values are 1.
-template <class Int, class Value, int Width, Index stride>
+template <class Real, class Int, class Value, int Width, Index stride>
 struct Entries {
-  using Row = PanelRow<Width>;
+  using Row = PanelRow<Real, Width>;
 
   /// The entries in one step of a gather's main loop.
   static constexpr int gather_step = 4;
   static constexpr int gather_sums = independent_sums(Row::vectors);
   /// The entries in one step of a scatter. Scalar code is long enough without batches.
-  static constexpr int largest_batch = Row::lanes > 1 ? 8 : 1;
+  static constexpr int largest_batch = has_simd ? 8 : 1;
   /// The longest row that has unrolled code of its own in a fused sweep.
   static constexpr int longest_short_row = 12;
+  static constexpr Index longest_float_sum = 512;
   /// The matrix is prefetched further ahead than the panel, because prefetching the panel reads its indices.
   static constexpr Index matrix_prefetch_distance = 4 * prefetch_distance;
 
   const Int* HWY_RESTRICT indices;
   const Value* HWY_RESTRICT values;
-  double* HWY_RESTRICT panel;
+  Real* HWY_RESTRICT panel;
 
   /// The panel's row for entry p.
   template <bool prefetch>
-  TSVD_INLINE double* panel_row(Index p) const {
+  TSVD_INLINE Real* panel_row(Index p) const {
     if constexpr (prefetch) {
       TSVD_UNROLL
-      for (Index line = 0; line < stride; line += per_cache_line<double>)
+      for (Index line = 0; line < stride; line += per_cache_line<Real>)
         __builtin_prefetch(panel + indices[p + prefetch_distance] * stride + line);
     }
     return panel + indices[p] * stride;
@@ -147,14 +150,28 @@ struct Entries {
     return y;
   }
 
-  /// For the entries [p, end), adds each value times y to the last `Width` doubles of its row of the panel. What full
+  /// The same with no long sum in float, whose rounding errors would grow with its length.
+  template <bool prefetch>
+  TSVD_INLINE Row gather_in_stretches(Index p, Index end) const {
+    if (std::is_same_v<Real, double> || end - p <= longest_float_sum) return gather<prefetch>(p, end);
+    HWY_ALIGN std::array<Real, Width> sums{};
+    std::array<double, Width> totals{};
+    for (; p < end; p += longest_float_sum) {
+      gather<prefetch>(p, std::min(end, p + longest_float_sum)).store(sums.data());
+      for (int j = 0; j < Width; ++j) totals[j] += sums[j];
+    }
+    for (int j = 0; j < Width; ++j) sums[j] = static_cast<Real>(totals[j]);
+    return Row::load(sums.data());
+  }
+
+  /// For the entries [p, end), adds each value times y to the last `Width` entries of its row of the panel. What full
   /// batches leave goes in at most one batch of each smaller power of two.
   ///
   /// The indices of a batch are all read before its first store, which would otherwise hold up the loads behind it.
   template <bool prefetch, int batch = largest_batch>
   TSVD_INLINE void scatter(const Row& y, Index p, Index end) const {
     for (; p + batch <= end; p += batch) {
-      double* to[batch];
+      Real* to[batch];
       TSVD_UNROLL
       for (int e = 0; e < batch; ++e) to[e] = panel_row<prefetch>(p + e) + stride - Width;
       TSVD_UNROLL
@@ -173,7 +190,7 @@ struct Entries {
   TSVD_INLINE void fuse_short_rows(const SparseTile& tile, Index& r, Index& p) const {
     constexpr int batch = length * together;
     while (r + together <= tile.listed && tile.lengths[r] == length && tile.lengths[r + together - 1] == length) {
-      double* rows[batch];
+      Real* rows[batch];
       TSVD_UNROLL
       for (int e = 0; e < batch; ++e) rows[e] = panel_row<prefetch>(p + e);
       TSVD_UNROLL
@@ -199,19 +216,19 @@ struct Entries {
 inline constexpr Index local_prefetch_distance = 6;
 
 /// A SparseKernel.
-template <Sweep sweep, IndexFormat format, class Value, int Width>
-void sweep_tile(const SparseTile& shared, double* HWY_RESTRICT panel, double* HWY_RESTRICT local) {
-  using Row = PanelRow<Width>;
+template <class Real, Sweep sweep, IndexFormat format, class Value, int Width>
+void sweep_tile(const SparseTile& shared, Real* HWY_RESTRICT panel, Real* HWY_RESTRICT local) {
+  using Row = PanelRow<Real, Width>;
   using Int = std::conditional_t<format == IndexFormat::narrow, std::uint16_t, std::uint32_t>;
-  constexpr bool prefetch = format == IndexFormat::wide;
+  constexpr bool prefetch = format == IndexFormat::wide && Width > 1;
   constexpr Index stride = sweep == Sweep::fused ? 2 * Width : Width;
   // Borrowed rows are not sorted by length.
   constexpr bool unrolls_short_rows =
-      sweep == Sweep::fused && format != IndexFormat::borrowed && Width <= 4 && Row::lanes > 1;
+      sweep == Sweep::fused && format != IndexFormat::borrowed && Width * sizeof(Real) <= 32 && has_simd;
 
   const SparseTile tile = shared;  // a copy, which stores cannot alias
-  const Entries<Int, Value, Width, stride> entries{static_cast<const Int*>(tile.indices),
-                                                   static_cast<const Value*>(tile.values), panel};
+  const Entries<Real, Int, Value, Width, stride> entries{static_cast<const Int*>(tile.indices),
+                                                         static_cast<const Value*>(tile.values), panel};
   Index r = 0;  // the listed row
   Index p = 0;  // its first entry
   if constexpr (unrolls_short_rows) {
@@ -221,10 +238,10 @@ void sweep_tile(const SparseTile& shared, double* HWY_RESTRICT panel, double* HW
     const Index end = p + tile.lengths[r];
     if constexpr (sweep == Sweep::fused) {
       // The gather has fetched the rows that the scatter needs.
-      entries.template scatter<false>(entries.template gather<prefetch>(p, end), p, end);
+      entries.template scatter<false>(entries.template gather_in_stretches<prefetch>(p, end), p, end);
     } else {
       __builtin_prefetch(local + Index{tile.order[std::min(r + local_prefetch_distance, tile.listed - 1)]} * Width);
-      double* const own = local + Index{tile.order[r]} * Width;
+      Real* const own = local + Index{tile.order[r]} * Width;
       if constexpr (sweep == Sweep::gather)
         Row::load(own).plus(entries.template gather<prefetch>(p, end)).store(own);
       else
@@ -234,22 +251,25 @@ void sweep_tile(const SparseTile& shared, double* HWY_RESTRICT panel, double* HW
   }
 }
 
-template <Sweep sweep, IndexFormat format, class Value>
-SparseKernel kernel_of_width(Index width) {
-  if (width == 2) return sweep_tile<sweep, format, Value, 2>;
-  if (width == 4) return sweep_tile<sweep, format, Value, 4>;
-  if (width == 8) return sweep_tile<sweep, format, Value, 8>;
-  if (width == 12) return sweep_tile<sweep, format, Value, 12>;
-  return sweep_tile<sweep, format, Value, 16>;
+template <class Real, Sweep sweep, IndexFormat format, class Value>
+SparseKernel<Real> kernel_of_width(Index width) {
+  if constexpr (std::is_same_v<Real, double>) {
+    if (width == 1) return sweep_tile<Real, sweep, format, Value, 1>;
+    if (width == 2) return sweep_tile<Real, sweep, format, Value, 2>;
+    if (width == 12) return sweep_tile<Real, sweep, format, Value, 12>;
+  }
+  if (width == 4) return sweep_tile<Real, sweep, format, Value, 4>;
+  if (width == 8) return sweep_tile<Real, sweep, format, Value, 8>;
+  return sweep_tile<Real, sweep, format, Value, 16>;
 }
 
-template <Sweep sweep, IndexFormat format>
-SparseKernel kernel_for(int value_bytes, Index width) {
+template <class Real, Sweep sweep, IndexFormat format>
+SparseKernel<Real> kernel_for(int value_bytes, Index width) {
   if constexpr (format != IndexFormat::borrowed) {
-    if (value_bytes == 0) return kernel_of_width<sweep, format, void>(width);
+    if (value_bytes == 0) return kernel_of_width<Real, sweep, format, void>(width);
   }
-  if (value_bytes == sizeof(float)) return kernel_of_width<sweep, format, float>(width);
-  return kernel_of_width<sweep, format, double>(width);
+  if (value_bytes == sizeof(float)) return kernel_of_width<Real, sweep, format, float>(width);
+  return kernel_of_width<Real, sweep, format, Real>(width);
 }
 
 }  // namespace tsvd::detail::HWY_NAMESPACE

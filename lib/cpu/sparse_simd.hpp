@@ -33,18 +33,25 @@ struct SparseFormat {
   int value_bytes = 8;  ///< 4 or 8, or 0 if all values are 1. A borrowed matrix always has values.
 };
 
-/// The products of a tile S. Panels are row-major, `width` doubles to a row, so that one nonzero is one vector FMA.
+/// The products of a tile S. Panels are row-major, `width` entries to a row, so that one nonzero is one vector FMA.
 /// `panel` has a row for each column of the matrix, and `local` one for each row of the tile.
 enum class Sweep {
   gather,   ///< local += S panel
   scatter,  ///< panel += S' local
   fused,    ///< z += S' S x, with rows [x z] in the panel: the scatter finds the lines that the gather fetched
 };
-using SparseKernel = void (*)(const SparseTile& tile, double* panel, double* local);
+template <class Real>
+using SparseKernel = void (*)(const SparseTile& tile, Real* panel, Real* local);
 
 inline constexpr Index widest_panel = 16;
 
-/// `width` is 2, 4, 8, 12 or 16.
-SparseKernel sparse_kernel(Sweep sweep, SparseFormat format, Index width);
+/// `width` is 1, 2, 4, 8, 12 or 16 in double, and 4, 8 or 16 in float. Float has only the kernels that a fused sweep
+/// over packed tiles takes, and null for the others.
+template <class Real>
+SparseKernel<Real> sparse_kernel(Sweep sweep, SparseFormat format, Index width);
+template <>
+SparseKernel<double> sparse_kernel<double>(Sweep sweep, SparseFormat format, Index width);
+template <>
+SparseKernel<float> sparse_kernel<float>(Sweep sweep, SparseFormat format, Index width);
 
 }  // namespace tsvd::detail

@@ -78,12 +78,17 @@ void pack_as(const Csr<T, Int>& S, bool transposed, int threads, Tiles& result) 
     pack_by_rows<std::uint32_t, Value>(S, transposed, parts, result);
 }
 
+/// Whether the squares of the entries leave ample room in float.
+bool has_harmless_size(const MatrixStatistics& statistics) {
+  constexpr double smallest = 1e-9;
+  constexpr double largest = 1e9;
+  return statistics.largest > smallest && statistics.largest < largest;
+}
+
 /// Whether all values are one number that can become the factor. The factor is applied after the sums, and twice in a
 /// fused pass, so it must be of a harmless size.
 bool has_common_factor(const MatrixStatistics& statistics) {
-  constexpr double smallest = 1e-9;
-  constexpr double largest = 1e9;
-  return statistics.all_equal && statistics.largest > smallest && statistics.largest < largest;
+  return statistics.all_equal && has_harmless_size(statistics);
 }
 
 /// Picks the narrowest type for the values that is exact.
@@ -97,6 +102,29 @@ void pack(const Csr<T, Int>& S, bool transposed, const MatrixStatistics& statist
   } else {
     pack_as<T>(S, transposed, threads, result);
   }
+}
+
+/// Lists a column each time that its sum in a scatter has taken 256 more terms.
+void find_long_sums(Tiles& S, int threads) {
+  const Index parts = std::min(parts_for(static_cast<double>(S.nonzeros), threads), S.nonzeros / (S.cols + 1) + 1);
+  const std::vector<Index> starts = S.share_out(parts);
+  S.long_sums.resize(S.tiles.size());
+  parallel(parts, [&](Index part) {
+    std::vector<std::uint8_t> counters(S.cols);
+    for (Index t = starts[part]; t < starts[part + 1]; ++t) {
+      const SparseTile& tile = S.tiles[t];
+      const auto count = [&, terms = counters.data()](const auto* columns, Index size) {
+        for (Index p = 0; p < size; ++p)
+          if (++terms[columns[p]] == 0) S.long_sums[t].push_back(columns[p]);
+      };
+      if (S.by_columns)
+        count(tile.order, tile.listed);
+      else if (S.format.indices == IndexFormat::narrow)
+        count(static_cast<const std::uint16_t*>(tile.indices), tile.nonzeros);
+      else
+        count(static_cast<const std::uint32_t*>(tile.indices), tile.nonzeros);
+    }
+  });
 }
 
 /// Fills `result` with tiles that point into S, and list every row in its own order.
@@ -159,6 +187,7 @@ Tiles make_tiles(const Input<T>& A, const MatrixStatistics& statistics, bool rep
   } else if (csr64) {
     pack(*csr64, A.transposed, statistics, threads, result);
   }
+  if (std::same_as<T, float> && repack && has_harmless_size(statistics)) find_long_sums(result, threads);
   return result;
 }
 

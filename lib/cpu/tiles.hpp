@@ -24,6 +24,8 @@ struct Tiles {
   /// panel in L2 or L3 into accesses to the tile's own rows, which are in L1.
   bool by_columns = false;
   std::vector<SparseTile> tiles = {};
+  /// For each tile, the columns whose sums have grown long by its end. Only with these may panels be in float.
+  std::vector<std::vector<std::uint32_t>> long_sums = {};
   std::vector<std::shared_ptr<const void>> memory = {};  ///< owns what the tiles point to
 
   /// Whether a tile that is being filled with rows may take another.

@@ -60,8 +60,11 @@ void add_entries(const Input<T>& piece, std::span<Sum> sums, int threads) {
   constexpr Index entries_per_sum = 8;
   const Index most = piece.transposed ? threads : piece.nonzeros() / (entries_per_sum * (std::ssize(sums) + 1)) + 1;
   const Index parts = std::min(parts_for(static_cast<double>(piece.nonzeros()), threads), most);
-  std::vector<std::vector<Sum>> others(piece.transposed ? 0 : parts - 1);
-  for (std::vector<Sum>& own : others) std::ranges::transform(sums, std::back_inserter(own), &Sum::emptied);
+  std::vector<Array<Sum>> others(piece.transposed ? 0 : parts - 1);
+  for (Array<Sum>& own : others) {
+    own = Array<Sum>(std::ssize(sums));
+    std::ranges::transform(sums, own.begin(), &Sum::emptied);
+  }
   parallel_ranges(parts, stored_rows(piece), 1, [&](Index part, Index first, Index count) {
     Sum* const own = part == 0 || piece.transposed ? sums.data() : others[part - 1].data();
     if (has_contiguous_lines(piece))
@@ -69,28 +72,29 @@ void add_entries(const Input<T>& piece, std::span<Sum> sums, int threads) {
     else
       for_each_entry(piece, first, first + count, [own](Index, Index j, double x) { own[j].add(x); });
   });
-  for (const std::vector<Sum>& own : others)
-    for (std::size_t j = 0; j < sums.size(); ++j) sums[j].merge(own[j]);
+  for (const Array<Sum>& own : others)
+    for (Index j = 0; j < own.size(); ++j) sums[j].merge(own[j]);
 }
 
 /// The same for all that this rank has.
 template <Scalar T, class Sum>
-void add_entries(const RowTiles<T>& A, std::vector<Sum>& sums, int threads) {
+void add_entries(const RowTiles<T>& A, const Array<Sum>& sums, int threads) {
   collectively(A.ranks.get(), [&] {
     for (Index t = 0; t < A.tiles(); ++t) {
       const Input<T> piece = tidy_piece(A, t);
-      add_entries(piece, std::span(sums).subspan(A.transposed ? A.cuts[t] : 0, piece.cols()), threads);
+      add_entries(piece, std::span<Sum>(sums).subspan(A.transposed ? A.cuts[t] : 0, piece.cols()), threads);
     }
   });
 }
 
-/// One field of each column, combined over the ranks.
+/// Combines one field of each column's sum over the ranks.
 template <class Sum, class Field>
-std::vector<double> combined(const std::vector<Sum>& sums, const Field& field, const Ranks* ranks, Combine how) {
+void combine(const Array<Sum>& sums, const Field& field, const Ranks* ranks, Combine how) {
+  if (!ranks) return;
   std::vector<double> values(sums.size());
   std::ranges::transform(sums, values.begin(), field);
   combine_over_ranks(ranks, how, values);
-  return values;
+  for (Index j = 0; j < sums.size(); ++j) std::invoke(field, sums[j]) = values[j];
 }
 
 /// The ranks that have other rows of the same columns.
@@ -162,47 +166,49 @@ struct Deviations {
 
 /// The first pass: counts, ranges and rough means.
 template <Scalar T>
-std::vector<ColumnStatistics> find_ranges(const RowTiles<T>& A, int threads) {
+Array<ColumnStatistics> find_ranges(const RowTiles<T>& A, int threads) {
   const Index m = A.rows_of_A();
   const Index n = A.transposed ? A.local_rows() : A.cols;
-  std::vector<Range> ranges(n, {.share = 1 / static_cast<double>(m)});
+  const Array<Range> ranges(n);
+  std::ranges::fill(ranges, Range{.share = 1 / static_cast<double>(m)});
   add_entries(A, ranges, threads);
   const Ranks* const ranks = ranks_sharing_columns(A);
-  const std::vector<double> count = combined(ranges, &Range::count, ranks, Combine::sum);
-  const std::vector<double> mean = combined(ranges, &Range::mean, ranks, Combine::sum);
-  const std::vector<double> low = combined(ranges, &Range::low, ranks, Combine::min);
-  const std::vector<double> high = combined(ranges, &Range::high, ranks, Combine::max);
+  combine(ranges, &Range::count, ranks, Combine::sum);
+  combine(ranges, &Range::mean, ranks, Combine::sum);
+  combine(ranges, &Range::low, ranks, Combine::min);
+  combine(ranges, &Range::high, ranks, Combine::max);
 
-  std::vector<ColumnStatistics> columns(n);
+  const Array<ColumnStatistics> columns(n);
   for (Index j = 0; j < n; ++j) {
     ColumnStatistics& column = columns[j];
-    column.stored = static_cast<Index>(count[j]);
-    column.low = column.stored < m ? std::min(low[j], 0.0) : low[j];
-    column.high = column.stored < m ? std::max(high[j], 0.0) : high[j];
-    column.rough_mean = std::clamp(mean[j], column.low, column.high);  // so that a constant column's is exact
+    column.stored = static_cast<Index>(ranges[j].count);
+    column.low = column.stored < m ? std::min(ranges[j].low, 0.0) : ranges[j].low;
+    column.high = column.stored < m ? std::max(ranges[j].high, 0.0) : ranges[j].high;
+    column.rough_mean = std::clamp(ranges[j].mean, column.low, column.high);  // so that a constant column's is exact
   }
   return columns;
 }
 
 /// The second pass: corrections to the means, and norms.
 template <Scalar T>
-void add_moments(const RowTiles<T>& A, std::vector<ColumnStatistics>& columns, int threads) {
-  std::vector<Deviations> moments;
-  moments.reserve(columns.size());
-  for (const ColumnStatistics& column : columns) {
+void add_moments(const RowTiles<T>& A, const Array<ColumnStatistics>& columns, int threads) {
+  const Array<Deviations> moments(columns.size());
+  for (Index j = 0; j < columns.size(); ++j) {
+    const ColumnStatistics& column = columns[j];
     const double half_range = std::max(column.high / 2 - column.low / 2, std::numeric_limits<double>::min());
-    moments.push_back({.origin = column.rough_mean, .unit = 1 / half_range});
+    moments[j] = {.origin = column.rough_mean, .unit = 1 / half_range};
   }
   add_entries(A, moments, threads);
-  std::vector<double> totals;  // the sum and the squares of each column in turn
-  totals.reserve(2 * columns.size());
-  for (const Deviations& column : moments) totals.insert(totals.end(), {column.sum.total, column.squares.total});
-  combine_over_ranks(ranks_sharing_columns(A), Combine::sum, totals);
+  const Ranks* const ranks = ranks_sharing_columns(A);
+  combine(
+      moments, [](Deviations& column) -> double& { return column.sum.total; }, ranks, Combine::sum);
+  combine(
+      moments, [](Deviations& column) -> double& { return column.squares.total; }, ranks, Combine::sum);
 
   const auto m = static_cast<double>(A.rows_of_A());
-  for (std::size_t j = 0; j < columns.size(); ++j) {
-    double sum = totals[2 * j];
-    double squares = totals[2 * j + 1];
+  for (Index j = 0; j < columns.size(); ++j) {
+    double sum = moments[j].sum.total;
+    double squares = moments[j].squares.total;
     const double unit = moments[j].unit;
     if (const double zeros = m - static_cast<double>(columns[j].stored); zeros > 0) {
       sum -= zeros * moments[j].origin * unit;
@@ -221,16 +227,16 @@ Input<T> tidy_piece(const RowTiles<T>& A, Index t) {
 }
 
 template <Scalar T>
-std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads) {
+Array<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads) {
   require_memory(bytes_of<char>(A.transposed ? A.local_rows() : A.cols, centring_bytes_per_column), "centring");
-  std::vector<ColumnStatistics> columns = find_ranges(A, threads);
+  Array<ColumnStatistics> columns = find_ranges(A, threads);
   add_moments(A, columns, threads);
   return columns;
 }
 
 template Input<float> tidy_piece(const RowTiles<float>&, Index);
 template Input<double> tidy_piece(const RowTiles<double>&, Index);
-template std::vector<ColumnStatistics> column_statistics(const RowTiles<float>&, int);
-template std::vector<ColumnStatistics> column_statistics(const RowTiles<double>&, int);
+template Array<ColumnStatistics> column_statistics(const RowTiles<float>&, int);
+template Array<ColumnStatistics> column_statistics(const RowTiles<double>&, int);
 
 }  // namespace tsvd::detail

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 
 #include <tsvd/lib/input/row_tiles.hpp>
+#include <tsvd/lib/system/memory.hpp>
 
 namespace tsvd::detail {
 
@@ -29,13 +31,23 @@ Input<T> tidy_piece(const RowTiles<T>& A, Index t);
 
 /// Of the columns of a scanned A that this rank has, in two passes. Collective.
 template <Scalar T>
-std::vector<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads);
+Array<ColumnStatistics> column_statistics(const RowTiles<T>& A, int threads);
+
+/// The 2-norm of the columns' sizes, without overflow.
+template <class Size>
+double norm_of(const Array<ColumnStatistics>& columns, const Size& size) {
+  double largest = 0;
+  for (const ColumnStatistics& column : columns) largest = std::max(largest, std::invoke(size, column));
+  if (largest == 0 || std::isinf(largest)) return largest;
+  long double squares = 0;
+  for (const ColumnStatistics& column : columns) squares += std::pow(std::invoke(size, column) / largest, 2);
+  return largest * std::sqrt(static_cast<double>(squares));
+}
 
 /// The Frobenius norm of a scanned A with its columns centred. Collective.
 template <Scalar T>
 double centred_norm(const RowTiles<T>& A, int threads) {
-  double norm = 0;
-  for (const ColumnStatistics& column : column_statistics(A, threads)) norm = std::hypot(norm, column.centred_norm);
+  const double norm = norm_of(column_statistics(A, threads), &ColumnStatistics::centred_norm);
   return combine_over_ranks(A.transposed ? A.ranks.get() : nullptr, Combine::hypot, norm);
 }
 

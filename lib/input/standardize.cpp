@@ -85,7 +85,7 @@ Input<T> transform_sparse(const Input<T>& A, Rules rules, int threads) {
 
 /// A with the rules applied to each tile as it is loaded. Its statistics follow from those of A and of the columns.
 template <Scalar T>
-RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, double largest, int threads) {
+RowTiles<T> transformed(const RowTiles<T>& A, const Array<ColumnRule>& rules, double largest, int threads) {
   const bool unchanged = std::ranges::all_of(rules, &ColumnRule::changes_nothing);
   RowTiles<T> result = A;
   for (MatrixStatistics& tile : result.statistics) {
@@ -95,9 +95,9 @@ RowTiles<T> transformed(const RowTiles<T>& A, std::vector<ColumnRule> rules, dou
             .all_equal = same_values && tile.all_equal,
             .exact_in_float = std::same_as<T, float> || (same_values && tile.exact_in_float)};
   }
-  result.load = [A, threads, all = std::make_shared<const std::vector<ColumnRule>>(std::move(rules))](Index t) {
+  result.load = [A, threads, rules](Index t) {
     const Input<T> piece = tidy_piece(A, t);
-    const Rules own = Rules(*all).subspan(A.transposed ? A.cuts[t] : 0, piece.cols());
+    const Rules own = Rules(rules).subspan(A.transposed ? A.cuts[t] : 0, piece.cols());
     const Input<T> done = piece.sparse() ? transform_sparse(piece, own, threads) : transform_dense(piece, own, threads);
     return A.transposed ? done.t() : done;
   };
@@ -121,19 +121,26 @@ std::optional<Input<T>> to_centre_in_place(const RowTiles<T>& A, Rules rules) {
 template <Scalar T>
 Standardized<T> standardize(const RowTiles<T>& A, bool scale, int threads) {
   const Index m = A.rows_of_A();
+  const Array<ColumnStatistics> columns = column_statistics(A, threads);
+  const auto scale_of = [&](const ColumnStatistics& column) {
+    return scale ? deviation_or_one(column.centred_norm, m) : 1;
+  };
+  const Array<ColumnRule> rules(columns.size());
   Centring out;
-  std::vector<ColumnRule> rules;
+  for (std::vector<double>* const each : {&out.shift, &out.mean, &out.scale}) each->resize(columns.size());
+  out.frobenius =
+      norm_of(columns, [&](const ColumnStatistics& column) { return column.centred_norm / scale_of(column); });
   double largest = 0;
-  for (const ColumnStatistics& column : column_statistics(A, threads)) {
+  for (Index j = 0; j < columns.size(); ++j) {
+    const ColumnStatistics& column = columns[j];
     const ColumnRule rule{.rough_mean = column.rough_mean,
                           .correction = column.correction,
-                          .scale = scale ? deviation_or_one(column.centred_norm, m) : 1,
+                          .scale = scale_of(column),
                           .centred = 2 * column.stored > m};
-    rules.push_back(rule);
-    out.mean.push_back(column.mean());
-    out.scale.push_back(rule.scale);
-    out.shift.push_back(rule.centred ? 0 : column.mean() / rule.scale);
-    out.frobenius = std::hypot(out.frobenius, column.centred_norm / rule.scale);
+    rules[j] = rule;
+    out.mean[j] = column.mean();
+    out.scale[j] = rule.scale;
+    out.shift[j] = rule.centred ? 0 : column.mean() / rule.scale;
     for (const double extreme : {column.low, column.high}) {
       const T size = static_cast<T>(std::abs(rule(extreme)));
       largest = std::isfinite(size) ? std::max<double>(largest, size) : std::numeric_limits<double>::infinity();

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include <tsvd/lib/input/row_tiles.hpp>
+#include <tsvd/lib/system/memory.hpp>
 
 namespace tsvd::detail {
 
@@ -37,7 +38,7 @@ template <Scalar T>
 struct Standardized {
   RowTiles<T> rest;  ///< with its statistics
   Centring centring;
-  std::vector<ColumnRule> rules = {};     ///< that make `rest` from A
+  Array<ColumnRule> rules = {};           ///< that make `rest` from A
   std::optional<Input<T>> in_place = {};  ///< A, if a device may apply them as it reads, and so spare `rest`'s copy
 };
 

@@ -40,7 +40,7 @@ class Convergence {
   void begin_stage() { top_ = 0; }
   /// Whether the route's Ritz values are exact enough near this value to decide anything by.
   bool resolves(double value) const {
-    return !is_gram(request_, route_) || request_.accuracy.gram_resolves(value, norm_, top_);
+    return !blurs(request_, route_) || request_.accuracy.gram_resolves(value, norm_, top_);
   }
 
   /// The residual norm at which a value of that height has converged: what the stopping rule allows, or rounding.
