@@ -62,11 +62,11 @@ std::string Verdict::advice(Index restarts) const {
 
   // A cycle with room for one new block only is steepest descent.
   constexpr Index many_restarts = 100;
+  if (!is_krylov(route_) || route_.expand || request_.options.basis == 0 || restarts < many_restarts) return "";
   const Index k = s_.rows();
   const Index b = route_.block;
   const Index r = basis_size(request_, route_.kind, k, b);
-  const bool cramped = is_krylov(route_) && !route_.expand && is_cramped(k, b, r);
-  if (!cramped || request_.options.basis == 0 || restarts < many_restarts) return "";
+  if (!is_cramped(k, b, r)) return "";
   return fmt::format("r = {} is too small for b = {}, and took {} restarts; raise r to {} or more, or lower b", r, b,
                      restarts, k + 4 * b);
 }

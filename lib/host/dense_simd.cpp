@@ -229,7 +229,7 @@ void solve(Block<T> U, Block<T> Q) {
 // The scans are plain loops, which the compiler vectorizes for each target.
 
 template <class T>
-void centre_band(Block<T> from, Shifts<T> shifts, Block<T> to) {
+void centre(Block<T> from, Shifts<T> shifts, Block<T> to) {
   const auto [rough, fine, factor, of_rows] = shifts;
   for (Index j = 0; j < from.cols; ++j) {
     const T* HWY_RESTRICT const x = from.col(j);
@@ -242,15 +242,6 @@ void centre_band(Block<T> from, Shifts<T> shifts, Block<T> to) {
       for (Index i = 0; i < from.rows; ++i) y[i] = (x[i] - rough[i] - fine[i]) * factor[i];
     else
       for (Index i = 0; i < from.rows; ++i) y[i] = (x[i] - rough[j] - fine[j]) * factor[j];
-  }
-}
-
-template <class T>
-void centre(Block<T> from, Shifts<T> shifts, Block<T> to) {
-  constexpr Index band = 4096 / sizeof(T);  // rows whose shifts stay in L1
-  for (Index i = 0; i < from.rows; i += band) {
-    const Index rows = std::min(band, from.rows - i);
-    centre_band(from.row_range(i, rows), shifts.from(shifts.of_rows ? i : 0), to.row_range(i, rows));
   }
 }
 

@@ -103,7 +103,7 @@ TEST_CASE("at a card's prices the cycles are shorter, and convergence is tested 
     detail::TestSchedule tests(request, route, /*degree=*/1);
     int count = 0;
     for (Index size = 16; size <= 256; size += 16) {
-      tests.count_step(size, 0, /*read_A=*/true);
+      tests.count_step(route.block, size, 0, /*read_A=*/true);
       if (!tests.due()) continue;
       tests.tested(/*distance=*/1);
       ++count;
