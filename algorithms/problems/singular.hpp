@@ -12,14 +12,16 @@ inline SmallSvd<double> threaded_svd(const HostView<>& R, int threads) {
   return small;
 }
 
-/// How many of the first eigenvectors of A'A are singular vectors already, to rounding. A V = Q R for all n of them.
+/// How many of the first eigenvectors of A'A are singular vectors already, to rounding. A V = Q R for all of them.
 /// What their rows of R have beside the diagonal is dropped, and so turns up in the residuals of the later columns.
 inline Index count_final(const HostView<>& R, const Accuracy& accuracy) {
   const double most_dropped = accuracy.resolution(R(0, 0)) / 2;  // the products' own rounding has the other half
+  const double unavoidable = most_dropped / 4;
   const Index n = R.cols();
   std::vector<double> dropped(n);
   for (Index i = 0; i + 1 < n; ++i) {
-    if (!accuracy.holds_through_gram(0, R(i, i), R(0, 0))) return i;
+    const double own_residual = norm(R.block(i, i + 1, 1, n - i - 1));
+    if (own_residual > std::max(accuracy.allowed(R(i, i), R(0, 0)) / 2, unavoidable)) return i;
     for (Index j = i + 1; j < n; ++j) {
       dropped[j] += std::pow(R(i, j) / most_dropped, 2);
       if (dropped[j] > 1) return i;
@@ -28,10 +30,11 @@ inline Index count_final(const HostView<>& R, const Accuracy& accuracy) {
   return n - 1;
 }
 
-/// The SVD of A, from all n eigenvectors of A'A. In A V = Q R, the rows of R that belong to final vectors have only
-/// rounding beside the diagonal. So only the corner below them needs an SVD, and only the last columns a rotation.
+/// Triplets from exact eigenvectors of A'A, or from all n of them. In A V = Q R, the rows of R that belong to final
+/// vectors have only rounding beside the diagonal. So only the corner below them needs an SVD, and only the last
+/// columns a rotation.
 template <Scalar T, Device D>
-Triplets<T, D> whole_svd(const Operator<T, D>& A, Matrix<T, D> V, const Accuracy& accuracy, Rng& rng) {
+Triplets<T, D> from_eigenvectors(const Operator<T, D>& A, Matrix<T, D> V, const Accuracy& accuracy, Rng& rng) {
   const Steps step(A.device(), "finish");
   const Index n = V.cols();
   Matrix<T, D> U = A.left_vectors(n);
@@ -55,12 +58,12 @@ Triplets<T, D> whole_svd(const Operator<T, D>& A, Matrix<T, D> V, const Accuracy
 /// The best triplets with right vectors in span(V). U = A V / sigma would not be orthonormal for small values, so
 /// this takes A V = Q R and the SVD of R, and rotates both sides.
 template <Scalar T, Device D>
-Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Vectors kind, Rng& rng) {
+Triplets<T, D> rayleigh_ritz(const Operator<T, D>& A, Matrix<T, D> V, Rng& rng) {
   const Steps step(A.device(), "finish");
   Matrix<T, D> U = A.left_vectors(V.cols());
   LazyQr right;
   LazyQr left;
-  if (kind == Vectors::ritz) step("orthonormalize"), right = factor_lazily(V, rng);
+  step("orthonormalize"), right = factor_lazily(V, rng);
   step("product"), U = A * V;
   step("orthonormalize"), left = factor_lazily(U, rng);
   if (right.Z) left.R = left.R * *right.Z;
@@ -87,8 +90,8 @@ class SingularProblem : public Problem<T, D> {
   MeasuredTriplets<T, D> finish_from_right(Matrix<T, D> V, Vectors kind, Rng& rng) const {
     const Operator<T, D>& A = this->A;
     const bool whole = kind != Vectors::ritz && V.cols() == A.cols();
-    Triplets<T, D> x =
-        whole ? whole_svd(A, std::move(V), this->goal.accuracy, rng) : rayleigh_ritz(A, std::move(V), kind, rng);
+    Triplets<T, D> x = kind != Vectors::ritz ? from_eigenvectors(A, std::move(V), this->goal.accuracy, rng)
+                                             : rayleigh_ritz(A, std::move(V), rng);
     keep_wanted(x);
     return measured(A, std::move(x), this->goal.shape, whole ? "by a whole SVD" : "by Rayleigh-Ritz");
   }

@@ -130,7 +130,8 @@ void Driver::judge(const Ritz& ritz, bool exhausted) {
     search_.look_beyond_wanted(ritz, test_);
   }
   test_.ends_stage = stages_.end_at(ritz, test_);
-  test_.wanted = ranking_.affordable(test_);
+  test_.settled = test_.settled && !test_.ends_stage;
+  test_.wanted = std::min(ranking_.affordable(test_), search_.affordable(test_));
   schedule_.tested(test_.distance);
   if (std::ssize(test_.progress.values) >= request_.rank.k) monitor_.record_test(test_.progress);
 }
@@ -154,7 +155,7 @@ void Driver::begin_stage(Subspace& space, const Ritz& ritz) {
   convergence_.begin_stage();
   search_.begin_stage();
   watch_ = watch_for(route_);
-  space.restart_at_random(route_.block);
+  space.restart_at_random(route_.block, space.capacity());
 }
 
 /// Ends a round that has settled, and begins another if that could change the answer.
@@ -171,12 +172,17 @@ bool Driver::go_on_searching(Subspace& space, const Ritz& ritz) {
 /// Looks for values that the last round may have missed, such as more copies, from a new random block.
 void Driver::begin_round(Subspace& space) {
   watch_ = watch_for(route_);
-  const auto basis_for = [&](Index b) { return basis_size(request_, route_.kind, space.locked_count() + 1, b); };
+  const auto basis_for = [&](Index b) { return round_basis(space.locked_count(), 1, b); };
   Index b = search_.next_block();
   if (b > std::max(space.block(), usual_block) && !has_room_to_grow(space, basis_for(b))) b = space.block();
   search_.begin_round(b);
-  space.restart_at_random(b);
-  space.reserve(basis_for(b));
+  space.restart_at_random(b, basis_for(b));
+}
+
+/// r for a round that seeks `count` values, beside those that were locked before it.
+Index Driver::round_basis(Index locked_before, Index count, Index b) const {
+  if (request_.options.basis > 0) return basis_size(request_, route_.kind, locked_before + count, b);
+  return std::min(request_.shape.n, locked_before + basis_size(request_, route_.kind, count, b));
 }
 
 /// Returns whether the last cycles have made no progress, and rounding is not the reason.
@@ -190,7 +196,8 @@ bool Driver::end_cycle(const Ritz& ritz) {
 
 /// r for the values that are wanted by now, or more if the basis has stalled and there is room.
 Index Driver::basis_needed(const Subspace& space, bool stalled) const {
-  const Index r = basis_size(request_, route_.kind, space.locked_count() + test_.wanted, space.block());
+  const Index before = search_.is_later_round() ? space.locked_count() - search_.locked_in_round() : 0;
+  const Index r = round_basis(before, space.locked_count() - before + test_.wanted, space.block());
   if (!stalled) return r;
   const Index larger = grown_basis(request_, route_.kind, space.capacity());
   return has_room_to_grow(space, larger) ? std::max(r, larger) : r;

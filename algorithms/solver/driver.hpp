@@ -40,6 +40,7 @@ class Driver {
   void begin_stage(Subspace& space, const Ritz& ritz);
   bool go_on_searching(Subspace& space, const Ritz& ritz);
   void begin_round(Subspace& space);
+  Index round_basis(Index locked_before, Index count, Index b) const;
   bool end_cycle(const Ritz& ritz);
   Index basis_needed(const Subspace& space, bool stalled) const;
   bool has_room_to_grow(const Subspace& space, Index r) const;

@@ -11,13 +11,6 @@ namespace {
 using Kind = Route::Kind;
 using Start = Route::Start;
 
-/// Whether `auto` is free to leave plain Lanczos. Whoever shapes the iteration gets that iteration.
-bool may_leave_lanczos(const Request& request) {
-  const Options& options = request.options;
-  return request.is_auto() && options.basis == 0 && !options.restart && !options.expand && !options.allowed &&
-         options.start.cols() == 0;
-}
-
 /// Only random vectors can show that no more values lie above a threshold, and by then they have found the others too.
 /// So there a guess would only add to the work.
 bool uses_guess(const Rank& rank, const Options& options) { return !rank.by_threshold() && norm(options.guess) > 0; }
@@ -27,7 +20,7 @@ bool uses_guess(const Rank& rank, const Options& options) { return !rank.by_thre
 /// A single vector takes the fewest products, but only a search shows what it has missed. That pays where products may
 /// be dear, and for one value, which needs no second round. It does not where a pass with a whole block costs no more.
 bool takes_single_vector(const Request& request) {
-  const bool is_free = may_leave_lanczos(request) && request.options.block == 0 && request.rank.by_count();
+  const bool is_free = may_choose_iteration(request) && request.options.block == 0 && request.rank.by_count();
   const Index proposed = request.shape.block;
   return is_free && (proposed == 1 || (request.rank.k == 1 && proposed <= usual_block));
 }
@@ -86,7 +79,8 @@ Finish finish_after(const Request& request, const Route& route) {
 
 Route iteration(const Request& request, Kind kind, Start start, const Route::Past& past) {
   constexpr Index usual_stalls = 3;
-  const Index b = kind == Kind::block_lanczos && takes_single_vector(request) ? 1 : block_width(request);
+  const bool is_first_try = kind == Kind::block_lanczos && start != Start::last_result;
+  const Index b = is_first_try && takes_single_vector(request) ? 1 : block_width(request);
   Route route{.kind = kind,
               .start = start,
               .block = b,
@@ -98,7 +92,7 @@ Route iteration(const Request& request, Kind kind, Start start, const Route::Pas
   route.finish = finish_after(request, route);
   if (is_gram(request, route)) route.forming = forming(request);
   route.in_stages = is_gram(request, route) && request.is_auto() && request.target.traits.dominant;
-  if (kind == Kind::block_lanczos && start != Start::last_result) route.drift = drift(request);
+  if (is_first_try) route.drift = drift(request);
   // Whoever limits the work or the basis has said how long to go on.
   const bool is_limited = request.options.max_restarts || request.options.basis > 0;
   if (request.target.traits.may_be_slow && !is_limited) route.most_stalls = usual_stalls;
@@ -137,7 +131,7 @@ bool is_dense_at_once(const Request& request) {
   // A quick iteration would be over before G had been found column by column.
   const bool is_worth_g = traits.may_be_slow || request.shape.forming_cost < expected_passes(request);
   const bool may_skip_iterating =
-      may_leave_lanczos(request) && request.options.block == 0 && !request.options.max_restarts;
+      may_choose_iteration(request) && request.options.block == 0 && !request.options.max_restarts;
   return may_skip_iterating && request.shape.n <= largest_n && is_worth_g;
 }
 
@@ -170,7 +164,7 @@ Index most_degree(const Request& request, Index b) {
 
 /// A small matrix is factored, and a large one filtered.
 std::optional<Route> faster(const Request& request, const Route& route, const Outcome& outcome) {
-  if (!request.target.traits.may_be_slow || !may_leave_lanczos(request)) return std::nullopt;
+  if (!request.target.traits.may_be_slow || !may_choose_iteration(request)) return std::nullopt;
   if (!route.past.tried_dense && outcome.work > patience(request.shape))
     return dense(request, Start::fresh, outcome.norm);
   if (route.kind != Kind::block_lanczos || route.start != Start::fresh || route.filter) return std::nullopt;

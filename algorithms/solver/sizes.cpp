@@ -5,6 +5,12 @@
 
 namespace tsvd::detail {
 
+bool may_choose_iteration(const Request& request) {
+  const Options& options = request.options;
+  return request.is_auto() && options.basis == 0 && !options.restart && !options.expand && !options.allowed &&
+         options.start.cols() == 0;
+}
+
 Index block_width(const Request& request) {
   const Options& options = request.options;
   const Index given = std::max(options.block, options.start.cols());
@@ -15,11 +21,12 @@ Index block_width(const Request& request) {
   return std::min(given > 0 ? given : std::max(proposed, narrowest), request.shape.n);
 }
 
+/// Each copy takes about as many products at any width, so more than this would only enlarge the basis.
 Index widest_block(const Request& request) {
-  constexpr Index widest = 32;  // beyond which the kernels gain nothing
   const Options& options = request.options;
-  const bool is_free = request.is_auto() && options.block + options.basis + options.start.cols() == 0;
-  return std::max(block_width(request), is_free ? std::min(widest, request.shape.n) : 1);
+  const Index b = block_width(request);
+  const bool is_free = may_choose_iteration(request) && options.block == 0;
+  return is_free ? std::min(2 * std::max(b, usual_block), request.shape.n) : b;
 }
 
 Index roomy_basis(const Request& request, Index k, Index b) {

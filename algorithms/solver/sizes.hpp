@@ -5,6 +5,9 @@
 
 namespace tsvd::detail {
 
+/// Whether `auto` is free to leave plain block Lanczos. Whoever shapes the iteration gets that iteration.
+bool may_choose_iteration(const Request& request);
+
 /// The b of a block that sees copies by itself.
 Index block_width(const Request& request);
 /// The most that b may become while copies keep turning up.

@@ -52,6 +52,7 @@ class Basis {
 
   /// Makes room for `capacity` vectors, and keeps the first `used`.
   void reserve(Index capacity, Index used) {
+    if (capacity <= vectors_.cols()) return;
     Matrix<T, D> larger(vectors_.device(), vectors_.rows(), capacity);
     larger.left_cols(used) = vectors_.left_cols(used);
     vectors_ = std::move(larger);
@@ -70,9 +71,9 @@ class Basis {
     const View<T, D> active = columns(locked_, change.Z().rows());
     change.after(chol(cast<double>(to_host(active.t() * active))));
     const View<T, D> old = columns(0, locked_);
-    const View<T, D> turned = columns(locked_, change.Z().cols());
+    const View<T, D> newly_locked = columns(locked_, change.newly_locked());
     apply(change);
-    turned -= old * (old.t() * turned);
+    newly_locked -= old * (old.t() * newly_locked);
   }
   void unlock(Index count) { locked_ -= count; }
 

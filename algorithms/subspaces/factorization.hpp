@@ -99,12 +99,13 @@ class Factorization : public SubspaceOn<T, D> {
   }
 
   void restart_at_random() { restart(start_from(HostMatrix<>())); }
-  void restart_at_random(Index b) final {
-    detail::require(b >= 1, "b must be at least 1, not {}", b);
+  void restart_at_random(Index b, Index r) final {
+    detail::require(1 <= b && locked_count() + std::min(b, n_ - locked_count()) <= r, "r = {} has no room for b = {}",
+                    r, b);
     small().start_from(HostMatrix<>());
     b_ = std::min(b, n_);
-    widest_b_ = std::max(widest_b_, b_);
-    reserve(std::max(r_, locked_count() + b_));
+    r_ = 0;
+    reserve(r);
     restart_at_random();
   }
 
@@ -131,12 +132,11 @@ class Factorization : public SubspaceOn<T, D> {
 
   /// Within a block of n the capacity becomes n, so that a narrow block is always the last.
   void reserve(Index r) final {
-    r = r + widest_b_ > n_ ? n_ : r;
-    r = std::max(r, r_);
-    if (r == r_ && r + widest_b_ <= basis_.capacity()) return;
+    r = r + b_ > n_ ? n_ : r;
+    if (r <= r_) return;
     apply_changes();
     const Index used = locked_count() + size();
-    basis_.reserve(r + std::max(widest_b_, width()), used + width());
+    basis_.reserve(r + std::max(b_, width()), used + width());
     reserve_other_basis(r, used);
     r_ = r;
     if (used > 0) detail::release_scratch(device_);
@@ -155,12 +155,7 @@ class Factorization : public SubspaceOn<T, D> {
 
   /// X lies on the right side of the operator. A derived constructor ends with `begin`.
   Factorization(const Operator<T, D>& op, Index b, Rng rng)
-      : device_(op.device()),
-        n_(op.cols()),
-        widest_b_(std::min(b, n_)),
-        b_(widest_b_),
-        rng_(rng),
-        basis_(op.right_vectors(0)) {}
+      : device_(op.device()), n_(op.cols()), b_(std::min(b, n_)), rng_(rng), basis_(op.right_vectors(0)) {}
   Factorization(const Factorization&) = default;
   Factorization(Factorization&&) noexcept = default;
   Factorization& operator=(const Factorization&) = default;
@@ -271,7 +266,6 @@ class Factorization : public SubspaceOn<T, D> {
 
   D device_;
   Index n_;
-  Index widest_b_;
   Index b_;
   Index r_ = 0;
   Rng rng_;

@@ -38,8 +38,8 @@ class Subspace {
   virtual Cycle cycle(const Ritz& ritz, Index wanted, Index number) const = 0;
   /// Applies a strategy's move. Throws, and changes nothing, if the move cannot be served.
   virtual void restart(const Restart& move) = 0;
-  /// Empties X, and begins from b random vectors that are orthogonal to the locked ones.
-  virtual void restart_at_random(Index b) = 0;
+  /// Empties X, and begins from b random vectors that are orthogonal to the locked ones, with a capacity of r.
+  virtual void restart_at_random(Index b, Index r) = 0;
   /// Raises the capacity.
   virtual void reserve(Index r) = 0;
 

@@ -13,6 +13,7 @@ using namespace tsvd;
 using namespace tsvd::detail;
 
 const Shape sparse{.m = 1'000'000, .n = 100'000, .entries = 10'000'000, .block = 4};
+const Shape callback{.m = 1'000'000, .n = 100'000, .entries = 11'000'000, .block = 1, .has_entries = false};
 const Shape mesh{.m = 100'000, .n = 100'000, .entries = 500'000, .block = 2};
 const Shape small_mesh{.m = 3000, .n = 3000, .entries = 15'000, .block = 2};
 const Shape narrow{.m = 100'000, .n = 100, .entries = 10'000'000, .block = 8, .forming_cost = 4};
@@ -76,7 +77,13 @@ TEST_CASE("the first route") {
       {sparse, 10, {.method = Method::gram, .block = 16, .basis = 48}, "block Lanczos on A'A; b = 16, r = 48"},
       {sparse, 10, smallest, "block Lanczos on A'A; b = 4, r = 80"},
       {mesh, 10, lowest_eigenvalues, "block Lanczos on A; b = 2, r = 48"},
-      {mesh, 10, {.tol = 1e-4, .method = Method::lanczos, .symmetric = true}, "block Lanczos on A; b = 4, r = 80"},
+      {mesh, 10, {.tol = 1e-4, .method = Method::lanczos, .symmetric = true}, "block Lanczos on A; b = 2, r = 48"},
+      {sparse, 1, {}, "block Lanczos on A'A; b = 1, r = 25; may finish short"},
+      {sparse, 1, {.method = Method::gram}, "block Lanczos on A'A; b = 4, r = 68"},
+      {square, 1, {}, "block Lanczos on A'A; b = 8, r = 136; may finish short"},
+      {callback, 10, {}, "block Lanczos on A'A; b = 1, r = 55; may finish short"},
+      {callback, threshold(1), {}, "block Lanczos on A'A; b = 4, r = 68; may finish short"},
+      {callback, 10, {.restart = restarts::thick}, "block Lanczos on A'A; b = 4, r = 80; may finish short"},
       {narrow, 5, {}, "block Lanczos on a formed A'A; b = 8, r = 100; may finish short"},
       {narrow, 10, {}, "a dense eigensolver on a formed A'A; b = 0, r = 100; may finish short"},
       {narrow, 10, {.restart = restarts::thick}, "block Lanczos on a formed A'A; b = 8, r = 100; may finish short"},

@@ -25,10 +25,10 @@ bool TestSchedule::due() const {
   constexpr double affordable = 3;
   constexpr Index cheaply_tested = 64;  // under a millisecond, which is worth a product that may be dear
   const double test = cost_of_test();
-  // Before there are k values, a test can only show that a stage has ended.
+  // Before there are k values, a test can only show that a stage or a round can end early.
   const bool is_early = active_ + locked_ < request_.rank.k;
   const bool is_dear = request_.shape.block == 1 && active_ <= cheaply_tested;
-  if (is_dear || work_since_test_ >= negligible * test) return !is_early || route_.in_stages;
+  if (is_dear || work_since_test_ >= negligible * test) return !is_early || request_.is_auto();
   if (is_early) return false;
   return steps_ >= next_test_ && (work_since_test_ >= affordable * test || !route_.skips_tests);
 }

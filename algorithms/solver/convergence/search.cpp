@@ -72,10 +72,31 @@ void Search::look_beyond_wanted(const Ritz& ritz, Test& test) {
   look_at_next(ritz, test);
   if (target().which == Which::largest_magnitude && !probing()) look_at_other_end(ritz, test);
   if (test.meets_rule && !round_.steps_to_converge) round_.steps_to_converge = steps();
+  if (!test.settled && is_full_of_copies(ritz, test)) test.settled = round_.ended_early = true;
+}
+
+/// Whether to end this round early. More copies may displace the values that it would go on to find, and take a round
+/// of their own anyway. That is worth its progress if it has only begun, or if an earlier round found the same copies.
+bool Search::is_full_of_copies(const Ritz& ritz, const Test& test) const {
+  constexpr Index only_begun = 4;  // times as many values are still to come
+  if (route_.widest_block == route_.block || round_.b == 1 || test.converged < round_.b) return false;
+  const double h = height(ritz, test.converged - 1);
+  const double width = copy_width(round_.b) * convergence_.goal(h);
+  if (height(ritz, test.converged - round_.b) - h > width || can_part(h)) return false;
+  const auto is_copy = [&](const Ranking::Value& value) { return std::abs(value.height - h) <= width; };
+  const Index found = locked_in_round() + test.converged;
+  return test.wanted - test.converged >= only_begun * found ||
+         std::ranges::any_of(std::span(ranking_.locked()).first(round_.locked_before), is_copy);
+}
+
+/// A round that may end early too should not carry all the values that more copies would displace.
+Index Search::affordable(const Test& test) const {
+  if (!round_.follows_copies) return test.wanted;
+  return std::min(test.wanted, 2 * (round_.b + locked_in_round() + test.converged));
 }
 
 bool Search::needs_another_round() const {
-  if (round_.partial) return true;
+  if (round_.partial || round_.ended_early) return true;
   if (probing()) return round_.may_have_missed;
   if (round_.may_have_missed && (round_.guessed || locked_in_round() > 0)) return true;
   const double level = ranking_.rank({}).level;
@@ -90,36 +111,34 @@ bool Search::needs_another_round() const {
 /// Without Ritz vectors whose residuals in G are c, an eigenvalue e above them falls by at most the sum of
 /// c^2 / (e - theta), by the Schur complement. The probe then looks that much lower.
 Index Search::set_aside(const Ritz& rest) {
-  constexpr double share = 0.15;  // of the gap that it gains, which it gives up for that
+  constexpr double share = 0.25;  // of the gap below the level, in which no value is likely to lie
   lowered_edge_.reset();
-  if (!round_.partial || round_.b > 1 || route_.widest_block == 1 || route_.kind != Route::Kind::block_lanczos)
-    return 0;
+  const bool was_own_single_vector = round_.b == 1 && route_.widest_block > 1 && !probing();
+  if (!was_own_single_vector || route_.kind != Route::Kind::block_lanczos || rest.values.rows() == 0) return 0;
   const double level = ranking_.rank({}).level;
+  const double lower = level - share * (level - height(rest, 0));
   const std::vector<double> edges = target().edges(level);
-  std::vector<double> falls(edges.size());
-  Index best = 0;
-  for (Index count = 1; count < rest.values.rows(); ++count) {
-    const double value = rest.values(count - 1);
-    const double c =
-        rest.residuals(count - 1) * target().residual_scale(value, convergence_.norm(), request_.shape.epsilon);
-    const double lower = level - share * (level - height(rest, count));
-    const std::vector<double> lower_edges = target().edges(lower);
-    bool holds = lower < level && lower_edges.size() == edges.size();
-    for (std::size_t e = 0; e < edges.size(); ++e) {
-      falls[e] += c * (c / std::abs(edges[e] - target().eigenvalue(value)));
-      holds = holds && falls[e] <= std::abs(edges[e] - lower_edges[e]);
+  const std::vector<double> lower_edges = target().edges(lower);
+  if (lower >= level || lower_edges.size() != edges.size()) return 0;
+
+  Index count = rest.values.rows() - 1;
+  for (std::size_t e = 0; e < edges.size(); ++e) {
+    double room = std::abs(edges[e] - lower_edges[e]);
+    for (Index i = 0; i < count; ++i) {
+      const double value = rest.values(i);
+      const double c = rest.residuals(i) * target().residual_scale(value, convergence_.norm(), request_.shape.epsilon);
+      room -= c * (c / std::abs(edges[e] - target().eigenvalue(value)));
+      if (!(room >= 0)) count = i;
     }
-    if (!holds) continue;
-    best = count;
-    lowered_edge_ = lower;
   }
-  return best;
+  if (count > 0) lowered_edge_ = lower;
+  return count;
 }
 
 Index Search::next_block() const {
   if (round_.partial) return 1;
   if (probing()) return std::min(usual_block, route_.widest_block);
-  // While a round finds as many values as it has room for, the next has twice the room. The first finds them anyway.
+  // While rounds find as many values as they have room for, the next has twice the room. The first finds them anyway.
   const bool was_full = is_later_round_ && locked_in_round() >= round_.b;
   return was_full ? std::min(2 * round_.b, route_.widest_block) : round_.b;
 }
@@ -128,7 +147,7 @@ void Search::begin_round(Index b) {
   const bool probes = round_.partial;
   is_later_round_ = true;
   follows_partial_round_ = follows_partial_round_ || probes;
-  round_ = {.b = b, .locked_before = std::ssize(ranking_.locked())};
+  round_ = {.b = b, .locked_before = std::ssize(ranking_.locked()), .follows_copies = round_.ended_early};
   if (probes) round_.probe.emplace(request_.shape.n);
 }
 
@@ -276,7 +295,8 @@ bool Search::probe_ends(const Ritz& ritz, Test& test) {
   const double clearly_above = lowered_edge_.value_or(test.level + promised);
   const bool has_found_one = (is_later_round_ && test.wanted > 0) || height(ritz, 0) >= clearly_above;
   round_.may_have_missed = round_.may_have_missed || has_found_one;
-  if (lowered_edge_) {  // its vectors are not those of G, so it leaves what it finds to a block
+  if (lowered_edge_) {  // its vectors are not those of G, so it leaves what it finds to a plain probe
+    round_.partial = has_found_one;
     test.wanted = test.converged = 0;
     test.settled = true;
   }

@@ -47,6 +47,8 @@ class Search {
   HostMatrix<> goals(const Ritz& ritz, const Test& test) const;
   /// Keeps the test from settling while a value may be on its way, and then wants the pair that would show it.
   void look_beyond_wanted(const Ritz& ritz, Test& test);
+  /// How many active values the basis is to make room for.
+  Index affordable(const Test& test) const;
 
   // Rounds.
 
@@ -78,6 +80,8 @@ class Search {
     bool random = true;       ///< whether it started from random vectors alone
     bool guessed = false;     ///< whether it started from a guess, and answers for what that lacks
     bool partial = false;
+    bool follows_copies = false;  ///< whether the round before it was ended for more copies to be found
+    bool ended_early = false;
     bool may_have_missed = false;      ///< a value, by the guess, by a restart, or as a probe that cannot tell
     Index depth = 0;                   ///< steps since its last start
     Index earlier_depth = 0;           ///< and before that
@@ -93,6 +97,8 @@ class Search {
   Index searching_depth(const Test& test) const;
   double gap(double h, double level) const;
   bool rules_out(double gap, Index depth) const;
+
+  bool is_full_of_copies(const Ritz& ritz, const Test& test) const;
 
   // Lower goals.
   double goal(double h, const Test& test) const;

@@ -17,12 +17,12 @@ bool Stages::end_at(const Ritz& ritz, Test& test) const {
   if (!may_follow(ritz, test)) return false;
   while (test.converged > 0 && !convergence_.resolves(ritz.values(test.converged - 1))) --test.converged;
   if (test.converged == ritz.values.rows()) return false;
-  if (std::exchange(test.settled, false)) return true;
 
   // Each further step is lost, so it ends as soon as it can do no more, or the next stage can do all the rest.
   const double next = ritz.values(test.converged);
   const bool one_more_will_do = test.blurred && request_.accuracy.gram_resolves(test.level, convergence_.norm(), next);
-  return !convergence_.resolves(next) || one_more_will_do;
+  const bool can_do_no_more = !convergence_.resolves(next) || (test.settled && test.blurred);
+  return can_do_no_more || one_more_will_do;
 }
 
 }  // namespace tsvd::detail
