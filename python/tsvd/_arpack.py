@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._places import on_host
-from ._results import Result, warn
+from ._results import Array, Result, warn
 from ._svd import solve
 
 # A solve may take this many times ARPACK's products, and then a few to end. It needs more than ARPACK does, since it
@@ -38,8 +38,13 @@ def seed_from(source: Any) -> int:
 
 
 def seed_of_vector(v0: ArrayLike) -> int:
-    """As a start vector it could hide values that it is orthogonal to. As a seed it fixes the result just as well."""
     return zlib.crc32(np.asarray(v0, dtype=float).tobytes())
+
+
+def guess_from(v0: ArrayLike | None) -> Array | None:
+    """As the start vector it could hide values that it is orthogonal to. As a guess it hides none."""
+    guess = None if v0 is None else np.asarray(on_host(v0), dtype=float).ravel()
+    return guess if guess is not None and np.isfinite(guess).all() else None
 
 
 def work_limit(k: int, ncv: int | None, maxiter: int | None, products_per_step: int) -> dict[str, Any]:
@@ -85,6 +90,6 @@ def warn_if_orthogonal(v0: ArrayLike, vectors: Any, tol: float) -> None:
         return
     if count := np.count_nonzero(abs(overlaps) < negligible * overlap_of_random_vector):
         warn(
-            f"`v0` is orthogonal to {count} of the {k} vectors found, which SciPy may miss: here it only seeds a "
+            f"`v0` is orthogonal to {count} of the {k} vectors found, which SciPy may miss: here it only guides a "
             "search of the whole spectrum. To stay in the invariant subspace that holds it, use tsvd.svd(start=v0)"
         )

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._arpack import seed_from, seed_of_vector, solve_within_limit, warn_if_orthogonal, whole, work_limit
+from ._arpack import guess_from, seed_from, seed_of_vector, solve_within_limit, warn_if_orthogonal, whole, work_limit
 from ._frames import unwrapped
 from ._inputs import is_operator
 from ._places import Host, on_host, place_of
@@ -52,8 +52,9 @@ def eigsh(
 
     Every copy of a repeated value is found, and a matrix that is far from symmetric is refused. A pair's residual is
     at most ``tol * abs(w)``, or the rounding of A; 0 means full precision. ``maxiter`` and ``ncv`` together limit the
-    work, to a few times what they allow ARPACK. ``v0``, or else ``rng``, fixes the random start. The whole spectrum is
-    searched whatever ``v0`` is, with a warning if it is orthogonal to an eigenvector found.
+    work, to a few times what they allow ARPACK. ``v0``, or else ``rng``, fixes the result, and a ``v0`` near an
+    eigenvector saves products. The whole spectrum is searched whatever ``v0`` is, with a warning if it is orthogonal
+    to an eigenvector found.
     With ``sigma``, the iteration runs on ``OPinv``, or on SciPy's factorization of ``A - sigma I``.
     Generalized problems, with ``M`` or ``Minv``, and complex input are refused.
     """
@@ -91,7 +92,7 @@ def eigsh(
 
     result: Result
     if sigma is None:
-        result = solve_within_limit(A, k, symmetric=True, values_only=True, **options)
+        result = solve_within_limit(A, k, symmetric=True, values_only=True, guess=guess_from(v0), **options)
     else:
         result = near_shift(A, k, sigma, OPinv, mode, options)
     if not result.converged:

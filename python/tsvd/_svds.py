@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._arpack import seed_from, seed_of_vector, solve_within_limit, warn_if_orthogonal, whole, work_limit
+from ._arpack import guess_from, seed_from, seed_of_vector, solve_within_limit, warn_if_orthogonal, whole, work_limit
 from ._frames import unwrapped
 from ._inputs import is_operator, working_type
 from ._places import Host, on_host, place_of
@@ -32,7 +32,8 @@ def svds(
 
     As in SciPy, the relative residual is ``tol**2``, here at most 1e-6, and 0 means full precision. ``maxiter`` and
     ``ncv`` together limit the work, to a few times what they allow ARPACK.
-    ``v0``, or else ``rng`` or ``random_state``, fixes the random start; without any, it is the same each time.
+    ``v0``, or else ``rng`` or ``random_state``, fixes the result; without any, it is the same each time. A ``v0``
+    near a singular vector saves products.
     The whole spectrum is searched whatever ``v0`` is, with a warning if it is orthogonal to a vector found.
     ``solver`` changes only which k are allowed. Complex input is refused.
     """
@@ -89,6 +90,7 @@ def svds(
         tol=tol,
         which=which,
         seed=seed,
+        guess=guess_from(v0) if starts_on_left == (A.shape[0] < A.shape[1]) else None,
         values_only=return_singular_vectors in (False, "vh") and not starts_on_left,
         **work_limit(k, ncv, maxiter, products_per_step=2),
     )

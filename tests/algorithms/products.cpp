@@ -97,16 +97,28 @@ TEST_CASE("full precision needs no sweep in most steps") {
     cpu.trace().start();
     const Operator<double, Cpu> G = make_operator(cpu, A);
     const auto found = svd(G, k, {.tol = 0, .restart = restarts::thick, .symmetric = true});
-    const auto flops_in = [&](std::string_view step) {
-      double sum = 0;
-      for (const auto& event : cpu.trace().events()) sum += event.step.ends_with(step) ? event.flops : 0;
-      return sum;
+    // A sweep in each step would take two of these.
+    const auto is_sweep = [](const Event& e) {
+      return e.name == "gemm" && e.step.ends_with("basis/orthogonalize all");
     };
-    CHECK(flops_in("basis/orthogonalize all") < flops_in("basis/orthogonalize recent") / 2);
+    CHECK(std::ranges::count_if(cpu.trace().events(), is_sweep) < found.passes);
     CHECK(norm(found.V.t() * found.V - identity()) < 1e-14);
     CHECK(found.routes.size() == 1);
     for (Index i = 0; i < k; ++i) CHECK(found.residuals[i] * found.s[i] < 30 * CpuDouble::eps * 3);
   }
+}
+
+TEST_CASE("one guessed vector is used if it is near an eigenvector, and costs next to nothing if not") {
+  const Input<double> A = sparse_diagonal(Values{1.1} + evenly(1, -0.5, 3000));
+  HostMatrix<> guess(Host(), 3001, 1);
+  Rng rng;
+  guess = randn(rng);
+  const Index cold = eigs(A, 1, {.tol = 0}).products;
+  CHECK(eigs(A, 1, {.tol = 0, .guess = guess}).products == cold + 1);
+  guess(0) = 1e14;
+  CHECK(eigs(A, 1, {.tol = 0, .guess = guess}).products < cold * 2 / 3);
+  std::swap(guess(0), guess(1));
+  CHECK(eigs(A, 1, {.tol = 0, .guess = guess}).values[0] == doctest::Approx(1.1));
 }
 
 }  // namespace products

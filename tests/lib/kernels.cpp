@@ -155,10 +155,10 @@ TEST_CASE_TEMPLATE("sparse kernels, packed and plain", Where, CpuDouble, CpuFloa
   on_each_target([&] {
     for (const MatrixXd& a : matrices)
       for (const Layout layout : {Layout::csr, Layout::csc, Layout::csr64, Layout::shuffled})
-        for (const Index width : {1, 3, 8, 11, 19}) {
+        for (const Index width : {1, 2, 3, 8, 11, 19}) {
           // The largest matrix takes long, so it gets only some of the combinations.
           const bool largest = a.size() == long_rows.size();
-          const bool chosen = (layout == Layout::csr || layout == Layout::csc) && width != 1 && width != 8;
+          const bool chosen = (layout == Layout::csr || layout == Layout::csc) && width > 2 && width != 8;
           if ((!largest || chosen) && sampled()) check_sparse_kernels<Where>(a, layout, width);
         }
   });
@@ -228,6 +228,21 @@ TEST_CASE("long sums do not drift in float") {
   const auto X = on.put(MatrixXd::Constant(3'000'000, 1, 0.1));
   CHECK(get(Matrix(X.t() * X))(0) == doctest::Approx(30000).epsilon(1e-5));
   CHECK(get(Matrix(on.as_operator(get(X), Layout::csr).t() * X))(0) == doctest::Approx(30000).epsilon(1e-5));
+}
+
+TEST_CASE("a fused pass with panels in float keeps its long sums short") {
+  constexpr Index length = 2'000'000;
+  const CpuFloat on{Cpu(1)};
+  // One long column, and then one long row. Each is summed from equal terms, whose rounding does not average out.
+  for (const bool is_row : {false, true}) {
+    const Index n = is_row ? length / 2 : 4;
+    const Input<float> A = detail::assemble<float>(length, n, length, [&](const auto& visit) {
+      for (Index i = 0; i < (is_row ? n : length); ++i) visit(is_row ? 0 : i, is_row ? i : 0, 1.0F);
+    });
+    const Operator<float, Cpu> S = make_operator(on.device, A);
+    const auto X = on.put(MatrixXd::Constant(n, 4, 0.1));
+    CHECK(get(Matrix(S.t() * (S * X)))(0) == doctest::Approx(0.1 * (is_row ? n : length)).epsilon(2e-5));
+  }
 }
 
 TEST_CASE("malformed CSR is refused") {

@@ -236,3 +236,18 @@ def test_a_centred_kernel_in_single_precision():
     assert (np.linalg.norm(centred - centred.T, axis=0) > 1e-3 * np.linalg.norm(centred, axis=0)).any()
     expected = np.linalg.eigvalsh(centred.astype(float) + centred.T)[-2:] / 2
     assert_allclose(tsvd.eigsh(centred, 2)[0], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["eigsh", "svds"])
+def test_an_operator_takes_about_arpacks_products_and_fewer_from_an_earlier_vector(name):
+    a = sp.diags(np.arange(1, 3001) ** -0.1).tocsr()
+
+    def products(library, k, **options):
+        counts = []
+        getattr(library, name)(counting(a, counts), k, **options)
+        return len(counts)
+
+    random = np.random.default_rng(0).standard_normal(3000)
+    for k in (1, 6):
+        assert products(tsvd, k, v0=random) < 1.4 * products(scipy_linalg, k, v0=random)
+    assert products(tsvd, 1, v0=np.eye(3000)[0] + 1e-14 * random) < 0.75 * products(tsvd, 1)

@@ -70,7 +70,8 @@ HostMatrix<> Search::goals(const Ritz& ritz, const Test& test) const {
 void Search::look_beyond_wanted(const Ritz& ritz, Test& test) {
   for (Index i = 0; i < std::min(test.wanted, ritz.values.rows()); ++i) doubt_guess_at(ritz, i);
   look_at_next(ritz, test);
-  if (target().which == Which::largest_magnitude && !probing()) look_at_other_end(ritz, test);
+  const bool is_left_to_probe = probing() || round_.partial;  // which looks at both ends
+  if (target().which == Which::largest_magnitude && !is_left_to_probe) look_at_other_end(ritz, test);
   if (test.meets_rule && !round_.steps_to_converge) round_.steps_to_converge = steps();
   if (!test.settled && is_full_of_copies(ritz, test)) test.settled = round_.ended_early = true;
 }
