@@ -59,8 +59,7 @@ class Job:
 
 STORED = [
     *(Job("eigsh", "SNAP-undirected", k) for k in (1, 2, 6, 10)),
-    Job("eigsh", "heisenberg", 1, "SA"),
-    Job("eigsh", "heisenberg", 4, "SA"),
+    *(Job("eigsh", "heisenberg", k, "SA") for k in (1, 2, 4)),
     Job("eigsh", "grid", 1, "SA"),
     Job("eigsh", "grid", 6),
     *(Job("svds", name, k) for name in ("nyt", "SNAP", "lp_osa_60") for k in (1, 6)),
@@ -142,6 +141,7 @@ UNEVEN = [
     (Job("svds", "nyt", 20, single=True), with_dominant_columns),
     (Job("svds", "features", 20), with_dominant_columns),
     (Job("svds", "features", 20), with_offset),
+    (Job("svds", "tall-F", 10), with_offset),
 ]
 
 

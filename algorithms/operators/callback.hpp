@@ -85,15 +85,17 @@ Probe probe(const Operator<T, D>& A, bool symmetric) {
   require(noise <= worst_precision, "the operator is not linear: the product of a sum is off by a share of {:.1e}",
           noise);
 
-  const double forward = dot(Y.col(0), AX.col(0));
-  const double backward = dot(AtY.col(0), X.col(0));
-  const double mismatch = std::abs(forward - backward);
+  const Index pairs = symmetric ? 1 : 2;
+  const HostMatrix<> difference = cast<double>(
+      to_host(Y.left_cols(pairs).t() * AX.left_cols(pairs) - AtY.left_cols(pairs).t() * X.left_cols(pairs)));
+  const double mismatch = norm(difference);
   const bool adjoint = mismatch <= std::max({worst_precision / 10, std::sqrt(epsilon<T>), 4 * noise}) * size;
   require(adjoint || !symmetric, "the operator is not symmetric: y'(A x) is not (A y)'x");
-  require(adjoint, "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", forward,
-          backward);
+  require(adjoint, "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", first_size,
+          first_size - difference(0, 0));
+  const auto share = [](double error, double whole) { return whole > 0 ? error / whole : 0; };
   // Exact products show a few epsilon here.
-  const double inexactness = std::max(noise, first_size > 0 ? mismatch / first_size : 0);
+  const double inexactness = std::max({noise, share(std::abs(difference(0, 0)), first_size), share(mismatch, size)});
   return {.size = size, .precision = std::clamp(inexactness / 4, epsilon<T>, worst_precision)};
 }
 

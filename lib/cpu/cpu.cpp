@@ -12,6 +12,17 @@ namespace tsvd {
 namespace detail {
 namespace {
 
+/// Whether some rows are far longer than the others, as in a network. A mesh or a lattice has none, and its symmetries
+/// repeat its values.
+bool has_hubs(const Tiles& S) {
+  constexpr Index hub = 20;  // times the mean length
+  const auto has_one = [&](const SparseTile& tile) {
+    return std::any_of(tile.lengths, tile.lengths + tile.listed,
+                       [&](Index length) { return length * S.rows > hub * S.nonzeros; });
+  };
+  return std::ranges::any_of(S.tiles, has_one);
+}
+
 /// The block width that suits a sparse S, which is tall. The limits are where the benchmark's families change over.
 Index preferred_block(const Tiles& S, double forming_passes) {
   // A wide block saves passes at the price of products, which is a loss where the basis costs more than the entries:
@@ -21,6 +32,8 @@ Index preferred_block(const Tiles& S, double forming_passes) {
   constexpr Index small_gram = 400;
   const bool formed = S.cols < small_gram && forming_passes < fewest_passes_of_a_solve;
   if (S.nonzeros < std::max(very_sparse * S.cols, tiny) || formed) return 2;
+  constexpr Index sparse_network = 32;  // up to here too, if no copies are likely to take further rounds
+  if (S.nonzeros < sparse_network * S.cols && has_hubs(S)) return 2;
   // A row of the panel costs little more at twice the width if it is in L1, or in float.
   constexpr Index long_column = 100;  // beside which the basis costs little
   const bool in_float = !S.long_sums.empty() && S.nonzeros > long_column * S.cols;

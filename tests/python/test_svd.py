@@ -192,8 +192,7 @@ def test_a_result_tells_its_routes():
     steep = sp.diags(np.logspace(0, -60, 300)).tocsr()
     result = tsvd.svd(steep, 25)
     assert [route[:2] for route in result.routes] == [
-        ("block Lanczos on A'A", "left, since A'A blurs a wanted value"),
-        ("Golub-Kahan", "finished by Rayleigh-Ritz"),
+        ("block Lanczos on A'A, in 2 stages", "finished by Rayleigh-Ritz"),
     ]
     assert sum(route.products for route in result.routes) == result.products
 
