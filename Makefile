@@ -44,12 +44,13 @@ test-python: module
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/pytest -q tests/python
 
 bench: test-packages module
-	@$(install) r-cran-irlba r-cran-rspectra
+	@$(install) r-cran-irlba r-cran-rspectra python3-slepc4py-real
 	$(VENV)/bin/pip install --quiet primme
 	$(configure) -DTSVD_TESTS=ON
 	cmake --build $(BUILD) --target all bench-kernels
 	$(VENV)/bin/python bench/run.py
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/pca.py
+	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/defaults.py
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/spectrum.py
 	PYTHONPATH=$(BUILD)/python $(VENV)/bin/python bench/details.py
 	$(BUILD)/bench/bench-kernels

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from statistics import median
+from statistics import median, median_low
 from typing import Any
 
 import numpy as np
@@ -107,23 +107,23 @@ def stored(job: Job, a: Matrix, repeats: int) -> Row:
     return [job, job.k, ours, theirs, residuals, theirs / ours]
 
 
-def products(job: Job, library: Any, a: Matrix) -> int:
-    """All that a bare `matvec` is asked for, with the checks before and after the iteration."""
-    count = 0
-
-    def multiply(side: Matrix, x: Matrix) -> Matrix:
-        nonlocal count
-        count += 1
-        return side @ x
-
-    job.run(library, arpack.LinearOperator(a.shape, partial(multiply, a), partial(multiply, a.T), dtype=a.dtype))
-    return count
-
-
 def on_operator(job: Job, a: Matrix, repeats: int) -> Row:
-    ours = products(job, tsvd, a)
-    theirs = median(products(job, arpack, a) for _ in range(repeats))  # its start is random
-    return [job, job.k, ours, theirs, ours / theirs]
+    """All the products that a bare `matvec` is asked for count, with those that check the operator and the result."""
+
+    def products(library: Any) -> int:
+        count = 0
+
+        def multiply(side: Matrix, x: Matrix) -> Matrix:
+            nonlocal count
+            count += 1
+            return side @ x
+
+        job.run(library, arpack.LinearOperator(a.shape, partial(multiply, a), partial(multiply, a.T), dtype=a.dtype))
+        return count
+
+    (our_time, their_time), (ours, _) = race([partial(products, library) for library in (tsvd, arpack)], repeats)
+    theirs = median_low(products(arpack) for _ in range(repeats))  # its start is random
+    return [job, job.k, ours, theirs, ours / theirs, their_time / our_time]
 
 
 def with_dominant_columns(a: Matrix) -> Matrix:
@@ -171,7 +171,7 @@ def main() -> None:
             rows("stored", [(job, partial(stored, job)) for job in STORED]),
         ),
         table(
-            ["call on an operator", "k", "tsvd's products", "ARPACK's", "ratio"],
+            ["call on an operator", "k", "tsvd's products", "ARPACK's", "ratio", "lead in time"],
             rows("operator", [(job, partial(on_operator, job)) for job in OPERATORS]),
         ),
         table(

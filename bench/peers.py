@@ -83,6 +83,33 @@ def module(a: Matrix, k: int, tol: float) -> Timed:
     return timed(lambda: tsvd.svd(a, k, tol=tol, device="cpu"))
 
 
+def slepc(a: Matrix, k: int, tol: float) -> Timed:
+    """Its default solver, `cross`. Debian builds the modules for its own Python, and keeps them off its path."""
+    sys.path += map(str, Path("/usr/lib").glob("*cdir/*/*-real/lib/python3/dist-packages"))
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
+
+    if sp.issparse(a):
+        matrix = PETSc.Mat().createAIJ(a.shape, csr=(a.indptr, a.indices, a.data))
+    else:
+        matrix = PETSc.Mat().createDense(a.shape, array=a)
+
+    def solve() -> tuple[Matrix, Matrix, Matrix]:
+        solver = SLEPc.SVD().create()
+        solver.setOperators(matrix)
+        solver.setDimensions(k)
+        solver.setTolerances(tol)
+        solver.solve()
+        right, left = matrix.createVecs()
+        u, s, vt = np.empty((k, a.shape[0])), np.empty(k), np.empty((k, a.shape[1]))
+        for i in range(k):
+            s[i] = solver.getSingularTriplet(i, left, right)
+            u[i], vt[i] = left.array, right.array
+        return u.T, s, vt
+
+    return timed(solve)
+
+
 R_DRIVER = """
 suppressMessages({{library(Matrix); library({package})}}); set.seed(1)
 rd <- function(f, what, size) readBin(f, what, file.size(f) / size)
@@ -120,7 +147,7 @@ def rspectra(a: Matrix, k: int, tol: float) -> Timed:
     return in_r("RSpectra", f"svds(A, {k}, opts=list(tol={tol}, maxitr=5000))", a, k)
 
 
-SOLVERS = {f.__name__: f for f in (arpack, propack, irlba, rspectra, primme, gram, sklearn, module)}
+SOLVERS = {f.__name__: f for f in (arpack, propack, irlba, rspectra, primme, slepc, gram, sklearn, module)}
 
 
 def run(peer: str, a: Matrix, k: int) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from common import BUILD, Record, measure, table, tsvd
 from peers import TOL, quality
 from workloads import ALL, NINE, OTHERS, ensure, load
 
-PEERS = ["propack", "rspectra", "arpack", "irlba", "primme", "gram"]
+PEERS = ["propack", "rspectra", "slepc", "arpack", "irlba", "primme", "gram"]
 ONE_THREAD = "tsvd, one thread"
 Runs = dict[str, list[Record]]
 
@@ -56,7 +56,8 @@ def race(file: Path, k: int, args: argparse.Namespace) -> Runs:
             best = fastest(runs, PEERS)
             if repeat > 0 and (peer == "sklearn" or seconds(runs[peer]) > 1.5 * best):
                 continue
-            command = [sys.executable, Path(__file__).with_name("peers.py"), peer, file, k]
+            python = "/usr/bin/python3" if peer == "slepc" else sys.executable
+            command = [python, Path(__file__).with_name("peers.py"), peer, file, k]
             if found := measure(command, min(3600, 10 + args.patience * best)):
                 runs[peer].append(found)
     return runs

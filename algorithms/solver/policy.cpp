@@ -109,14 +109,18 @@ Route iteration_like(const Request& request, const Route& route, Kind kind, Star
 
 // The dense eigensolver.
 
+/// In float, a blurred value adds a whole SVD to the eigensolver. To form A'A in double prevents that, but takes all of
+/// A to the host and one thread, which pays only for a small matrix that is nearly square.
+bool is_worth_double(const Shape& shape) {
+  constexpr Index longest = 2048;
+  return shape.epsilon > epsilon<double> && shape.m <= 2 * shape.n && shape.n <= longest && !shape.is_split;
+}
+
 Route dense(const Request& request, Start start, double norm) {
   Route route{
       .kind = Kind::dense, .start = start, .basis = request.shape.n, .past = {.norm = norm, .tried_dense = true}};
   route.forming = request.shape.forming_cost == impossible ? Forming::never : Forming::at_once;
-  // Otherwise a blurred value would add a whole SVD. For a longer side that costs less than this does.
-  const Shape& shape = request.shape;
-  route.forms_in_double =
-      route.forming == Forming::at_once && shape.epsilon > epsilon<double> && shape.m <= 2 * shape.n && !shape.is_split;
+  route.forms_in_double = route.forming == Forming::at_once && is_worth_double(request.shape);
   route.finish = finish_after(request, route);
   return route;
 }
