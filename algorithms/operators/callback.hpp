@@ -94,9 +94,9 @@ Probe probe(const Operator<T, D>& A, bool symmetric) {
   require(adjoint, "the operator's two products are not adjoint: y'(A x) = {:.6g} but (A'y)'x = {:.6g}", first_size,
           first_size - difference(0, 0));
   const auto share = [](double error, double whole) { return whole > 0 ? error / whole : 0; };
-  // Exact products show a few epsilon here.
   const double inexactness = std::max({noise, share(std::abs(difference(0, 0)), first_size), share(mismatch, size)});
-  return {.size = size, .precision = std::clamp(inexactness / 4, epsilon<T>, worst_precision)};
+  constexpr double long_sums = 40 * epsilon<T>;  // what exact products may show here
+  return {.size = size, .precision = inexactness > long_sums ? std::min(inexactness / 4, worst_precision) : epsilon<T>};
 }
 
 /// An m x n matrix that is known by its products. A symmetric one may have no `backward`.

@@ -9,6 +9,10 @@ namespace tsvd::detail {
 inline SmallSvd<double> threaded_svd(const HostView<>& R, int threads) {
   SmallSvd<double> small;
   with_lapack_threads(threads, [&] { small = svd(R); });
+  // LAPACK's vectors for values near the rounding of the largest can be a thousand roundings from orthogonal.
+  constexpr double near_rounding = 1e6 * epsilon<double>;
+  if (R.cols() > 0 && small.s(R.cols() - 1) < near_rounding * small.s(0))
+    for (HostMatrix<>* const X : {&small.U, &small.V}) *X = *X * inv(chol(X->t() * *X).t());
   return small;
 }
 

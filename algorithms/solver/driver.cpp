@@ -129,8 +129,7 @@ void Driver::judge(const Ritz& ritz, bool exhausted) {
     convergence_.judge_wanted(ritz, goals(ritz), test_);
     search_.look_beyond_wanted(ritz, test_);
   }
-  test_.ends_stage = stages_.end_at(ritz, test_);
-  test_.settled = test_.settled && !test_.ends_stage;
+  stages_.judge(ritz, test_);
   test_.wanted = std::min(ranking_.affordable(test_), search_.affordable(test_));
   schedule_.tested(test_.distance);
   if (std::ssize(test_.progress.values) >= request_.rank.k) monitor_.record_test(test_.progress);

@@ -175,6 +175,7 @@ class Runner {
     const LanczosSettings settings{.b = route.block,
                                    .r = route.basis,
                                    .rng = rng_.split(),
+                                   .tol = request_.accuracy.tol(),
                                    .drift = route.drift,
                                    .label = is_gram(request_, route) ? "Gram" : "Lanczos"};
     return std::make_unique<BlockLanczos<T, D>>(G, target, settings);

@@ -13,6 +13,7 @@ struct LanczosSettings {
   Index b;
   Index r;
   Rng rng = {};
+  double tol = 1;  ///< by which a value may move when its copies are made equal
   Drifting drift = {};
   std::string_view label = "Lanczos";  ///< of its steps in the trace
 };
@@ -28,7 +29,7 @@ class BlockLanczos : public Factorization<T, D> {
         G_(G),
         label_(settings.label),
         corrects_drift_(settings.drift.corrected),
-        small_(Host::of(G.device()), target, epsilon<T>) {
+        small_(Host::of(G.device()), target, epsilon<T>, settings.tol) {
     this->begin(settings.r);
     if (settings.drift.limit > 0) drift_.emplace(G.right_vectors(Drift<T, D>::sketch_width), settings.drift.limit);
   }

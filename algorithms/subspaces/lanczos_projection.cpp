@@ -18,7 +18,11 @@ void LanczosProjection::append(const HostView<>& H, const HostView<>& R) {
 bool LanczosProjection::unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const {
   const Index b = next_rows().rows();
   const auto are_copies = [&](Index i, Index j) {
-    return target().agree(values(i), values(j), cluster_width * precision_, largest);
+    // Far below the largest, A'A may round by more than a value may be off.
+    const double most_apart = std::max(tol_ * std::abs(values(i)) / 2, cluster_width * precision_ * largest);
+    const bool is_harmless =
+        !(target().traits.squared && target().traits.dominant) || std::abs(values(i) - values(j)) <= most_apart;
+    return is_harmless && target().agree(values(i), values(j), cluster_width * precision_, largest);
   };
   bool has_turned = false;
   for (Index first = 0, count = 0; first < size() && b > 1; first += count) {

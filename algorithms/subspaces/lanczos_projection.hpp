@@ -7,9 +7,9 @@ namespace tsvd::detail {
 /// Block Lanczos's small problem: G X = [X Xnext] M with M = [T; C]. The Ritz pairs are the eigenpairs of T.
 class LanczosProjection final : public Projection {
  public:
-  /// `precision` is that of the basis.
-  LanczosProjection(const Host& host, const Target& target, double precision)
-      : Projection(host, target), precision_(precision) {}
+  /// `precision` is that of the basis. Values that differ by more than `tol` and rounding are never taken for copies.
+  LanczosProjection(const Host& host, const Target& target, double precision, double tol)
+      : Projection(host, target), precision_(precision), tol_(tol) {}
 
   /// The first columns Q of Xnext join X. H is Xnext' G Q, and R couples Q to the vectors that are new in Xnext.
   void append(const HostView<>& H, const HostView<>& R);
@@ -29,6 +29,7 @@ class LanczosProjection final : public Projection {
   bool unmix_copies(const HostView<>& values, const HostView<>& vectors, double largest) const;
 
   double precision_;
+  double tol_;
   double largest_locked_ = 0;  ///< the largest magnitude of a value that this stage has locked
 };
 

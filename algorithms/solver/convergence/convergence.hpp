@@ -16,12 +16,12 @@ struct Test {
   bool blurred = false;   ///< whether the answer depends on a value that A'A does not resolve
   Progress progress = {};
 
-  bool ends_stage = false;
   Index converged = 0;        ///< how many of the leading wanted pairs have
   bool settled = false;       ///< whether this round has found all that it can
   double distance = 0;        ///< the sum of log(residual / goal) over what has not converged
   bool near_rounding = true;  ///< whether rounding can be what holds all of those back
   bool meets_rule = true;     ///< whether they miss only goals that the search has lowered
+  bool ends_stage = false;    ///< whether to lock what has converged, and go on without it
 };
 
 class Convergence {
@@ -45,6 +45,8 @@ class Convergence {
 
   /// The residual norm at which a value of that height has converged: what the stopping rule allows, or rounding.
   double goal(double h) const { return std::max(route_.aim * request_.accuracy.allowed(h, norm_), reachable(h)); }
+  /// The height from which a value is clearly above h, so that the promise on the values depends on finding it.
+  double clearly_above(double h) const { return h + goal(h) + request_.accuracy.resolution(norm_) / 2; }
   /// The least that can be asked for.
   double reachable(double h) const { return accepts_rounding_ ? stall_level(h) : attainable(h); }
   /// Where rounding stops this route, in theory.

@@ -73,7 +73,7 @@ std::vector<Ranking::Value> Ranking::merged(const Ritz& ritz) const {
   for (Index i = 0; i < ritz.values.rows(); ++i) {
     const Value value = active(ritz, i);
     // A locked value gives way only to one that is clearly larger, so that a search among equal values ends.
-    for (; next_old != old.end() && next_old->height + convergence_.goal(next_old->height) >= value.height; ++next_old)
+    for (; next_old != old.end() && convergence_.clearly_above(next_old->height) >= value.height; ++next_old)
       all.push_back(*next_old);
     all.push_back(value);
   }

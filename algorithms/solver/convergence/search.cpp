@@ -100,7 +100,7 @@ bool Search::needs_another_round() const {
   const auto may_have_more_copies = [&](const Ranking::Value& value) {
     constexpr double slack = 2;  // its neighbours have moved a little since it was locked
     const bool has_parted = can_part(value.height) && value.residual <= slack * parting_residual(value.height);
-    return value.height > level + convergence_.goal(level) && on_plateau(value.height) && !has_parted;
+    return value.height > convergence_.clearly_above(level) && on_plateau(value.height) && !has_parted;
   };
   return std::any_of(ranking_.locked().begin() + round_.locked_before, ranking_.locked().end(), may_have_more_copies);
 }
@@ -170,7 +170,7 @@ bool Search::can_part(double h) const {
 /// in a residual that much smaller, or after enough steps.
 double Search::plateau_goal(double h, const Test& test) const {
   const double usual = convergence_.goal(h);
-  if (h > test.level + convergence_.goal(test.level) && can_part(h)) return parting_residual(h);
+  if (h > convergence_.clearly_above(test.level) && can_part(h)) return parting_residual(h);
   const Index depth = round_.earlier_depth + searching_depth(test);
   if (rules_out(gap(h, h + 2 * usual), depth)) return usual;
   const double lowered = std::max(usual / std::sqrt(static_cast<double>(request_.shape.n)), parting_residual(h));

@@ -36,13 +36,15 @@ Index Search::set_aside(const Ritz& rest) {
   return count;
 }
 
-/// Whether the probe has shown that no value is above the level, or leaves that to a block.
+/// The probe's part in a test. Returns whether it has shown that no value is above the level, or leaves that to a
+/// block.
 bool Search::probe_ends(const Ritz& ritz, Test& test) {
-  const double promised = convergence_.goal(test.level) + request_.accuracy.resolution(convergence_.norm()) / 2;
-  const double clearly_above = lowered_edge_.value_or(test.level + promised);
+  const double clearly_above = lowered_edge_.value_or(convergence_.clearly_above(test.level));
   const bool has_found_one = (is_later_round_ && test.wanted > 0) || height(ritz, 0) >= clearly_above;
   round_.may_have_missed = round_.may_have_missed || has_found_one;
-  if (lowered_edge_) {  // its vectors are not those of G, so it leaves what it finds to a plain probe
+  // Beside vectors that are set aside, its Ritz vectors are not those of G. So it locks none, and if it sees a value
+  // it ends at once, for a plain probe to find that.
+  if (lowered_edge_) {
     round_.partial = has_found_one;
     test.wanted = test.converged = 0;
     test.settled = true;

@@ -14,9 +14,8 @@ class Stages {
   /// Lowers the goals to rounding, if another stage may follow. A locked vector's residual adds its square to the
   /// eigenvalues that are left.
   void lower(const HostView<>& goals, const Ritz& ritz, const Test& test) const;
-  /// The last part of a test: a value that is blurred has not converged. Returns whether this stage ends, once the
-  /// values that have converged are locked.
-  bool end_at(const Ritz& ritz, Test& test) const;
+  /// The last part of a test: a value that is blurred has not converged. The stage may end with those that have.
+  void judge(const Ritz& ritz, Test& test) const;
 
  private:
   bool may_follow(const Ritz& ritz, const Test& test) const;
