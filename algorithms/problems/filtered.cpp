@@ -45,6 +45,9 @@ bool is_even(const FirstCycle& cycle, Index k, Index b) {
   const double gap = cycle.height(k - 1) - cycle.height(k - 1 + b);
   const double steps = static_cast<double>(cycle.size()) / static_cast<double>(b);
   const double gap_of_roots = 2 * static_cast<double>(ceil_div(k, b)) * std::pow(std::numbers::pi / (2 * steps), 2);
+  // So it does where the spectrum thins out towards its end, as a Hamiltonian's does, if only that end is wanted.
+  constexpr double thin = 1;  // a mesh has about 4, and a ring of spins 0.5
+  if (k <= 2 * b && cycle.residual(0) * steps * steps < thin * (cycle.high - cycle.low)) return false;
   return gap > least_evenness * gap_of_roots * (cycle.high - cycle.low) && cycle.residual(k - 1) > least_residual * gap;
 }
 

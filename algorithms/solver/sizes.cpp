@@ -17,7 +17,9 @@ Index block_width(const Request& request) {
   constexpr double ample_precision = 1e-12;
   // A block of 2 tells neighbours from copies only by residuals that float, or a caller's rule, may not let it reach.
   const Index narrowest = request.shape.precision > ample_precision || options.allowed ? 4 : 2;
-  const Index proposed = request.shape.block == 1 ? usual_block : request.shape.block;
+  Index proposed = request.shape.block == 1 ? usual_block : request.shape.block;
+  if (request.is_auto() && request.rank.k == 2 && proposed <= usual_block)
+    proposed = 2;  // which has room for all copies
   return std::min(given > 0 ? given : std::max(proposed, narrowest), request.shape.n);
 }
 

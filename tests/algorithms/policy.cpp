@@ -78,6 +78,7 @@ TEST_CASE("the first route") {
       {sparse, 10, smallest, "block Lanczos on A'A; b = 4, r = 80"},
       {mesh, 10, lowest_eigenvalues, "block Lanczos on A; b = 2, r = 48"},
       {mesh, 10, {.tol = 1e-4, .method = Method::lanczos, .symmetric = true}, "block Lanczos on A; b = 2, r = 48"},
+      {sparse, 2, {}, "block Lanczos on A'A; b = 2, r = 36; may finish short"},
       {sparse, 1, {}, "block Lanczos on A'A; b = 1, r = 25; may finish short"},
       {sparse, 1, {.method = Method::gram}, "block Lanczos on A'A; b = 4, r = 68"},
       {square, 1, {}, "block Lanczos on A'A; b = 8, r = 136; may finish short"},
@@ -131,7 +132,7 @@ TEST_CASE("the route after the first") {
       {mesh, own_restart, even_first_cycle(), "none"},
   };
   for (const Row& row : table) {
-    const Request request(row.shape, 2, row.options, /*with_u=*/true);
+    const Request request(row.shape, 3, row.options, /*with_u=*/true);
     CHECK(words(request, next(request, first(request), row.outcome)) == row.expected);
   }
 }
