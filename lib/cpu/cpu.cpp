@@ -30,13 +30,13 @@ Index preferred_block(const Tiles& S, double forming_passes) {
   constexpr Index tiny = 50'000;
   constexpr Index very_sparse = 6;  // nonzeros in a column
   constexpr Index small_gram = 400;
-  const bool formed = S.cols < small_gram && forming_passes < fewest_passes_of_a_solve;
-  if (S.nonzeros < std::max(very_sparse * S.cols, tiny) || formed) return 2;
+  const bool formed = forming_passes < fewest_passes_of_a_solve;
+  if (S.nonzeros < std::max(very_sparse * S.cols, tiny) || (formed && S.cols < small_gram)) return 2;
   constexpr Index sparse_network = 32;  // up to here too, if no copies are likely to take further rounds
   if (S.nonzeros < sparse_network * S.cols && has_hubs(S)) return 2;
   // A row of the panel costs little more at twice the width if it is in L1, or in float.
   constexpr Index long_column = 100;  // beside which the basis costs little
-  const bool in_float = !S.long_sums.empty() && S.nonzeros > long_column * S.cols;
+  const bool in_float = !S.long_sums.empty() && !formed && S.nonzeros > long_column * S.cols;
   return S.by_columns || in_float ? 8 : 4;
 }
 
