@@ -154,7 +154,8 @@ void Driver::begin_stage(Subspace& space, const Ritz& ritz) {
   convergence_.begin_stage();
   search_.begin_stage();
   watch_ = watch_for(route_);
-  space.restart_at_random(route_.block, space.capacity());
+  const Index least = basis_size(request_, route_.kind, space.locked_count() + 1, route_.block);
+  space.restart_at_random(route_.block, std::max(space.capacity(), least));
 }
 
 /// Ends a round that has settled, and begins another if that could change the answer.

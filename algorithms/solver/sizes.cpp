@@ -18,8 +18,8 @@ Index block_width(const Request& request) {
   // A block of 2 tells neighbours from copies only by residuals that float, or a caller's rule, may not let it reach.
   const Index narrowest = request.shape.precision > ample_precision || options.allowed ? 4 : 2;
   Index proposed = request.shape.block == 1 ? usual_block : request.shape.block;
-  if (request.is_auto() && request.rank.k == 2 && proposed <= usual_block)
-    proposed = 2;  // which has room for all copies
+  // Two values cannot have more than two copies among them.
+  if (request.is_auto() && request.rank.k == 2 && proposed <= usual_block) proposed = 2;
   return std::min(given > 0 ? given : std::max(proposed, narrowest), request.shape.n);
 }
 

@@ -75,13 +75,13 @@ class Search {
 
  private:
   struct Round {
-    Index b;                      ///< the width of its block
-    Index locked_before = 0;      ///< how many values earlier rounds locked
-    bool random = true;           ///< whether it started from random vectors alone
-    bool guessed = false;         ///< whether it started from a guess, and answers for what that lacks
-    bool partial = false;         ///< whether a probe must follow it
-    bool follows_copies = false;  ///< whether the round before it was ended for more copies to be found
-    bool ended_early = false;
+    Index b;                           ///< the width of its block
+    Index locked_before = 0;           ///< how many values earlier rounds locked
+    bool random = true;                ///< whether it started from random vectors alone
+    bool guessed = false;              ///< whether it started from a guess, and answers for what that lacks
+    bool partial = false;              ///< whether a probe must follow it
+    bool follows_copies = false;       ///< whether the round before it was ended for more copies to be found
+    bool ended_early = false;          ///< whether this one was
     bool may_have_missed = false;      ///< a value, by the guess, by a restart, or as a probe that cannot tell
     Index depth = 0;                   ///< steps since its last start
     Index earlier_depth = 0;           ///< and before that
