@@ -56,19 +56,6 @@ TEST_CASE("a threshold far below the largest value takes all that are above it, 
   }
 }
 
-TEST_CASE("values that A'A only just resolves are not taken for copies") {
-  const Values rest = evenly(1.5, 0, 199);
-  const Input<double> A = stored<double>(rotated(200, 200, Values{8e6} + rest), Layout::by_rows);
-  const auto surely_above = std::ranges::count_if(rest, [](double value) { return value > 1.03; });
-  for (std::uint64_t seed = 0; seed < 5; ++seed)
-    CHECK(std::ssize(svd(A, threshold(1), {.tol = 0.03, .seed = seed}).s) > surely_above);
-}
-
-TEST_CASE("copies do not displace each other by their rounding") {
-  const Input<double> A = sparse_diagonal(Values(200, 2) + evenly(1.9, 0, 1300));
-  CHECK(svd(A, 10, {.tol = 0}).products < 2 * svd(A, 10, {.tol = 1e-14}).products);
-}
-
 TEST_CASE("copies far below the largest value are all found") {
   const Input<float> A = sparse_diagonal<float>(Values{1500} + Values(9, 1) + Values{0.7} + evenly(0.5, 0, 200));
   for (std::uint64_t seed = 0; seed < 200; ++seed) CHECK(svd(A, 10, {.seed = seed}).s[9] > 0.999);

@@ -114,6 +114,16 @@ def test_ranks_agree_with_one_process(command, cli, build, mpirun, tmp_path, ran
         agree(many.arrays(*flags.split()), cli.arrays(*flags.split()))
 
 
+def test_stages_run_streamed_and_on_ranks(command, cli, build, mpirun, tmp_path):
+    a = np.random.default_rng(0).random((60_000, 200)) * 0.97 ** np.arange(200) + 1e5
+    np.save(tmp_path / "a.npy", a)
+    expected = np.linalg.svd(a, compute_uv=False)[:4]
+    ranks = command(*mpirun, "-n", 2, build / "tsvd-mpi")
+    for found in (cli.json("a.npy", "-k", 4, "--memory", "60M"), ranks.json("a.npy", "-k", 4)):
+        assert [route["name"].endswith("in 2 stages") for route in found["routes"]] == [True]
+        assert_allclose(found["sigma"], expected, rtol=1e-7)
+
+
 def test_ranks_that_round_differently_decide_alike(command, cli, build, mpirun, tmp_path, standin):
     write(tmp_path, "csr.npz", 3000)
     flags = ["csr.npz", "-k", "6", "-r", "16", "--center", "--json", "-o", "out.npz"]

@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 import tsvd
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 
 
 def with_values(m, values, dtype=float, seed=0):
@@ -138,3 +139,16 @@ def test_a_forked_child_can_use_lapacks_threads_too():
     expected = top_value(a)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(top_value, [a]).get(60) == expected
+
+
+@pytest.mark.parametrize("offset", [59, 60, 62])
+def test_values_that_gram_only_just_resolves_are_not_taken_for_copies(offset):
+    a = (np.random.default_rng(0).standard_normal((200, 200)) + offset).astype("f4")
+    surely_above = np.count_nonzero(np.linalg.svd(a.astype(float), compute_uv=False) > 1.1 * 19.4)
+    assert len(tsvd.svd(aslinearoperator(a), threshold=19.4, tol=0.1).s) >= surely_above
+
+
+@pytest.mark.parametrize("copies", [40, 200])
+def test_copies_do_not_displace_each_other_by_their_rounding(copies):
+    a = sp.diags(np.r_[np.full(copies, 2.0), np.linspace(1.9, 0, 1500 - copies)]).tocsr()
+    assert tsvd.svd(a, 10, tol=0).products < 2 * tsvd.svd(a, 10, tol=1e-14).products
