@@ -108,7 +108,8 @@ struct ScatterPlan {
         stretch(std::max(stretch_per_column * n, shortest_stretch)),
         in_stretches(!in_float && !S.by_columns && S.nonzeros > 2 * parts * stretch),
         before_total(round_up((Tiles::height + (fused ? 2 : 1) * n) * width, per_cache_line<Real>)) {
-    const Index total = in_float || in_stretches ? n * width * Index{sizeof(double) / sizeof(Real)} : 0;
+    constexpr Index per_double = in_float ? 2 : 1;
+    const Index total = in_float || in_stretches ? n * width * per_double : 0;
     spacing = round_up(before_total + total, thread_alignment<Real>);
   }
 
